@@ -1,0 +1,13 @@
+// What depends on the precision, for f32.
+
+alias Real = f32;
+const EPSILON: Real = 1.1920929e-7;
+
+fn exp_of_negative(x: Real) -> Real {
+    return exp(max(x, -60.0));
+}
+
+// Returns `x`, hiding it from fast math, which would cancel a compensated sum.
+fn opaque(x: Real) -> Real {
+    return bitcast<f32>(bitcast<u32>(x) ^ zero);
+}

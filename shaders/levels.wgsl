@@ -1,0 +1,73 @@
+// One level of some tasks, over a run of steps, and where its numbers lie. An entry is a word
+// of a task, and is the fastest index of every array.
+//
+// `input` has, for each step and path, the place of its table and its increment. `scratch` has
+// the states before each step, two sets of partial sums and the readouts.
+
+struct Job {
+    steps: u32,
+    paths: u32,
+    // Of this level.
+    entries: u32,
+    words: u32,
+    // The entries that share a parent one level down: LETTERS, or 1 within the prefix.
+    fan: u32,
+    // Within the prefix, the tasks that share this level's letter.
+    same_letter: u32,
+    prefixes: u32,
+    first_prefix: u32,
+    state_in: u32,
+    state_out: u32,
+    state_stride: u32,
+    history: u32,
+    // 0 if this level's history is not kept.
+    history_stride: u32,
+    sums_in: u32,
+    sums_out: u32,
+    matrices_below: u32,
+    matrices: u32,
+    // Where the level's matrices start in a table.
+    weights: u32,
+    // Where the raised multi-indices, or the readout's weights, start in `input`.
+    list: u32,
+}
+
+@group(0) @binding(2) var<storage, read_write> state: array<Real>;
+@group(0) @binding(3) var<storage, read_write> scratch: array<Real>;
+
+var<private> path: u32;
+var<private> parent: u32;
+var<private> letter: u32;
+
+fn locate(entry: u32) {
+    let task = job.first_prefix + entry / job.words;
+    path = task / job.prefixes;
+    if job.fan == LETTERS {
+        parent = entry / LETTERS;
+        letter = entry % LETTERS;
+    } else {
+        parent = entry;
+        letter = task / job.same_letter % LETTERS;
+    }
+}
+
+fn segment(step: u32) -> u32 {
+    return (step * job.paths + path) * (1u + COMPONENTS * LETTERS);
+}
+
+fn table(step: u32) -> u32 {
+    return u32(input[segment(step)]);
+}
+
+fn increment(step: u32, p: u32) -> Real {
+    return input[segment(step) + 1u + p * LETTERS + letter];
+}
+
+fn history_place(step: u32, r: u32, entry: u32) -> u32 {
+    return job.history + (step * STATES + r) * job.history_stride + entry;
+}
+
+fn sum_below(step: u32, matrix: u32, r: u32) -> Real {
+    let parents = select(job.entries, job.entries / LETTERS, job.fan == LETTERS);
+    return scratch[job.sums_in + ((step * job.matrices_below + matrix) * STATES + r) * parents + parent];
+}

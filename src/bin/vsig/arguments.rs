@@ -1,0 +1,302 @@
+//! The command line.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand};
+use vsig::io::{DateOrder, Decimal, Missing, Reader, TimeUnit};
+use vsig::{Limits, Method, Precision, Transforms};
+
+/// Volterra signatures of time series and their signature kernels, on any GPU and on the CPU.
+///
+/// Paths are read from .npy, CSV, TSV or .ts files, or from standard input for "-".
+#[derive(Parser)]
+#[command(version)]
+pub struct Cli {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Subcommand)]
+pub enum Command {
+    /// The Gram matrix of X, or of X against Y
+    Gram {
+        x: PathBuf,
+        y: Option<PathBuf>,
+        #[command(flatten)]
+        inner_product: InnerProduct,
+        /// Keep finished tiles in this file, so that the same command resumes after an interruption
+        #[arg(long, value_name = "FILE", help_heading = "Long jobs")]
+        checkpoint: Option<PathBuf>,
+        /// Compute part I of N, counted from 0 or from 1, for `vsig merge`
+        #[arg(long, value_name = "I/N", value_parser = shard, requires = "output", help_heading = "Long jobs")]
+        shard: Option<(usize, usize)>,
+    },
+    /// k(x_i, y_i), one value a row
+    Paired(TwoSamples),
+    /// The unbiased squared maximum mean discrepancy of two samples
+    Mmd(TwoSamples),
+    /// Truncated signatures, a row each
+    #[command(allow_negative_numbers = true)]
+    Signature {
+        x: PathBuf,
+        /// The last level
+        #[arg(long, value_name = "N")]
+        depth: usize,
+        /// A row for every point, the first included
+        #[arg(long)]
+        prefixes: bool,
+        /// Read out this long after each time
+        #[arg(long, value_name = "T", default_value_t = 0.0)]
+        lag: f64,
+        #[command(flatten)]
+        common: Common,
+    },
+    /// Join the shards of a Gram matrix
+    Merge {
+        #[arg(required = true)]
+        shards: Vec<PathBuf>,
+        /// A .npy or .csv file [default: CSV on standard output]
+        #[arg(short, long, value_name = "FILE")]
+        output: Option<PathBuf>,
+        #[command(flatten)]
+        limits: LimitOptions,
+    },
+    /// List the GPU adapters, and what each can do
+    Devices,
+}
+
+#[derive(Args)]
+pub struct TwoSamples {
+    pub x: PathBuf,
+    pub y: PathBuf,
+    #[command(flatten)]
+    pub inner_product: InnerProduct,
+}
+
+#[derive(Args)]
+pub struct InnerProduct {
+    /// Collocation nodes on each side of a cell, 1 to 8 [default: from the tolerance]
+    #[arg(long, value_name = "P")]
+    pub nodes: Option<usize>,
+    /// Cut the signatures at this level
+    #[arg(long, value_name = "N")]
+    pub depth: Option<usize>,
+    /// Lift the points with exp(-G |x - y|^2); other packages' sigma is 1/G
+    #[arg(long, value_name = "G", allow_negative_numbers = true)]
+    pub rbf_gamma: Option<f64>,
+    /// Divide by sqrt(k(x,x) k(y,y))
+    #[arg(long)]
+    pub normalize: bool,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Clone, Copy)]
+pub enum DeviceChoice {
+    Auto,
+    Cpu,
+    Index(usize),
+}
+
+#[derive(Args)]
+pub struct Common {
+    /// A JSON file, JSON text, or a short form such as fractional:beta=0.6
+    #[arg(long, value_name = "K", default_value = "classical")]
+    pub kernel: String,
+    /// auto, cpu, gpu, or an index from `vsig devices`
+    #[arg(long, value_name = "D", default_value = "auto", value_parser = device)]
+    pub device: DeviceChoice,
+    /// f32 or f64 [default: f32 on a GPU, f64 on the CPU]
+    #[arg(long, value_name = "P")]
+    pub precision: Option<Precision>,
+    /// The error to stay under [default: 1e-6 in f64, 1e-4 in f32, 1e-3 for the signature kernel of fractional and Gamma kernels]
+    #[arg(long, value_name = "E", allow_negative_numbers = true)]
+    pub tolerance: Option<f64>,
+    /// collocation or predictor-corrector; with a depth: state-space, quadratic, fft or exponential-sum [default: the fastest that meets the tolerance]
+    #[arg(long, value_name = "M")]
+    pub method: Option<Method>,
+    /// 0, 1 or 2, for quadratic and fft [default: from the tolerance]
+    #[arg(long, value_name = "O")]
+    pub order: Option<u32>,
+    /// Split each segment into 2^L [default: from the tolerance; 0 for a fixed scheme]
+    #[arg(long, value_name = "L")]
+    pub refine: Option<u32>,
+    /// A .npy or .csv file [default: CSV on standard output]
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    /// Write the device, the settings and the error estimate as JSON
+    #[arg(long, value_name = "FILE")]
+    pub report: Option<PathBuf>,
+    #[command(flatten)]
+    pub transforms: TransformOptions,
+    #[command(flatten)]
+    pub input: InputOptions,
+    #[command(flatten)]
+    pub limits: LimitOptions,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Transforms, in this order")]
+pub struct TransformOptions {
+    /// Multiply the points
+    #[arg(long, value_name = "S", default_value_t = 1.0, allow_hyphen_values = true)]
+    scale: f64,
+    /// 2L - 1 points with channels (lag, lead)
+    #[arg(long)]
+    lead_lag: bool,
+    /// Append the time since the path's start, unscaled
+    #[arg(long)]
+    add_time: bool,
+}
+
+impl TransformOptions {
+    pub fn build(&self) -> Transforms {
+        Transforms::new().scale(self.scale).lead_lag(self.lead_lag).add_time(self.add_time)
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Input")]
+pub struct InputOptions {
+    /// The time step of a file without times [default: each path spans 0 to 1]
+    #[arg(long, value_name = "H", value_parser = fraction, allow_negative_numbers = true)]
+    dt: Option<f64>,
+    /// Multiply the times, as in 1/86400 for seconds to days
+    #[arg(long, value_name = "F", value_parser = fraction)]
+    time_scale: Option<f64>,
+    /// For dates: millisecond, second, minute, hour, day, week or year. Rates are per this unit [default: day]
+    #[arg(long, value_name = "U", value_parser = |unit: &str| unit.trim_end_matches('s').parse::<TimeUnit>())]
+    time_unit: Option<TimeUnit>,
+    /// dmy, mdy, ymd, or none for times that only look like dates
+    #[arg(long, value_name = "O")]
+    date_order: Option<DateOrder>,
+    /// refuse, trim (padding at a path's end), drop or interpolate
+    #[arg(long, value_name = "RULE", default_value = "refuse")]
+    missing: Missing,
+    /// The column that tells paths apart, by name or by number from 1 [default: id]
+    #[arg(long, value_name = "NAME")]
+    id_column: Option<String>,
+    /// The column of times [default: time, or the one column of dates]
+    #[arg(long, value_name = "NAME")]
+    time_column: Option<String>,
+    /// The channels, in this order [default: all other columns]
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    pub columns: Option<Vec<String>>,
+    /// Columns to leave out
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    ignore_columns: Vec<String>,
+    /// Whether the table has a header [default: told from the content]
+    #[arg(long, value_name = "BOOL")]
+    header: Option<bool>,
+    /// One character, tab or space [default: told from the content]
+    #[arg(long, value_name = "C", value_parser = delimiter)]
+    delimiter: Option<u8>,
+    /// point or comma [default: told from the content]
+    #[arg(long, value_name = "MARK")]
+    decimal: Option<Decimal>,
+    /// The text's encoding, such as windows-1250
+    #[arg(long, value_name = "LABEL")]
+    encoding: Option<String>,
+    /// Read .npy arrays as (paths, channels, points)
+    #[arg(long)]
+    channels_first: bool,
+}
+
+/// Calls each listed builder method whose option was given.
+macro_rules! with_given {
+    ($builder:expr, $options:expr, $($name:ident $(.$view:ident())?),+) => {{
+        let mut builder = $builder;
+        $(if let Some(value) = $options.$name$(.$view())? {
+            builder = builder.$name(value);
+        })+
+        builder
+    }};
+}
+pub(crate) use with_given;
+
+impl InputOptions {
+    pub fn build(&self) -> Reader {
+        let reader = Reader::new()
+            .missing(self.missing)
+            .channels_first(self.channels_first)
+            .ignore_columns(&self.ignore_columns);
+        with_given!(
+            reader,
+            self,
+            dt,
+            time_scale,
+            time_unit,
+            date_order,
+            header,
+            delimiter,
+            decimal,
+            id_column.as_deref(),
+            time_column.as_deref(),
+            encoding.as_deref(),
+            columns.as_deref()
+        )
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Limits")]
+pub struct LimitOptions {
+    /// The deepest level [default: 32]
+    #[arg(long = "max-depth", id = "max-depth", value_name = "N")]
+    depth: Option<usize>,
+    /// The finest refinement [default: 12]
+    #[arg(long = "max-refine", id = "max-refine", value_name = "L")]
+    refine: Option<u32>,
+    /// The size of the output or of a solver's state, such as 500M or 64G [default: 8G]
+    #[arg(long = "max-memory", value_name = "SIZE", value_parser = bytes)]
+    memory: Option<u64>,
+    /// The multiply-adds of the run [default: 1e16]
+    #[arg(long = "max-work", value_name = "N")]
+    work: Option<f64>,
+    /// The multiply-adds for one path or pair up to which settings are tried [default: 2e10]
+    #[arg(long = "max-search-work", value_name = "N")]
+    search_work: Option<f64>,
+}
+
+impl LimitOptions {
+    pub fn build(&self) -> Limits {
+        with_given!(Limits::new(), self, depth, refine, memory, work, search_work)
+    }
+}
+
+fn device(text: &str) -> Result<DeviceChoice, &'static str> {
+    match text {
+        "auto" => Ok(DeviceChoice::Auto),
+        "cpu" => Ok(DeviceChoice::Cpu),
+        "gpu" => Ok(DeviceChoice::Index(0)),
+        _ => text.parse().map(DeviceChoice::Index).map_err(|_| "use auto, cpu, gpu, or an index from `vsig devices`"),
+    }
+}
+
+fn shard(text: &str) -> Result<(usize, usize), &'static str> {
+    text.split_once('/')
+        .and_then(|(index, count)| index.parse().ok().zip(count.parse().ok()))
+        .ok_or("write it like 3/8")
+}
+
+fn fraction(text: &str) -> Result<f64, std::num::ParseFloatError> {
+    let (above, below) = text.split_once('/').unwrap_or((text, "1"));
+    Ok(above.parse::<f64>()? / below.parse::<f64>()?)
+}
+
+fn delimiter(text: &str) -> Result<u8, &'static str> {
+    match text.as_bytes() {
+        b"tab" | b"\\t" => Ok(b'\t'),
+        b"space" => Ok(b' '),
+        &[mark] => Ok(mark),
+        _ => Err("give one ASCII character, tab or space"),
+    }
+}
+
+fn bytes(text: &str) -> Result<u64, &'static str> {
+    let text = text.to_ascii_uppercase();
+    let text = text.trim_end_matches(['I', 'B']);
+    let power = "KMGT".chars().position(|unit| text.ends_with(unit)).map_or(0, |index| index + 1);
+    let number = text[..text.len() - power.min(1)].trim().parse::<f64>().ok().filter(|&number| number >= 0.0);
+    number.map(|number| (number * 1024f64.powi(power as i32)) as u64).ok_or("write it like 500M or 64G")
+}

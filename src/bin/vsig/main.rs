@@ -1,0 +1,153 @@
+//! The `vsig` command: a thin layer over the library.
+
+mod arguments;
+mod session;
+mod terminal;
+
+use std::error::Error as _;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use clap::Parser;
+use vsig::io::{GramJob, Output};
+use vsig::ndarray::arr0;
+use vsig::{Device, ErrorKind, Signature, SignatureKernel, StaticKernel};
+
+use arguments::{Cli, Command, Common, InnerProduct, with_given};
+use session::Session;
+use terminal::say;
+
+/// A message, if there is someone to read it, and the exit status.
+struct Failure(Option<String>, u8);
+
+type Outcome<T> = Result<T, Failure>;
+
+impl Failure {
+    fn failed(message: String) -> Self {
+        Self(Some(message), 1)
+    }
+
+    fn usage(message: String) -> Self {
+        Self(Some(message), 2)
+    }
+}
+
+impl From<vsig::Error> for Failure {
+    fn from(error: vsig::Error) -> Self {
+        match (error.kind(), error.source().and_then(|cause| cause.downcast_ref()).map(std::io::Error::kind)) {
+            (_, Some(std::io::ErrorKind::BrokenPipe)) => Self(None, 0),
+            (ErrorKind::Usage, _) => Self::usage(error.to_string()),
+            _ => Self::failed(error.to_string()),
+        }
+    }
+}
+
+fn main() -> ExitCode {
+    let Err(Failure(message, status)) = run(Cli::parse().command) else { return ExitCode::SUCCESS };
+    message.inspect(|message| say(format_args!("error: {message}")));
+    status.into()
+}
+
+/// Sets the options that `Signature` and `SignatureKernel` share.
+macro_rules! with_common {
+    ($builder:expr, $common:expr, $session:expr) => {
+        with_given!($builder, $common, precision, tolerance, method, order, refine)
+            .transforms($common.transforms.build())
+            .limits($common.limits.build())
+            .progress($session.bar.callback())
+    };
+}
+
+fn signature_kernel(options: &InnerProduct, session: &Session) -> SignatureKernel {
+    let lift = options.rbf_gamma.map_or(StaticKernel::Linear, |gamma| StaticKernel::Rbf { gamma });
+    let kernel = SignatureKernel::new(&session.kernel).static_kernel(lift).normalize(options.normalize);
+    with_common!(with_given!(kernel, options, nodes, depth), options.common, session)
+}
+
+fn run(command: Command) -> Outcome<()> {
+    match command {
+        Command::Gram { x, y, inner_product, checkpoint, shard } => {
+            gram(&x, y.as_deref(), &inner_product, checkpoint.as_deref(), shard)
+        }
+        Command::Paired(samples) => {
+            let session = Session::open(&samples.inner_product.common, &[&samples.x, &samples.y], None, true)?;
+            let paired = signature_kernel(&samples.inner_product, &session).paired(
+                &session.device,
+                session.paths(0),
+                session.paths(1),
+            )?;
+            session.output.write_array(paired.values().view().into_dyn())?;
+            session.close("paired", paired.report())
+        }
+        Command::Mmd(samples) => {
+            let session = Session::open(&samples.inner_product.common, &[&samples.x, &samples.y], None, true)?;
+            let mmd = signature_kernel(&samples.inner_product, &session).mmd(
+                &session.device,
+                session.paths(0),
+                session.paths(1),
+            )?;
+            session.output.write_array(arr0(*mmd.values()).view().into_dyn())?;
+            session.close("mmd", mmd.report())
+        }
+        Command::Signature { x, depth, prefixes, lag, common } => signature(&x, depth, prefixes, lag, &common),
+        Command::Merge { shards, output, limits } => {
+            session::check_distinct(
+                &shards.iter().map(PathBuf::as_path).collect::<Vec<_>>(),
+                output.as_deref().as_slice(),
+            )?;
+            let (rows, columns) =
+                vsig::io::merge(&shards, &session::output(output.as_deref(), true)?, &limits.build())?;
+            say(format_args!("merged {} shard(s) into {rows} x {columns}", shards.len()));
+            Ok(())
+        }
+        Command::Devices => {
+            let adapters: String =
+                Device::adapters().iter().enumerate().map(|(index, adapter)| format!("{index}: {adapter}\n")).collect();
+            Ok(Output::stdout().write_text(&format!("{adapters}cpu: f32 and f64\n"))?)
+        }
+    }
+}
+
+fn gram(
+    x: &Path,
+    y: Option<&Path>,
+    options: &InnerProduct,
+    checkpoint: Option<&Path>,
+    shard: Option<(usize, usize)>,
+) -> Outcome<()> {
+    let session = Session::open(&options.common, &[&[x], y.as_slice()].concat(), checkpoint, shard.is_none())?;
+    let kernel = signature_kernel(options, &session);
+    let mut job = GramJob::new(&kernel, session.paths(0));
+    if y.is_some() {
+        job = job.against(session.paths(1));
+    }
+    if let Some(path) = checkpoint {
+        job = job.checkpoint(path);
+    }
+    if let Some((index, count)) = shard {
+        job = job.shard(index, count);
+    }
+    let report = job.run(&session.device, &session.output)?;
+    session.close("gram", &report)
+}
+
+fn signature(x: &Path, depth: usize, prefixes: bool, lag: f64, common: &Common) -> Outcome<()> {
+    let session = Session::open(common, &[x], None, true)?;
+    let (paths, stacked) = (session.paths(0), prefixes && session.output.is_npy());
+    let length = |path: usize| paths.times(path).map(|times| times.len());
+    if stacked && (1..paths.len()).any(|path| length(path) != length(0)) {
+        return Err(Failure::failed("the paths differ in length, so their prefixes make no .npy array of shape (paths, points, width); write CSV instead".into()));
+    }
+    let computed = with_common!(Signature::new(&session.kernel, depth).prefixes(prefixes).lag(lag), common, session)
+        .compute(&session.device, paths)?;
+    let flat = computed.values().flat();
+    let shape = if stacked {
+        vec![paths.len(), flat.nrows() / paths.len().max(1), flat.ncols()]
+    } else {
+        flat.shape().to_vec()
+    };
+    session
+        .output
+        .write_array(flat.into_shape_with_order(shape).map_err(|cause| Failure::failed(cause.to_string()))?)?;
+    session.close("signature", computed.report())
+}

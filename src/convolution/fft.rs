@@ -1,0 +1,133 @@
+//! The same product as a convolution, on an even grid. It always runs on the CPU, in f64.
+
+use std::sync::Arc;
+
+use ndarray::Array2;
+use num_complex::Complex64;
+use rayon::prelude::*;
+use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
+
+use super::grid::Target;
+use super::weights::Weights;
+use super::{Convolved, Convolver, Plan, quadratic};
+use crate::Result;
+use crate::device::simd::Real;
+use crate::progress::Monitor;
+
+pub(super) struct Fft<'a> {
+    plan: &'a Plan<'a>,
+    cells: usize,
+    forward: Arc<dyn RealToComplex<f64>>,
+    inverse: Arc<dyn ComplexToReal<f64>>,
+    /// `[node][source]`: the transform of the weights against the distance in cells.
+    nodes: Vec<Vec<Vec<Complex64>>>,
+    readout: Readout,
+}
+
+enum Readout {
+    /// After every segment: the transforms, by source.
+    Every(Vec<Vec<Complex64>>),
+    /// At the end alone: one row of weights, `[cell][source]`.
+    Last(Vec<f64>),
+}
+
+impl<'a> Fft<'a> {
+    pub fn new(plan: &'a Plan<'a>, weights: &Weights<'_>) -> Self {
+        let (cells, depth) = (weights.grid.cells(), plan.layout.depth);
+        let power = (2 * cells).next_power_of_two();
+        let length = if power >= 8 && 3 * power / 4 >= 2 * cells { 3 * power / 4 } else { power };
+        let mut planner = RealFftPlanner::new();
+        let (forward, inverse) = (planner.plan_fft_forward(length), planner.plan_fft_inverse(length));
+        let row =
+            |offset: f64, each: usize| quadratic::row::<f64>(weights, &Target { cells, offset, piece_time: 0.0 }, each);
+        let spectra = |offset: f64, each: usize| -> Vec<Vec<Complex64>> {
+            let row = row(offset, each);
+            let of_source = |source: usize| {
+                let (mut series, mut spectrum) = (forward.make_input_vec(), forward.make_output_vec());
+                series
+                    .iter_mut()
+                    .zip(row[source..].iter().step_by(each).rev())
+                    .for_each(|(out, weight)| *out = weight / length as f64);
+                // The only errors are wrong lengths, and the transform made these vectors.
+                let _ = forward.process(&mut series, &mut spectrum);
+                spectrum
+            };
+            (0..each).into_par_iter().map(of_source).collect()
+        };
+        let nodes = plan
+            .interpolation
+            .nodes
+            .iter()
+            .map(|node| spectra(node * weights.grid.widths[0], plan.sources(depth.max(1) - 1)))
+            .collect();
+        let readout = if plan.every {
+            Readout::Every(spectra(plan.lag, plan.sources(depth)))
+        } else {
+            Readout::Last(row(plan.lag, plan.sources(depth)))
+        };
+        Self { plan, cells, forward, inverse, nodes, readout }
+    }
+}
+
+impl<T: Real> Convolver<T> for Fft<'_> {
+    fn group(&self, level: usize) -> (usize, bool) {
+        ((1 << 17) / (self.cells * self.plan.sources(level)), true)
+    }
+
+    fn apply(&self, level: usize, sources: &[T], monitor: &Monitor) -> Result<Convolved<T>> {
+        let (cells, each, split) = (self.cells, self.plan.sources(level), 1 << self.plan.scheme.refine);
+        let words = sources.len() / (cells * each);
+        let nodes = if level < self.plan.layout.depth { self.nodes.len() } else { 0 };
+        let mut kernels: Vec<_> = self.nodes[..nodes].iter().collect();
+        if let Readout::Every(spectra) = &self.readout {
+            kernels.push(spectra);
+        }
+        let mut out = Convolved {
+            nodes: vec![T::zero(); words * cells * nodes],
+            readouts: Array2::zeros((words, if self.plan.every { cells / split } else { 1 })),
+        };
+        if let Readout::Last(row) = &self.readout {
+            let of_cell = |(sources, weights): (&[T], &[f64])| {
+                sources.iter().zip(weights).map(|(&source, weight)| source.into() * weight).sum::<f64>()
+            };
+            for (out, sources) in out.readouts.iter_mut().zip(sources.chunks_exact(cells * each)) {
+                *out =
+                    T::narrow(sources.chunks_exact(each).zip(row.chunks_exact(row.len() / cells)).map(of_cell).sum());
+            }
+        }
+        if kernels.is_empty() {
+            return monitor.advance(1.0).map(|()| out);
+        }
+
+        let (mut series, mut spectrum) = (self.forward.make_input_vec(), self.forward.make_output_vec());
+        let mut scratch = vec![Complex64::ZERO; self.forward.get_scratch_len().max(self.inverse.get_scratch_len())];
+        let mut sums = vec![spectrum.clone(); kernels.len()];
+        for (word, sources) in sources.chunks_exact(cells * each).enumerate() {
+            sums.iter_mut().for_each(|sum| sum.fill(Complex64::ZERO));
+            for source in 0..each {
+                series.iter_mut().zip(sources.chunks_exact(each)).for_each(|(out, cell)| *out = cell[source].into());
+                series[cells..].fill(0.0);
+                let _ = self.forward.process_with_scratch(&mut series, &mut spectrum, &mut scratch);
+                for (sum, kernel) in sums.iter_mut().zip(&kernels) {
+                    sum.iter_mut().zip(&spectrum).zip(&kernel[source]).for_each(|((sum, a), b)| *sum += a * b);
+                }
+            }
+            for (node, sum) in sums.iter_mut().enumerate() {
+                // After an overflow it objects to the spectrum but still transforms, and the NaN shows.
+                let _ = self.inverse.process_with_scratch(sum, &mut series, &mut scratch);
+                // Entry `i` holds the cells up to `i`, read in or after cell `i + 1`.
+                if node < nodes {
+                    let later = out.nodes[word * cells * nodes..][..cells * nodes].chunks_exact_mut(nodes).skip(1);
+                    later.zip(&series).for_each(|(out, &value)| out[node] = T::narrow(value));
+                } else {
+                    out.readouts
+                        .row_mut(word)
+                        .iter_mut()
+                        .zip(series[split - 1..].iter().step_by(split))
+                        .for_each(|(out, &value)| *out = T::narrow(value));
+                }
+            }
+        }
+        monitor.advance(1.0).map(|()| out)
+    }
+}

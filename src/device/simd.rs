@@ -1,0 +1,141 @@
+//! Floats and vectors of floats, with the instruction set chosen at run time.
+
+use fearless_simd::prelude::*;
+use fearless_simd::{Level, SimdFloatElement};
+
+use crate::Precision;
+
+/// f32 or f64.
+pub(crate) trait Real:
+    SimdFloatElement + ndarray::LinalgScalar + bytemuck::Pod + Into<f64> + Send + Sync
+{
+    const PRECISION: Precision;
+    const MANTISSA_BITS: u32;
+    /// The degree at which `exp` is exact to rounding on `[-ln(2) / 2, ln(2) / 2]`.
+    const EXP_DEGREE: usize;
+    const EXPONENT_BIAS: f64;
+
+    fn narrow(value: f64) -> Self;
+}
+
+impl Real for f32 {
+    const PRECISION: Precision = Precision::F32;
+    const MANTISSA_BITS: u32 = 23;
+    const EXP_DEGREE: usize = 7;
+    const EXPONENT_BIAS: f64 = 127.0;
+
+    #[inline(always)]
+    fn narrow(value: f64) -> Self {
+        value as f32
+    }
+}
+
+impl Real for f64 {
+    const PRECISION: Precision = Precision::F64;
+    const MANTISSA_BITS: u32 = 52;
+    const EXP_DEGREE: usize = 12;
+    const EXPONENT_BIAS: f64 = 1023.0;
+
+    #[inline(always)]
+    fn narrow(value: f64) -> Self {
+        value
+    }
+}
+
+pub(crate) fn narrowed<T: Real>(values: &[f64]) -> Vec<T> {
+    values.iter().map(|&value| T::narrow(value)).collect()
+}
+
+/// The widest vector of `T` in the instruction set `S`.
+pub(crate) type Vector<T, S> = <T as SimdFloatElement>::Native<S>;
+
+#[inline(always)]
+pub(crate) fn splat<T: Real, S: Simd>(simd: S, value: f64) -> Vector<T, S> {
+    Vector::<T, S>::splat(simd, T::narrow(value))
+}
+
+/// `exp(x)` for `x <= 0`, to a few units in the last place. Below `exp(-60)` it stays there,
+/// which keeps subnormal numbers out of what follows.
+#[inline(always)]
+pub(crate) fn exp_of_negative<T: Real, S: Simd>(simd: S, x: Vector<T, S>) -> Vector<T, S> {
+    const INVERSE_FACTORIALS: [f64; 13] = {
+        let (mut table, mut k) = ([1.0; 13], 1);
+        while k < 13 {
+            table[k] = table[k - 1] / k as f64;
+            k += 1;
+        }
+        table
+    };
+    let x = x.max(splat::<T, S>(simd, -60.0));
+    // Adding this rounds to an integer and leaves the biased exponent in the low bits.
+    let shifter = splat::<T, S>(simd, (1u64 << T::MANTISSA_BITS) as f64 + T::EXPONENT_BIAS);
+    let shifted = x.mul_add(splat::<T, S>(simd, std::f64::consts::LOG2_E), shifter);
+    let rest = (shifted - shifter).mul_add(splat::<T, S>(simd, -std::f64::consts::LN_2), x);
+    let mut sum = splat::<T, S>(simd, INVERSE_FACTORIALS[T::EXP_DEGREE]);
+    for &coefficient in INVERSE_FACTORIALS[..T::EXP_DEGREE].iter().rev() {
+        sum = sum.mul_add(rest, splat::<T, S>(simd, coefficient));
+    }
+    sum * Vector::<T, S>::from_bits(shifted.to_bits() << T::MANTISSA_BITS)
+}
+
+/// Work with one body for every instruction set.
+pub(crate) trait SimdJob {
+    type Output;
+
+    fn run<S: Simd>(self, simd: S) -> Self::Output;
+}
+
+/// Runs the job with the widest instruction set of this processor.
+pub(crate) fn dispatch<J: SimdJob>(job: J) -> J::Output {
+    dispatch_at(Level::new(), job)
+}
+
+pub(crate) fn dispatch_at<J: SimdJob>(level: Level, job: J) -> J::Output {
+    // SSE4.2 adds nothing for floats, and each level costs compile time.
+    #[cfg(target_arch = "x86_64")]
+    match (level.as_avx512(), level.as_avx2(), level.as_sse2()) {
+        (Some(simd), _, _) => job.run(simd),
+        (_, Some(simd), _) => job.run(simd),
+        (_, _, Some(simd)) => job.run(simd),
+        _ => unreachable!("every x86-64 processor has SSE2"),
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    fearless_simd::dispatch!(level, simd => job.run(simd))
+}
+
+/// Every instruction set of this processor that [`dispatch_at`] tells apart.
+#[cfg(test)]
+pub(crate) fn levels() -> Vec<Level> {
+    let mut levels = vec![Level::new(), Level::baseline()];
+    #[cfg(target_arch = "x86_64")]
+    levels.extend(Level::new().as_avx2().map(Level::Avx2));
+    levels
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    struct WorstExp<T>(std::marker::PhantomData<T>);
+
+    impl<T: Real> SimdJob for WorstExp<T> {
+        type Output = f64;
+
+        fn run<S: Simd>(self, simd: S) -> f64 {
+            let error = |k: i32| {
+                let x: f64 = T::narrow(-f64::from(k) * 0.0137).into();
+                let found: f64 = exp_of_negative::<T, S>(simd, splat::<T, S>(simd, x))[0].into();
+                (found / x.exp() - 1.0).abs() / (1.0 - x) / T::PRECISION.epsilon()
+            };
+            (0..4000).map(error).fold(0.0, f64::max)
+        }
+    }
+
+    #[test]
+    fn vector_exp_is_exact_to_rounding() {
+        for level in levels() {
+            assert!(dispatch_at(level, WorstExp::<f32>(Default::default())) < 2.0);
+            assert!(dispatch_at(level, WorstExp::<f64>(Default::default())) < 2.0);
+        }
+    }
+}

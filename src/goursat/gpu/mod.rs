@@ -1,0 +1,148 @@
+//! The sweep on a GPU.
+//!
+//! Pairs of a size form a batch, whose grid is cut into panels that fit a buffer, and each panel
+//! into tiles. A dispatch sweeps one anti-diagonal of tiles for all pairs of the batch.
+
+mod batch;
+mod shaders;
+
+use wgpu::{Buffer, ComputePipeline};
+
+use super::Pair;
+use super::lifted::Lifted;
+use super::plan::Plan;
+use crate::Result;
+use crate::device::gpu::{Gpu, TRIPS};
+use crate::device::recorder::{Dispatch, Recorder};
+use crate::device::simd::Real;
+use crate::numeric::pieces;
+use crate::progress::Monitor;
+use batch::Batch;
+use shaders::{Job, Tuning};
+
+struct Sweep<'a> {
+    gpu: &'a Gpu,
+    plan: &'a Plan,
+    paths: &'a Lifted,
+    tuning: Tuning,
+    passes: usize,
+    sweep: ComputePipeline,
+    last_column: ComputePipeline,
+}
+
+pub(super) fn solve<T: Real>(
+    gpu: &Gpu,
+    plan: &Plan,
+    paths: &Lifted,
+    pairs: &[Pair],
+    monitor: &Monitor,
+) -> Result<Vec<f64>> {
+    let tuning = Tuning::new(plan.shape, plan.refine, paths, gpu.software);
+    let (sweep, last_column) =
+        (gpu.pipeline(&tuning.sweep(T::PRECISION))?, gpu.pipeline(&tuning.last_column(T::PRECISION))?);
+    let sweep = Sweep { gpu, plan, paths, tuning, passes: plan.most_passes(paths, T::PRECISION), sweep, last_column };
+    let mut recorder = Recorder::<T>::new(gpu, monitor);
+    let mut values = Vec::with_capacity(pairs.len());
+    let mut collect = |states: Vec<Vec<T>>| {
+        for state in states {
+            let count = state.len() / plan.shape.states;
+            values.extend(
+                (0..count).map(|pair| plan.value(state[pair..].iter().step_by(count).map(|&number| number.into()))),
+            );
+        }
+    };
+    for mut rest in pairs.chunk_by(|&a, &b| paths.size_class(a) == paths.size_class(b)) {
+        while !rest.is_empty() {
+            let batch = Batch::largest(&sweep, rest, gpu.capacity::<T>());
+            rest = &rest[batch.pairs.len()..];
+            sweep.record(&batch, &mut recorder)?;
+            collect(recorder.arrived());
+        }
+    }
+    collect(recorder.finish()?);
+    Ok(values)
+}
+
+impl Sweep<'_> {
+    /// The invocations that keep the adapter busy.
+    fn in_flight(&self) -> usize {
+        if self.gpu.software { 512 } else { 1 << 16 }
+    }
+
+    /// The rows and columns of a tile: as large as the bounds on a dispatch allow, but small
+    /// enough that few pairs still give many invocations.
+    fn tile(&self, pairs: usize, rows: usize, columns: usize) -> (usize, usize) {
+        let across = self.in_flight().div_ceil(pairs);
+        let (mut strips, mut width) =
+            (rows.div_ceil(across).div_ceil(self.tuning.rows), columns.div_ceil(across).max(columns.min(8)));
+        let trips = self.tuning.column_trips(self.passes);
+        let most_work = if self.gpu.software { 2e9 } else { 2e10 };
+        let too_large = |strips: usize, width: usize| {
+            let height = strips * self.tuning.rows;
+            let invocations = pairs * rows.div_ceil(height).min(columns.div_ceil(width));
+            strips * (width + 3) * trips > TRIPS || (invocations * height * width) as f64 * self.cell_work() > most_work
+        };
+        while (strips, width) != (1, 1) && too_large(strips, width) {
+            if strips > 1 && strips * self.tuning.rows * 4 > width || width == 1 {
+                strips = strips.div_ceil(2)
+            } else {
+                width = width.div_ceil(2)
+            }
+        }
+        (strips * self.tuning.rows, width)
+    }
+
+    fn cell_work(&self) -> f64 {
+        self.plan.work(self.paths) / (self.plan.split() as f64).powi(2)
+    }
+
+    fn record<T: Real>(&self, batch: &Batch<'_>, recorder: &mut Recorder<'_, T>) -> Result<()> {
+        let (gpu, shape, pairs) = (self.gpu, self.plan.shape, batch.pairs.len());
+        let cell_share = self.paths.cells(batch.pairs) / (batch.rows as f64 * batch.columns as f64);
+        let readout = gpu.zeros::<T>(2 * shape.states * pairs)?;
+        let column_states: Vec<Buffer> = pieces(batch.columns, batch.panel)
+            .map(|_| gpu.zeros::<T>(batch.column_numbers(shape)))
+            .collect::<Result<_>>()?;
+        for rows in pieces(batch.rows, batch.panel) {
+            let row_state = gpu.zeros::<T>(batch.row_numbers(shape))?;
+            for (columns, column_state) in pieces(batch.columns, batch.panel).zip(&column_states) {
+                let (input, job) = batch.input::<T>(self, &rows, &columns);
+                let input = gpu.upload(&input)?;
+                let (down, across) = (rows.len().div_ceil(batch.tile.0), columns.len().div_ceil(batch.tile.1));
+                for diagonal in 0..down + across - 1 {
+                    let first = (diagonal + 1).saturating_sub(across);
+                    let tiles = down.min(diagonal + 1) - first;
+                    let cells = (rows.len() * columns.len()) as f64 * tiles as f64 / (down * across) as f64;
+                    recorder.count(cells * cell_share);
+                    recorder.dispatch(Dispatch {
+                        pipeline: &self.sweep,
+                        job: Job { diagonal: diagonal as u32, first_tile: first as u32, ..job },
+                        buffers: [&input, &row_state, column_state],
+                        invocations: tiles * pairs,
+                        multiply_adds: cells * pairs as f64 * self.cell_work(),
+                    })?;
+                }
+                if columns.end == batch.columns {
+                    for rows in pieces(rows.len(), TRIPS / self.tuning.row_trips()) {
+                        recorder.dispatch(Dispatch {
+                            pipeline: &self.last_column,
+                            job: Job {
+                                first_tile: rows.start as u32,
+                                rows: rows.end as u32,
+                                column_stride: pairs as u32,
+                                ..job
+                            },
+                            buffers: [&input, &row_state, &readout],
+                            invocations: pairs,
+                            multiply_adds: (pairs * rows.len() * shape.row_state()) as f64,
+                        })?;
+                    }
+                }
+                if batch.panel < batch.rows.max(batch.columns) {
+                    recorder.submit()?;
+                }
+            }
+        }
+        recorder.read(&readout, 0..shape.states * pairs)
+    }
+}

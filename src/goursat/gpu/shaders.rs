@@ -1,0 +1,187 @@
+//! Fits the shaders to a plan: what is unrolled, what is held in registers, and what that costs.
+
+use crate::Precision;
+use crate::device::shader::{Variant, job_struct};
+use crate::goursat::lifted::Lifted;
+use crate::goursat::plan::{Shape, Stencil};
+
+job_struct!(Job {
+    pairs,
+    rows,
+    columns,
+    refine,
+    x_paths,
+    y_paths,
+    x_start,
+    y_start,
+    tile_rows,
+    tile_columns,
+    row_stride,
+    column_stride,
+    diagonal,
+    first_tile,
+    passes
+});
+
+/// Depends on the plan and the adapter alone, so that a pair's value does not depend on its batch.
+#[derive(Clone, Copy)]
+pub(super) struct Tuning {
+    shape: Shape,
+    letters: usize,
+    rbf: bool,
+    refine: u32,
+    /// The rows of a strip, a power of two.
+    pub rows: usize,
+    hold_state: bool,
+    hold_tables: bool,
+}
+
+impl Tuning {
+    pub fn new(shape: Shape, refine: u32, paths: &Lifted, software: bool) -> Self {
+        let hold_state = shape.row_state() <= 32 && shape.work() <= 1200.0;
+        let hold_tables = hold_state && shape.table() <= 64 && (0..paths.len()).all(|path| paths.is_even(path));
+        // Loads are dear in software, and on hardware it is registers that are scarce.
+        let (registers, code) = if software { (128, 1200.0) } else { (16, 600.0) };
+        let fits =
+            |rows: &usize| hold_state && rows * shape.row_state() <= registers && *rows as f64 * shape.work() <= code;
+        let several = shape.stencil != Stencil::PredictorCorrector;
+        let rows =
+            [16, 8, 4, 2].into_iter().find(|rows| several && fits(rows) && (software || *rows <= 8)).unwrap_or(1);
+        Self { shape, letters: paths.letters, rbf: paths.rbf, refine, rows, hold_state, hold_tables }
+    }
+
+    /// The rows of a strip before refinement.
+    pub fn coarse_rows(&self) -> usize {
+        (self.rows >> self.refine).max(1)
+    }
+
+    fn points(&self) -> usize {
+        self.coarse_rows() + usize::from(self.rbf)
+    }
+
+    fn unrolls_components(&self) -> bool {
+        self.hold_state && self.shape.components <= 8
+            || self.shape.components <= 4 && self.shape.components * self.square() <= 64
+    }
+
+    fn unrolls_block(&self) -> bool {
+        self.hold_state || self.shape.block <= if self.shape.stencil == Stencil::PredictorCorrector { 32 } else { 2 }
+    }
+
+    fn unrolls_letters(&self) -> bool {
+        self.unrolls_components() && self.shape.components * self.letters <= 8
+    }
+
+    fn square(&self) -> usize {
+        match self.shape.stencil {
+            Stencil::Collocation { nodes } => nodes * nodes,
+            Stencil::PredictorCorrector => 1,
+        }
+    }
+
+    fn variant(&self, precision: Precision, stage: &[&'static str]) -> Variant {
+        let Shape { stencil, components, states, block } = self.shape;
+        let grid = include_str!("../../../shaders/grid.wgsl");
+        let variant = match stencil {
+            Stencil::Collocation { nodes } => {
+                let solve = match nodes {
+                    _ if self.shape.iterates() => include_str!("../../../shaders/solve_passes.wgsl"),
+                    1 => include_str!("../../../shaders/solve_one.wgsl"),
+                    _ => include_str!("../../../shaders/solve_two.wgsl"),
+                };
+                let files = [&[grid, include_str!("../../../shaders/collocation.wgsl"), solve], stage].concat();
+                Variant::new(precision, &files).bound("NODES", nodes, true).bound("SQUARE", nodes * nodes, true)
+            }
+            Stencil::PredictorCorrector => {
+                let files = [&[grid, include_str!("../../../shaders/predictor_corrector.wgsl")], stage].concat();
+                Variant::new(precision, &files).bound("SQUARE", states * states, self.hold_state)
+            }
+        };
+        let held = |hold: bool, count: usize| if hold { count } else { 0 };
+        variant
+            .bound("COMPONENTS", components, self.unrolls_components())
+            .bound("STATES", states, self.hold_state)
+            .bound("BLOCKS", states / block, self.hold_state)
+            .bound("BLOCK", block, self.unrolls_block())
+            .bound("LETTERS", self.letters, self.unrolls_letters())
+            .bound("ROWS", self.rows, true)
+            .bound("COARSE_ROWS", self.coarse_rows(), true)
+            .bound("POINTS", self.points(), true)
+            .size("ROW_STATE", self.shape.row_state())
+            .size("COLUMN_STATE", self.shape.column_state())
+            .size("TABLE", self.shape.table())
+            .bound("HELD_ROWS", held(self.hold_state, self.rows * self.shape.row_state()), true)
+            .bound("HELD_COLUMN", held(self.hold_state, self.shape.column_state()), true)
+            .bound("HELD_TABLE", held(self.hold_tables, self.shape.table()), true)
+            .bound("HELD_POINTS", held(self.unrolls_letters(), self.points() * components * self.letters), true)
+            .flag("HOLD_STATE", self.hold_state)
+            .flag("HOLD_TABLES", self.hold_tables)
+            .flag("HOLD_POINTS", self.unrolls_letters())
+            .flag("RBF", self.rbf)
+            .flag("REFINED", self.refine > 0)
+    }
+
+    pub fn sweep(&self, precision: Precision) -> Variant {
+        self.variant(
+            precision,
+            &[include_str!("../../../shaders/products.wgsl"), include_str!("../../../shaders/sweep.wgsl")],
+        )
+    }
+
+    pub fn last_column(&self, precision: Precision) -> Variant {
+        let plain = Self { rows: 1, hold_state: false, hold_tables: false, rbf: false, refine: 0, ..*self };
+        plain.variant(precision, &[include_str!("../../../shaders/last_column.wgsl")])
+    }
+
+    /// A bound on the loop trips for one column of a strip.
+    pub fn column_trips(&self, passes: usize) -> usize {
+        let Shape { stencil, components: q, states, block } = self.shape;
+        // A loop that stays a loop takes one trip more than its count.
+        let over =
+            |count: usize, unrolled: bool, body: usize| if unrolled { count * body } else { (count + 1) * (body + 1) };
+        let over_components = |body| over(q, self.unrolls_components(), body);
+        let over_block = |body| over(block, self.unrolls_block(), body);
+        let over_states = over(states, self.hold_state, 0);
+        let cell = match stencil {
+            Stencil::Collocation { .. } => {
+                let advance = over_block(over_block(0) + over_components(0)) + over_block(0);
+                let solve = over(passes, passes == 0, over_components(0)) + over_components(0);
+                over_states
+                    + over_components(over_states + over_components(0) + 1)
+                    + solve
+                    + over(states / block, self.hold_state, advance + over_components(advance))
+            }
+            Stencil::PredictorCorrector => {
+                7 * over(states * states, self.hold_state, over_block(0) + over_components(over_components(0)))
+                    + 7 * over(states * states, self.hold_state, 0)
+            }
+        };
+        1 + over_components(over_components(over(self.letters, self.unrolls_letters(), 0))) + self.rows * cell
+    }
+
+    /// A bound on the loop trips for one row of the last column.
+    pub fn row_trips(&self) -> usize {
+        let Shape { components, states, block, .. } = self.shape;
+        (states + 2) * (states.max(block) + 4 + 2 * components * crate::goursat::plan::MOST_NODES)
+    }
+}
+
+#[test]
+fn every_kind_of_variant_translates_and_matches_the_host() {
+    let stencils = (1..=8).map(|nodes| Stencil::Collocation { nodes }).chain([Stencil::PredictorCorrector]);
+    let kernel = crate::VolterraKernel::classical();
+    for stencil in stencils {
+        for (index, (components, states, block, letters)) in
+            [(1, 1, 1, 3), (1, 2, 2, 2), (2, 8, 1, 3), (5, 12, 12, 40)].into_iter().enumerate()
+        {
+            for (precision, software) in [(Precision::F32, false), (Precision::F32, true), (Precision::F64, false)] {
+                let mut paths = Lifted::new(&kernel, crate::StaticKernel::Linear, letters, true, &[]);
+                paths.rbf = (index % 2 == 0) != software;
+                let tuning =
+                    Tuning::new(Shape { stencil, components, states, block }, index as u32 % 3, &paths, software);
+                crate::device::shader::check(&tuning.sweep(precision), Job::LAYOUT);
+                crate::device::shader::check(&tuning.last_column(precision), Job::LAYOUT);
+            }
+        }
+    }
+}

@@ -1,0 +1,85 @@
+//! Progress reports and cancellation.
+
+use std::fmt;
+use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use crate::Result;
+use crate::error::ensure;
+
+/// How far a computation has come.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Progress {
+    fraction: f64,
+}
+
+impl Progress {
+    /// The share of the work that is done, from 0 to 1. It stays 0 while settings are chosen.
+    pub fn fraction(&self) -> f64 {
+        self.fraction
+    }
+}
+
+#[derive(Clone)]
+pub(crate) struct Callback(pub Arc<dyn Fn(Progress) -> ControlFlow<()> + Send + Sync>);
+
+impl fmt::Debug for Callback {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("Callback")
+    }
+}
+
+struct Shared {
+    callback: Callback,
+    done: Mutex<f64>,
+    cancelled: AtomicBool,
+}
+
+/// A handle on a part of the work. Each part counts in its own units.
+#[derive(Clone, Default)]
+pub(crate) struct Monitor {
+    shared: Option<Arc<Shared>>,
+    fraction_per_unit: f64,
+}
+
+impl Monitor {
+    /// The whole work, as one unit.
+    pub fn new(callback: Option<&Callback>) -> Self {
+        let shared = callback
+            .cloned()
+            .map(|callback| Arc::new(Shared { callback, done: Mutex::new(0.0), cancelled: AtomicBool::new(false) }));
+        Self { shared, fraction_per_unit: 1.0 }
+    }
+
+    /// `units` of this part, as one unit.
+    pub fn part(&self, units: f64) -> Self {
+        Self { shared: self.shared.clone(), fraction_per_unit: self.fraction_per_unit * units }
+    }
+
+    /// One unit of this part, counted in `units` pieces.
+    pub fn split(&self, units: f64) -> Self {
+        self.part(if units > 0.0 { 1.0 / units } else { 0.0 })
+    }
+
+    /// For work that can be cancelled but is not counted.
+    pub fn uncounted(&self) -> Self {
+        self.part(0.0)
+    }
+
+    pub fn advance(&self, units: f64) -> Result<()> {
+        let Some(shared) = &self.shared else { return Ok(()) };
+        // The lock is held during the call, so that reports never overlap or go backward.
+        let mut done = shared.done.lock().unwrap_or_else(PoisonError::into_inner);
+        *done = (*done + units * self.fraction_per_unit).min(1.0);
+        let stop =
+            shared.cancelled.load(Ordering::Relaxed) || (shared.callback.0)(Progress { fraction: *done }).is_break();
+        shared.cancelled.store(stop, Ordering::Relaxed);
+        ensure!(!stop, Cancelled, "the computation was cancelled");
+        Ok(())
+    }
+
+    pub fn finish(&self) -> Result<()> {
+        Self { shared: self.shared.clone(), fraction_per_unit: 1.0 }.advance(1.0)
+    }
+}

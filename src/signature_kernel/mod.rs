@@ -1,0 +1,240 @@
+//! Inner products of signatures: Gram matrices, paired values and the MMD.
+
+pub(crate) mod prepared;
+mod setup;
+pub(crate) mod tiling;
+
+use std::time::Instant;
+
+use ndarray::{Array1, Array2};
+
+use crate::error::ensure;
+use crate::goursat::plan::MOST_NODES;
+use crate::options::{Options, option_setters};
+use crate::progress::Monitor;
+use crate::{Computed, Device, Method, Paths, Result, VolterraKernel};
+use prepared::Prepared;
+use setup::Setup;
+use tiling::Tiling;
+
+/// The lift of the points, before the signature.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum StaticKernel {
+    /// The inner product of the mapped points.
+    #[default]
+    Linear,
+    /// `exp(-gamma |A_p x - A_r y|^2)`. Its mixed difference is taken on the given points, and
+    /// shared equally among refined cells.
+    Rbf {
+        /// Positive. Other packages' `sigma` is `1 / gamma`.
+        gamma: f64,
+    },
+}
+
+/// The inner product of two Volterra signatures, over all levels or up to a depth.
+///
+/// Errors are measured against `sqrt(k(x, x) k(y, y))`, and for the MMD against the mean `k(x, x)`.
+/// One setting serves a whole call, which keeps a Gram matrix positive semi-definite.
+///
+/// ```
+/// use vsig::{Device, Paths, SignatureKernel, VolterraKernel, ndarray::array};
+/// let lines = Paths::from_array(array![[[0.0], [1.0]], [[0.0], [-1.0]]].view())?;
+/// let gram = SignatureKernel::new(&VolterraKernel::classical()).tolerance(1e-9).gram(&Device::cpu(), &lines)?;
+/// // The Bessel values I0(2) and J0(2).
+/// assert!((gram.values()[(0, 0)] - 2.279585302).abs() < 1e-8);
+/// assert!((gram.values()[(0, 1)] - 0.223890779).abs() < 1e-8);
+/// # Ok::<(), vsig::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct SignatureKernel {
+    pub(crate) kernel: VolterraKernel,
+    pub(crate) static_kernel: StaticKernel,
+    pub(crate) normalize: bool,
+    pub(crate) nodes: Option<usize>,
+    pub(crate) depth: Option<usize>,
+    pub(crate) options: Options,
+}
+
+impl SignatureKernel {
+    /// The untruncated kernel with a linear lift, by collocation to the default tolerance.
+    pub fn new(kernel: &VolterraKernel) -> Self {
+        Self {
+            kernel: kernel.clone(),
+            static_kernel: StaticKernel::Linear,
+            normalize: false,
+            nodes: None,
+            depth: None,
+            options: Options::default(),
+        }
+    }
+
+    /// The lift of the points.
+    #[must_use]
+    pub fn static_kernel(self, static_kernel: StaticKernel) -> Self {
+        Self { static_kernel, ..self }
+    }
+
+    /// Divides each value by `sqrt(k(x, x) k(y, y))`. Default: off.
+    #[must_use]
+    pub fn normalize(self, normalize: bool) -> Self {
+        Self { normalize, ..self }
+    }
+
+    /// Fixes the collocation nodes on each side of a cell, 1 to 8. No tolerance applies then.
+    #[must_use]
+    pub fn nodes(self, nodes: usize) -> Self {
+        Self { nodes: Some(nodes), ..self }
+    }
+
+    /// Cuts the signatures at this level. That opens every kernel and the methods of
+    /// [`Signature`](crate::Signature), but not the RBF.
+    #[must_use]
+    pub fn depth(self, depth: usize) -> Self {
+        Self { depth: Some(depth), ..self }
+    }
+
+    option_setters!();
+
+    /// The Gram matrix of a batch. One triangle is computed, so it is exactly symmetric.
+    pub fn gram(&self, device: &Device, paths: &Paths) -> Result<Computed<Array2<f64>>> {
+        self.matrix(device, paths, None)
+    }
+
+    /// The kernel of each path of `x`, in rows, with each path of `y`, in columns.
+    pub fn cross_gram(&self, device: &Device, x: &Paths, y: &Paths) -> Result<Computed<Array2<f64>>> {
+        self.matrix(device, x, Some(y))
+    }
+
+    /// `k(x[i], y[i])` for each `i`.
+    pub fn paired(&self, device: &Device, x: &Paths, y: &Paths) -> Result<Computed<Array1<f64>>> {
+        ensure!(
+            x.len() == y.len(),
+            Input,
+            "paired values need as many paths in X as in Y, but there are {} and {}; for all pairs use a Gram matrix",
+            x.len(),
+            y.len()
+        );
+        let pairs: Vec<_> = (0..x.len()).map(|index| (index, x.len() + index)).collect();
+        self.run(device, x, Some(y), |setup, monitor| {
+            let (prepared, monitor) = setup.prepare(
+                pairs.len() as f64,
+                |size| pairs.iter().map(|&(x, y)| size[x] * size[y]).sum(),
+                monitor,
+            )?;
+            Ok(Computed { values: prepared.pairs(&pairs, &monitor)?.into(), report: prepared.report })
+        })
+    }
+
+    /// The unbiased estimate of the squared maximum mean discrepancy, which can be negative.
+    pub fn mmd(&self, device: &Device, x: &Paths, y: &Paths) -> Result<Computed<f64>> {
+        let (n, m) = (x.len(), y.len());
+        ensure!(
+            n >= 2 && m >= 2,
+            Input,
+            "the unbiased MMD needs at least two paths in each sample, but there are {n} and {m}"
+        );
+        self.run(device, x, Some(y), |setup, monitor| {
+            let tiling = Tiling::symmetric(n + m);
+            let (prepared, monitor) = setup.prepare_tiles(&tiling, monitor)?;
+            // Within X, between the two, and within Y. Leaving out the common 1 saves digits.
+            let mut sums = [0.0; 3];
+            prepared.for_each_tile(&tiling, &monitor, |tile, values| {
+                for (row, values) in tile.rows.clone().zip(values.rows()) {
+                    let mut own = [0.0; 3];
+                    tile.columns.clone().zip(values).filter(|&(column, _)| column > row).for_each(|(column, value)| {
+                        own[usize::from(row >= n) + usize::from(column >= n)] += value - 1.0
+                    });
+                    crate::numeric::add_scaled(&mut sums, 1.0, &own);
+                }
+                Ok(())
+            })?;
+            let (n, m) = (n as f64, m as f64);
+            let values = 2.0 * (sums[0] / (n * (n - 1.0)) - sums[1] / (n * m) + sums[2] / (m * (m - 1.0)));
+            ensure!(values.is_finite(), Overflow, "the MMD overflows f64; make the paths smaller (--scale)");
+            Ok(Computed { values, report: prepared.report })
+        })
+    }
+
+    fn matrix(&self, device: &Device, x: &Paths, y: Option<&Paths>) -> Result<Computed<Array2<f64>>> {
+        let tiling = Tiling::of(x, y);
+        tiling.check_fits(&self.options.limits)?;
+        self.run(device, x, y, |setup, monitor| {
+            let mut values = crate::limits::zero_matrix(tiling.rows, tiling.columns)?;
+            let (prepared, monitor): (Prepared, _) = setup.prepare_tiles(&tiling, monitor)?;
+            prepared.for_each_tile(&tiling, &monitor, |tile, block| {
+                tiling.place(&mut values, tile, block);
+                Ok(())
+            })?;
+            Ok(Computed { values, report: prepared.report })
+        })
+    }
+
+    /// Checks and transforms the input, and gives it to `compute` with the paths of `y` after those of `x`.
+    pub(crate) fn run<T>(
+        &self,
+        device: &Device,
+        x: &Paths,
+        y: Option<&Paths>,
+        compute: impl Fn(Setup<'_>, &Monitor) -> Result<Computed<T>>,
+    ) -> Result<Computed<T>> {
+        let started = Instant::now();
+        self.check()?;
+        if let Some(y) = y.filter(|y| !x.is_empty() && !y.is_empty()) {
+            ensure!(
+                x.channels() == y.channels(),
+                Input,
+                "the paths of X have {} channels and those of Y have {}; both need the same channels",
+                x.channels(),
+                y.channels()
+            );
+        }
+        let joined = y.map(|y| Paths::collect(if x.is_empty() { y } else { x }.channels(), x.iter().chain(y.iter())));
+        let paths = self.options.transforms.applied(joined.as_ref().unwrap_or(x))?;
+        let monitor = Monitor::new(self.options.progress.as_ref());
+        let mut computed = device.execute(self.options.precision, |executor| {
+            compute(Setup { request: self, executor, paths: &paths, resumed: None }, &monitor)
+        })?;
+        monitor.finish()?;
+        computed.report.compute_seconds = started.elapsed().as_secs_f64();
+        Ok(computed)
+    }
+
+    fn check(&self) -> Result<()> {
+        let options = &self.options;
+        options.check()?;
+        self.kernel.check_size(&options.limits)?;
+        if let StaticKernel::Rbf { gamma } = self.static_kernel {
+            ensure!(
+                gamma > 0.0 && gamma.is_finite(),
+                Usage,
+                "the RBF's gamma (--rbf-gamma) is {gamma}; give a positive number"
+            );
+            ensure!(
+                self.depth.is_none(),
+                Usage,
+                "an RBF lifts the points to infinitely many channels, so its signatures cannot be cut at a depth; leave out --depth or --rbf-gamma"
+            );
+        }
+        if let Some(nodes) = self.nodes {
+            ensure!((1..=MOST_NODES).contains(&nodes), Usage, "the number of nodes is {nodes}; give 1 to {MOST_NODES}");
+            ensure!(
+                self.depth.is_none() && options.method.is_none_or(|method| method == Method::Collocation),
+                Usage,
+                "nodes (--nodes) belong to collocation, which takes no other --method and no --depth; leave out one of them"
+            );
+            options.check_no_tolerance("a number of nodes (--nodes)")?;
+        }
+        if options.method == Some(Method::PredictorCorrector) {
+            options.check_no_tolerance("the predictor-corrector method")?;
+        }
+        let whole = options.order.is_none()
+            && matches!(options.method, None | Some(Method::Collocation | Method::PredictorCorrector));
+        ensure!(
+            whole || self.depth.is_some(),
+            Usage,
+            "this method or order computes truncated signatures; give a depth (--depth), or use collocation or predictor-corrector"
+        );
+        Ok(())
+    }
+}

@@ -1,0 +1,59 @@
+//! Multi-indices: how often each component of a kernel occurs in a word of components.
+//!
+//! The weight of a word depends on its last component and on the multi-index of the others.
+
+use std::collections::HashMap;
+
+/// All multi-indices of each degree below a bound.
+#[derive(Clone, Debug)]
+pub(crate) struct MultiIndices {
+    pub components: usize,
+    by_degree: Vec<Vec<Vec<u32>>>,
+    raised: Vec<Vec<usize>>,
+}
+
+impl MultiIndices {
+    /// How many there are of all degrees below `degrees`, as a float so that it cannot overflow.
+    pub fn total(components: usize, degrees: usize) -> f64 {
+        (1..degrees).map(|k| (components + k) as f64 / k as f64).product()
+    }
+
+    pub fn new(components: usize, degrees: usize) -> Self {
+        let mut all = Self { components, by_degree: vec![vec![vec![0; components]]], raised: Vec::new() };
+        for degree in 1..degrees {
+            let (mut next, mut known, mut raised) = (Vec::new(), HashMap::new(), Vec::new());
+            for (counts, p) in
+                all.by_degree[degree - 1].iter().flat_map(|counts| (0..components).map(move |p| (counts, p)))
+            {
+                let mut counts = counts.clone();
+                counts[p] += 1;
+                raised.push(*known.entry(counts.clone()).or_insert_with(|| {
+                    next.push(counts);
+                    next.len() - 1
+                }));
+            }
+            all.by_degree.push(next);
+            all.raised.push(raised);
+        }
+        all
+    }
+
+    /// How many there are of lower degrees.
+    pub fn before(&self, degree: usize) -> usize {
+        self.by_degree[..degree].iter().map(Vec::len).sum()
+    }
+
+    /// `[index][p]`: the index one degree up, with one more of component `p`.
+    #[inline]
+    pub fn raised(&self, degree: usize) -> &[usize] {
+        &self.raised[degree]
+    }
+
+    /// Every word of components as (multi-index of all but the last, last), shortest first.
+    pub fn words(&self) -> impl Iterator<Item = (&[u32], usize)> + '_ {
+        self.by_degree
+            .iter()
+            .flatten()
+            .flat_map(|counts| (0..self.components).map(move |last| (counts.as_slice(), last)))
+    }
+}
