@@ -46,6 +46,7 @@ pub struct Report {
     pub(crate) tolerance: Option<f64>,
     pub(crate) error_estimate: Option<f64>,
     pub(crate) compute_seconds: f64,
+    pub(crate) compile_seconds: f64,
     pub(crate) warnings: Vec<String>,
 }
 
@@ -64,6 +65,7 @@ impl Report {
             tolerance: None,
             error_estimate: None,
             compute_seconds: 0.0,
+            compile_seconds: 0.0,
             warnings: Vec::new(),
         }
     }
@@ -119,7 +121,12 @@ impl Report {
         self.error_estimate
     }
 
-    /// The time from the call to the result in host memory.
+    /// The time spent on compiling shaders, which a device does once for each.
+    pub fn compile_seconds(&self) -> f64 {
+        self.compile_seconds
+    }
+
+    /// The rest of the time from the call to the result in host memory.
     pub fn compute_seconds(&self) -> f64 {
         self.compute_seconds
     }
@@ -143,6 +150,7 @@ impl Report {
             "tolerance": self.tolerance,
             "error_estimate": self.error_estimate,
             "compute_seconds": self.compute_seconds,
+            "compile_seconds": self.compile_seconds,
             "warnings": self.warnings,
         });
         format!("{object:#}")
@@ -165,6 +173,7 @@ impl std::fmt::Display for Report {
             value.map_or(Ok(()), |value| write!(f, ", {name} {value}"))?;
         }
         self.error_estimate.map_or(Ok(()), |estimate| write!(f, ", error estimate {estimate:.1e}"))?;
-        write!(f, ", {:.3} s", self.compute_seconds)
+        write!(f, ", {:.3} s", self.compute_seconds)?;
+        if self.compile_seconds > 0.0 { write!(f, " after {:.3} s of compiling", self.compile_seconds) } else { Ok(()) }
     }
 }

@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Mutex, OnceLock, PoisonError};
+use std::time::{Duration, Instant};
 
 use wgpu::{BufferUsages, DeviceType, ErrorFilter, Features};
 
@@ -29,6 +30,7 @@ pub(crate) struct Gpu {
     pub(super) limits: wgpu::Limits,
     layout: OnceLock<wgpu::BindGroupLayout>,
     pipelines: Mutex<HashMap<Variant, wgpu::ComputePipeline>>,
+    compile_time: Mutex<Duration>,
 }
 
 /// The adapters with compute shaders, best first.
@@ -112,6 +114,7 @@ impl Gpu {
             limits,
             layout: OnceLock::new(),
             pipelines: Mutex::default(),
+            compile_time: Mutex::default(),
         })
     }
 
@@ -197,9 +200,19 @@ impl Gpu {
         if let Some(pipeline) = pipelines.get(variant) {
             return Ok(pipeline.clone());
         }
-        let pipeline = self.guarded(|| Ok(self.compile(variant)))?;
+        let started = Instant::now();
+        let pipeline = self.guarded(|| {
+            let pipeline = self.compile(variant);
+            super::recorder::warm_up(self, &pipeline).map(|()| pipeline)
+        })?;
+        *self.compile_time.lock().unwrap_or_else(PoisonError::into_inner) += started.elapsed();
         pipelines.insert(variant.clone(), pipeline.clone());
         Ok(pipeline)
+    }
+
+    /// The time spent on compiling shaders so far.
+    pub fn compile_time(&self) -> Duration {
+        *self.compile_time.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn compile(&self, variant: &Variant) -> wgpu::ComputePipeline {

@@ -10,7 +10,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use crate::error::{ensure, error};
-use crate::{ErrorKind, Precision, Result};
+use crate::{Computed, ErrorKind, Precision, Result};
 use gpu::Gpu;
 
 /// The CPU or a GPU. Clones share the compiled shaders, and many threads may use one device.
@@ -73,6 +73,17 @@ impl Device {
             limits: adapter.limits(),
         };
         gpu::adapters().into_iter().map(describe).collect()
+    }
+
+    /// Runs a call, and notes its time in its report.
+    pub(crate) fn timed<T>(&self, call: impl FnOnce() -> Result<Computed<T>>) -> Result<Computed<T>> {
+        let compile_time = || self.gpu.as_ref().map(|gpu| gpu.compile_time()).unwrap_or_default();
+        let (started, compiled_before) = (std::time::Instant::now(), compile_time());
+        let mut computed = call()?;
+        let (whole, compiling) = (started.elapsed(), compile_time() - compiled_before);
+        computed.report.compile_seconds = compiling.as_secs_f64();
+        computed.report.compute_seconds = whole.saturating_sub(compiling).as_secs_f64();
+        Ok(computed)
     }
 
     /// Whether the precision of a call is not known before it is planned.

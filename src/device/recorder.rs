@@ -75,6 +75,15 @@ impl Mapping {
     }
 }
 
+/// Runs a pipeline with nothing to do, since some drivers compile at the first dispatch.
+pub(super) fn warm_up(gpu: &Gpu, pipeline: &ComputePipeline) -> Result<()> {
+    let monitor = Monitor::default();
+    let mut recorder = Recorder::<f32>::new(gpu, &monitor);
+    recorder.controls.resize(SLOT, 0);
+    recorder.dispatches.push((pipeline.clone(), [gpu.zeros::<f64>(0)?, gpu.zeros::<f64>(0)?, gpu.zeros::<f64>(0)?], 1));
+    recorder.finish().map(drop)
+}
+
 /// Use it inside [`Gpu::guarded`]. The next batch is queued while the one before it runs.
 pub(crate) struct Recorder<'a, T> {
     gpu: &'a Gpu,

@@ -80,11 +80,16 @@ impl<'a> GramJob<'a> {
             "there is no shard {index}/{shards}; give I/N, with I from 0 to N - 1 or from 1 to N"
         );
         let (tiling, limits) = (Tiling::of(self.x, self.y), &self.kernel.options.limits);
+        let in_pieces = self.checkpoint.is_some() || self.shard.is_some();
+        let large = tiling.rows.saturating_mul(tiling.columns) > 1 << 20 || tiling.check_fits(limits).is_err();
+        if !(in_pieces || large && output.takes_blocks()) {
+            let computed = self.kernel.matrix(device, self.x, self.y)?;
+            return output.write_array(computed.values.view().into_dyn()).map(|()| computed.report);
+        }
         if self.shard.is_none() && !output.takes_blocks() {
             tiling.check_fits(limits)?;
         }
-        let fingerprint =
-            if self.checkpoint.is_some() || self.shard.is_some() { self.fingerprint()? } else { String::new() };
+        let fingerprint = if in_pieces { self.fingerprint()? } else { String::new() };
         let existing = self
             .checkpoint
             .as_deref()
@@ -118,7 +123,7 @@ impl<'a> GramJob<'a> {
                 .as_ref()
                 .and_then(|log| Some((log.head.identity.nodes?, log.head.identity.refine, log.head.error_estimate)));
             let (mut prepared, monitor) = setup.prepare_tiles(&tiling, monitor)?;
-            if fingerprint.is_empty() {
+            if !in_pieces {
                 write_matrix(&tiling, output, limits, |visit| prepared.for_each_tile(&tiling, &monitor, visit))?;
                 return Ok(Computed { values: (), report: prepared.report });
             }

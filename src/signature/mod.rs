@@ -5,8 +5,6 @@ mod planner;
 mod probe;
 mod solver;
 
-use std::time::Instant;
-
 use crate::error::ensure;
 use crate::options::{Options, option_setters};
 use crate::progress::Monitor;
@@ -74,16 +72,15 @@ impl Signature {
 
     /// The signatures of all paths.
     pub fn compute(&self, device: &Device, paths: &Paths) -> Result<Computed<Features>> {
-        let started = Instant::now();
-        self.check()?;
-        let paths = self.options.transforms.applied(paths)?;
-        let monitor = Monitor::new(self.options.progress.as_ref());
-        let mut computed = device.execute(self.options.precision, |executor| {
-            compute(self, &executor, &paths, Measure::EachLevel, &monitor)
-        })?;
-        monitor.finish()?;
-        computed.report.compute_seconds = started.elapsed().as_secs_f64();
-        Ok(computed)
+        device.timed(|| {
+            self.check()?;
+            let paths = self.options.transforms.applied(paths)?;
+            let monitor = Monitor::new(self.options.progress.as_ref());
+            let computed = device.execute(self.options.precision, |executor| {
+                compute(self, &executor, &paths, Measure::EachLevel, &monitor)
+            })?;
+            monitor.finish().map(|()| computed)
+        })
     }
 
     pub(crate) fn check(&self) -> Result<()> {

@@ -4,8 +4,6 @@ pub(crate) mod prepared;
 mod setup;
 pub(crate) mod tiling;
 
-use std::time::Instant;
-
 use ndarray::{Array1, Array2};
 
 use crate::error::ensure;
@@ -156,7 +154,7 @@ impl SignatureKernel {
         })
     }
 
-    fn matrix(&self, device: &Device, x: &Paths, y: Option<&Paths>) -> Result<Computed<Array2<f64>>> {
+    pub(crate) fn matrix(&self, device: &Device, x: &Paths, y: Option<&Paths>) -> Result<Computed<Array2<f64>>> {
         let tiling = Tiling::of(x, y);
         tiling.check_fits(&self.options.limits)?;
         self.run(device, x, y, |setup, monitor| {
@@ -178,7 +176,6 @@ impl SignatureKernel {
         y: Option<&Paths>,
         compute: impl Fn(Setup<'_>, &Monitor) -> Result<Computed<T>>,
     ) -> Result<Computed<T>> {
-        let started = Instant::now();
         self.check()?;
         if let Some(y) = y.filter(|y| !x.is_empty() && !y.is_empty()) {
             ensure!(
@@ -189,15 +186,16 @@ impl SignatureKernel {
                 y.channels()
             );
         }
-        let joined = y.map(|y| Paths::collect(if x.is_empty() { y } else { x }.channels(), x.iter().chain(y.iter())));
-        let paths = self.options.transforms.applied(joined.as_ref().unwrap_or(x))?;
-        let monitor = Monitor::new(self.options.progress.as_ref());
-        let mut computed = device.execute(self.options.precision, |executor| {
-            compute(Setup { request: self, executor, paths: &paths, resumed: None }, &monitor)
-        })?;
-        monitor.finish()?;
-        computed.report.compute_seconds = started.elapsed().as_secs_f64();
-        Ok(computed)
+        device.timed(|| {
+            let joined =
+                y.map(|y| Paths::collect(if x.is_empty() { y } else { x }.channels(), x.iter().chain(y.iter())));
+            let paths = self.options.transforms.applied(joined.as_ref().unwrap_or(x))?;
+            let monitor = Monitor::new(self.options.progress.as_ref());
+            let computed = device.execute(self.options.precision, |executor| {
+                compute(Setup { request: self, executor, paths: &paths, resumed: None }, &monitor)
+            })?;
+            monitor.finish().map(|()| computed)
+        })
     }
 
     fn check(&self) -> Result<()> {

@@ -42,7 +42,19 @@ impl From<vsig::Error> for Failure {
     }
 }
 
+/// Without a desktop session, Mesa's layer for picking a display's GPU prints an error that means nothing here.
+#[allow(unsafe_code)]
+fn silence_display_probing() {
+    if cfg!(target_os = "linux")
+        && ["XDG_RUNTIME_DIR", "MESA_VK_DEVICE_SELECT", "DRI_PRIME"].iter().all(|name| std::env::var_os(name).is_none())
+    {
+        // SAFETY: the Vulkan loader takes this setting only from the environment, and no other thread exists yet.
+        unsafe { std::env::set_var("NODEVICE_SELECT", "1") };
+    }
+}
+
 fn main() -> ExitCode {
+    silence_display_probing();
     let Err(Failure(message, status)) = run(Cli::parse().command) else { return ExitCode::SUCCESS };
     message.inspect(|message| say(format_args!("error: {message}")));
     status.into()
