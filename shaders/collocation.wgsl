@@ -152,12 +152,12 @@ fn read_row() {
     }
     for (var k = 0u; k < COMPONENTS * NODES; k++) {
         let first = k / NODES * STATES * NODES + k % NODES;
-        var read = Real();
+        var signal = Real();
         for (var r = 0u; r < STATES; r++) {
-            read += x_entry(0u, READOUT + r) * row_state(0u, first + r * NODES);
+            signal += x_entry(0u, READOUT + r) * row_state(0u, first + r * NODES);
         }
         for (var r = 0u; r < STATES; r++) {
-            set_column_state(STATES + r, column_state(STATES + r) + x_entry(0u, AT_END + first + r * NODES) * read);
+            set_column_state(STATES + r, column_state(STATES + r) + x_entry(0u, AT_END + first + r * NODES) * signal);
         }
     }
     for (var r = 0u; r < STATES; r++) {

@@ -34,7 +34,7 @@ fn add(matrix: u32, at: u32, value: Real) {
 }
 
 // c' matrix c
-fn read(matrix: u32) -> Real {
+fn total(matrix: u32) -> Real {
     var sum = Real();
     for (var at = 0u; at < SQUARE; at++) {
         sum += x_entry(0u, READOUT + at / STATES) * x_entry(0u, READOUT + at % STATES) * entry(matrix, at);
@@ -74,9 +74,9 @@ fn source(u: u32, v: u32, at: u32) -> Real {
 }
 
 fn advance_cell(only_row: u32) {
-    let eta = 1.0 + read(CORNER);
-    let rise_down = read(DOWN);
-    let rise_along = read(ALONG);
+    let eta = 1.0 + total(CORNER);
+    let rise_down = total(DOWN);
+    let rise_along = total(ALONG);
 
     for (var at = 0u; at < SQUARE; at++) {
         put(MIXED, at, entry(CORNER, at) + 0.5 * (entry(DOWN, at) + entry(ALONG, at)));
@@ -96,7 +96,7 @@ fn advance_cell(only_row: u32) {
     }
     add_scratch(PHI);
 
-    let predicted = read(MIXED);
+    let predicted = total(MIXED);
     for (var at = 0u; at < SQUARE; at++) {
         put(SCRATCH, at, left(LAMBDA, MIXED, at));
     }
@@ -120,5 +120,5 @@ fn add_scratch(matrix: u32) {
 }
 
 fn read_row() {
-    set_column_state(0u, column_state(0u) + opaque(read(DOWN)));
+    set_column_state(0u, column_state(0u) + opaque(total(DOWN)));
 }

@@ -11,7 +11,7 @@ use crate::device::simd::{Real, SimdJob, dispatch};
 use crate::numeric::{add_scaled, largest, largest_magnitude};
 
 /// Chebyshev nodes for an octave of steps.
-const NODES: usize = 20;
+const NODES: usize = 24;
 /// Numbers that may be kept in exact tables, and as many in interpolants.
 const KEPT: usize = 1 << 23;
 
@@ -53,10 +53,17 @@ impl Tables {
         (step / self.base()).log2().ceil().clamp(0.0, 1000.0) as i32
     }
 
-    /// The steps that an octave's interpolant covers.
-    fn span(&self, octave: i32) -> (f64, f64) {
-        let longest = self.base() * 2f64.powi(octave);
-        (if octave == 0 { 0.0 } else { longest / 2.0 }, longest)
+    /// The step at `x` in `[-1, 1]`. Fast modes give powers of the step, which are smoothest in its logarithm.
+    fn step_at(&self, octave: i32, x: f64) -> f64 {
+        self.base() * if octave == 0 { (1.0 + x) / 2.0 } else { 2f64.powi(octave) * ((x - 1.0) / 2.0).exp2() }
+    }
+
+    /// The inverse of [`step_at`](Self::step_at).
+    fn position(&self, step: f64) -> f64 {
+        match self.octave(step) {
+            0 => 2.0 * step / self.base() - 1.0,
+            octave => 2.0 * (step / self.step_at(octave, 1.0)).log2() + 1.0,
+        }
     }
 
     /// Builds what makes [`fill`](Self::fill) quick for these steps.
@@ -96,14 +103,13 @@ impl Tables {
         octaves.sort_unstable();
         let mut nodes = vec![(0.0, Vec::new()); NODES];
         for (position, &octave) in octaves.iter().enumerate() {
-            let (shortest, longest) = self.span(octave);
             let below = position.checked_sub(1).map(|position| octaves[position]).filter(|&below| below > 0);
             nodes.par_iter_mut().enumerate().for_each(|(k, (step, table))| match below {
                 Some(below) => {
                     (below..octave).for_each(|_| (*table, *step) = (self.weights.doubled(table, *step), 2.0 * *step))
                 }
                 None => {
-                    *step = shortest + (longest - shortest) * (1.0 + chebyshev(1, k)) / 2.0;
+                    *step = self.step_at(octave, chebyshev(1, k));
                     *table = self.weights.at(*step);
                 }
             });
@@ -153,8 +159,8 @@ impl Tables {
             return narrow(out, table);
         }
         let Some(coefficients) = self.coefficients(step) else { return narrow(out, &self.weights.at(step)) };
-        let (shortest, longest) = self.span(self.octave(step));
-        dispatch(Interpolate { coefficients, x: (2.0 * step - shortest - longest) / (longest - shortest), out });
+
+        dispatch(Interpolate { coefficients, x: self.position(step), out });
     }
 
     /// The tables of the distinct steps, and for each step the number of its own.

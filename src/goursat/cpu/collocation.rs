@@ -98,8 +98,12 @@ fn sweep<
             let table_stride = if band.column_tables.len() > shape.table() { shape.table() } else { 0 };
 
             for (pass, stored) in band.row_state.chunks_exact_mut(ROWS * shape.row_state()).enumerate() {
-                let rows: [usize; ROWS] = std::array::from_fn(|row| ((pass * ROWS + row) >> band.refine) % ROWS);
-                let row_tables = rows.map(|row| &band.row_tables[row * shape.table()..][..shape.table()]);
+                // A closure here would take the shape's address, and its sizes would no longer be constants.
+                let (mut rows, mut row_tables) = ([0; ROWS], [band.row_tables; ROWS]);
+                for row in 0..ROWS {
+                    rows[row] = ((pass * ROWS + row) >> band.refine) % ROWS;
+                    row_tables[row] = &band.row_tables[rows[row] * shape.table()..][..shape.table()];
+                }
                 if STATES != 0 {
                     held[..stored.len()].copy_from_slice(stored);
                 }

@@ -72,9 +72,9 @@ impl<T: Real, S: Simd> Cell<'_, T, S> {
             };
         }
 
-        let eta = splat::<T, S>(self.simd, 1.0) + read::<T, S>(self.simd, self.shape, self.x, corner);
+        let eta = splat::<T, S>(self.simd, 1.0) + total::<T, S>(self.simd, self.shape, self.x, corner);
         let (rise_down, rise_along) =
-            (read::<T, S>(self.simd, self.shape, self.x, down), read::<T, S>(self.simd, self.shape, self.x, along));
+            (total::<T, S>(self.simd, self.shape, self.x, down), total::<T, S>(self.simd, self.shape, self.x, along));
         let (mean_down, mean_along) = (eta + half * rise_down, eta + half * rise_along);
 
         entries!(|i, j, at| mixed[at] = corner[at] + half * (down[at] + along[at]));
@@ -86,7 +86,7 @@ impl<T: Real, S: Simd> Cell<'_, T, S> {
         entries!(|i, j, at| scratch[at] = self.right(decay, phi, i, j) + self.source(b, phi1, i, j) * mean_down);
         entries!(|i, j, at| (phi[at], mixed[at]) = (phi[at] + scratch[at], mixed[at] + scratch[at]));
 
-        let predicted = read::<T, S>(self.simd, self.shape, self.x, mixed);
+        let predicted = total::<T, S>(self.simd, self.shape, self.x, mixed);
         entries!(|i, j, at| scratch[at] = self.left(lambda, mixed, i, j));
         entries!(|i, j, at| {
             let more_psi = self.source(phi2, b, i, j) * (rise_down + half * predicted);
@@ -141,7 +141,7 @@ impl<T: Real, S: Simd> Cell<'_, T, S> {
 
 /// `c' matrix c`.
 #[inline(always)]
-fn read<T: Real, S: Simd>(simd: S, shape: Shape, table: &[Vector<T, S>], matrix: &[Vector<T, S>]) -> Vector<T, S> {
+fn total<T: Real, S: Simd>(simd: S, shape: Shape, table: &[Vector<T, S>], matrix: &[Vector<T, S>]) -> Vector<T, S> {
     let readout = &table[shape.states * shape.block..][..shape.states];
     let mut sum = splat::<T, S>(simd, 0.0);
     for (&left, row) in readout.iter().zip(matrix.chunks_exact(shape.states)) {
@@ -157,10 +157,10 @@ fn read_row<T: Real, S: Simd>(
     shape: Shape,
     table: &[Vector<T, S>],
     row_state: &[Vector<T, S>],
-    total: &mut [Vector<T, S>],
+    sum: &mut [Vector<T, S>],
 ) {
     simd.vectorize(
         #[inline(always)]
-        move || total[0] += read::<T, S>(simd, shape, table, &row_state[shape.states.pow(2)..]),
+        move || sum[0] += total::<T, S>(simd, shape, table, &row_state[shape.states.pow(2)..]),
     );
 }

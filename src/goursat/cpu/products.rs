@@ -39,8 +39,11 @@ fn fill_band<T: Real, S: Simd, const ROWS: usize, const Q: usize, const M: usize
         move || {
             let (q, m) = if Q == 0 { (pack.paths.components, pack.paths.letters) } else { (Q, M) };
             let share = splat::<T, S>(simd, (pack.plan.split() as f64).powi(-2));
-            for (p, r) in (0..q).flat_map(|p| (0..q).map(move |r| (p, r))) {
-                let x: [&[Vector<T, S>]; ROWS] = std::array::from_fn(|row| &rows[(row * q + p) * m..][..m]);
+            for pair in 0..q * q {
+                let (p, r, mut x) = (pair / q, pair % q, [&rows[..m]; ROWS]);
+                for row in 0..ROWS {
+                    x[row] = &rows[(row * q + p) * m..][..m];
+                }
                 let (mut columns, cells) = (columns.chunks_exact(q * m), out.chunks_exact_mut(ROWS * q * q));
                 if !pack.paths.rbf {
                     for (y, cells) in columns.zip(cells) {

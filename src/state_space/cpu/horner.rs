@@ -214,7 +214,10 @@ impl<T: Real, S: Simd> Climb<'_, T, S> {
     ) {
         let Sizes { q, states, .. } = self.sizes;
         let mut sums = [Vector::<T, S>::splat(self.simd, -T::zero()); N];
-        let weights: [&[T]; N] = std::array::from_fn(|i| &self.matrices[(own + row + i) * (states + 1)..][..states]);
+        let mut weights = [&self.matrices[..states]; N];
+        for i in 0..N {
+            weights[i] = &self.matrices[(own + row + i) * (states + 1)..][..states];
+        }
         for s in 0..states {
             for i in 0..N {
                 sums[i] = z[s].mul_add(Vector::<T, S>::splat(self.simd, weights[i][s]), sums[i]);

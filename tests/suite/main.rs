@@ -1,0 +1,20 @@
+//! The tests of the public API and of the command, in one program so that they share a GPU device.
+
+#[path = "../../examples/validation/baselines.rs"]
+mod baselines;
+mod common;
+
+mod awkward_inputs;
+#[cfg(feature = "cli")]
+mod command;
+mod devices;
+mod general_scheme;
+#[cfg(feature = "cli")]
+mod jobs;
+mod kernel_descriptions;
+mod readers;
+mod reference_cases;
+mod signature_kernels;
+mod state_space;
+mod streams;
+mod tolerances;
