@@ -121,7 +121,7 @@ impl<'a> Plan<'a> {
     /// Fills each path's rows, but for level 0. With `every`, the rows are those after each segment.
     /// `monitor` counts what [`work`](Self::work) does.
     pub fn run(&self, executor: &Executor, mut paths: Vec<(Path<'_>, &mut [f64])>, monitor: &Monitor) -> Result<()> {
-        paths.retain(|(path, _)| path.segments() > 0);
+        paths.retain(|(path, _)| path.segments() > 0 && self.layout.depth > 0);
         paths.sort_by(|a, b| a.0.times.partial_cmp(b.0.times).unwrap_or(std::cmp::Ordering::Equal));
         let family = Family::new(self);
         let run = |same: &mut [(Path<'_>, &mut [f64])]| {
@@ -206,9 +206,6 @@ impl<T: Real> Descent<'_, T> {
             }
             if level < layout.depth { self.visit_children(level + 1, &children) } else { Ok(()) }
         };
-        if layout.depth == 0 {
-            return Ok(());
-        }
         let (size, side_by_side) = self.convolver.group(level);
         let groups: Vec<_> = pieces(parents.len() * layout.letters, size).collect();
         if side_by_side { groups.into_par_iter().try_for_each(visit) } else { groups.into_iter().try_for_each(visit) }

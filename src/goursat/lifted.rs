@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::Pair;
-use crate::numeric::{distance_squared, dot};
+use crate::numeric::{distance_squared, dot, largest, largest_magnitude};
 use crate::paths::Path;
 use crate::{StaticKernel, VolterraKernel};
 
@@ -103,6 +103,14 @@ impl Lifted {
         };
         let paths = indices.iter().map(renumber).collect();
         Self { steps: numbers.into_steps(), paths, ..*self }
+    }
+
+    /// A copy whose numbers are at most 1 in size, and the factor that made it so.
+    pub fn within_unit_cube(&self) -> (Self, f64) {
+        let shrink = 1.0 / largest(self.paths.iter().map(|path| largest_magnitude(&path.vectors))).max(1.0);
+        let mut copy = Self { steps: self.steps.clone(), paths: self.paths.clone(), ..*self };
+        copy.paths.iter_mut().flat_map(|path| &mut path.vectors).for_each(|number| *number *= shrink);
+        (copy, shrink)
     }
 
     pub fn len(&self) -> usize {

@@ -151,6 +151,8 @@ fn mean_size(system: &Realization, step: f64) -> f64 {
 
 /// A factor that brings the largest path to a size whose kernel is easily computed.
 pub(crate) fn workable_scale(system: &Realization, paths: &Lifted) -> f64 {
+    // The squares of the paths as they are may overflow.
+    let (paths, shrink) = &paths.within_unit_cube();
     let size = |path: usize| {
         let horizon: f64 = paths.sizes(path).map(|(step, _)| step).sum();
         let steps = paths.segments(path).max(1) as f64;
@@ -161,5 +163,5 @@ pub(crate) fn workable_scale(system: &Realization, paths: &Lifted) -> f64 {
         };
         memory * (0..paths.segments(path) as isize).map(squares).sum::<f64>().sqrt().max(paths.reach(path).0)
     };
-    (2.0 / largest((0..paths.len()).map(size))).min(0.5)
+    (2.0 * shrink / largest((0..paths.len()).map(size))).min(0.5)
 }

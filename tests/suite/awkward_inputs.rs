@@ -245,7 +245,8 @@ fn limits_refuse_before_the_work() {
     let (classical, paths) = (SignatureKernel::new(&kernel("classical")), walks(1, 40, 9, 2));
     let gram = |kernel: SignatureKernel| kernel.gram(&Device::cpu(), &paths);
     assert_refused(gram(classical.clone().nodes(1).refine(40)), ErrorKind::Limit, &["--max-refine"]);
-    assert_refused(gram(classical.clone().nodes(8).refine(12)), ErrorKind::Limit, &["--max-work"]);
+    let hopeless = classical.clone().nodes(8).refine(12).gram(&Device::cpu(), &walks(1, 400, 9, 2));
+    assert_refused(hopeless, ErrorKind::Limit, &["--max-work"]);
     assert_refused(
         gram(classical.clone().limits(Limits::new().memory(10_000))),
         ErrorKind::Limit,

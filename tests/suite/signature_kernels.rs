@@ -1,7 +1,7 @@
 //! The signature kernel against closed forms and against inner products of signatures.
 
 use vsig::ndarray::{Array2, Axis, array};
-use vsig::{Device, ErrorKind, Method, Paths, Precision, SignatureKernel, StaticKernel};
+use vsig::{Device, ErrorKind, Method, Paths, Precision, SignatureKernel, StaticKernel, Transforms};
 
 use crate::baselines::{StateSpace, sample_paths, slope};
 use crate::common::*;
@@ -74,7 +74,12 @@ fn each_method_has_its_order() {
                 "with {nodes} nodes"
             );
         }
-        assert_below!((order(SignatureKernel::new(&memory).method(Method::PredictorCorrector), 6) - 2.0).abs(), 0.25);
+        // On the longer line its second- and third-order errors cancel at these refinements.
+        let (short, corrected) = (Transforms::new().scale(0.4), SignatureKernel::new(&memory).precision(precision));
+        let exact_short = value(corrected.clone().transforms(short).depth(30), &device);
+        let corrected = corrected.transforms(short).method(Method::PredictorCorrector);
+        let errors = [6, 7].map(|refine| (value(corrected.clone().refine(refine), &device) - exact_short).abs());
+        assert_below!((slope(&errors) - 2.0).abs(), 0.25);
         for (nodes, bound) in [(5, 1e-10), (6, 1e-12), (7, 1e-13), (8, 1e-13)] {
             assert_below!(
                 (value(SignatureKernel::new(&memory).precision(precision).nodes(nodes).refine(1), &device) / exact
@@ -142,10 +147,10 @@ fn lengths_and_batches_around_every_lane_and_tile_boundary() {
     for paths in &batches {
         let expected = memory.clone().depth(20).gram(&Device::cpu(), paths).unwrap().into_values();
         for (device, precision) in targets() {
-            let found = memory.clone().nodes(4).precision(precision).gram(&device, paths).unwrap().into_values();
+            let found = memory.clone().nodes(5).precision(precision).gram(&device, paths).unwrap().into_values();
             assert_below!(
                 distance(&found, &expected),
-                rounding(precision).max(1e-8),
+                rounding(precision).max(1e-10),
                 "for {} paths on {device}",
                 paths.len()
             );

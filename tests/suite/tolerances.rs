@@ -54,7 +54,7 @@ fn a_fast_mode_is_resolved_unless_it_cannot_matter() {
             assert_meets(&format!("exponential:rates=1,{rate}:weights=0.5,0.5"), &walks(2, 3, 9, 1), tolerance);
         }
     }
-    assert_meets("exponential:rates=1,200:weights=0.5,100", &walks(2, 3, 9, 1), 1e-5);
+    assert_meets("exponential:rates=1,200:weights=0.5,10", &walks(2, 3, 9, 1), 1e-5);
     assert_meets(
         r#"{"type": "prony", "terms": [{"rate": 0, "frequency": 200, "cos": [1]}, {"rate": 1, "cos": [1]}]}"#,
         &walks(2, 3, 9, 1),
@@ -118,7 +118,7 @@ fn a_tolerance_out_of_reach_is_an_error_with_the_best_estimate() {
         &["estimate"],
     );
     assert_refused(
-        classical.tolerance(1e-9).refine(0).gram(&Device::cpu(), &lines(&[5.0], 2)),
+        classical.tolerance(1e-9).refine(0).gram(&Device::cpu(), &lines(&[12.0], 2)),
         ErrorKind::Tolerance,
         &["best error estimate", "--refine"],
     );

@@ -71,9 +71,9 @@ impl PowerLaw {
         let (law, mean) = (&self.law, self.law.rate * width);
         // Below this range the mixture cancels, and above it it grows too long.
         ensure!(
-            (-12.0..=1e6).contains(&mean),
+            (-12.0..=1e4).contains(&mean),
             Tolerance,
-            "the Gamma kernel's rate times the time step is {mean:.1e}, outside the range -12 to 1e6 of this method; refine (--refine), or check the unit of the times"
+            "the Gamma kernel's rate times the time step is {mean:.1e}, outside the range -12 to 1e4 of this method; refine (--refine), or check the unit of the times"
         );
         let mixture = mixture(mean);
         let series = if mean == 0.0 { self.unmixed.clone() } else { Arc::new(series(plan, &self.words, &mixture)) };
@@ -88,6 +88,9 @@ impl PowerLaw {
         Ok(Box::new(move |gap, _, out| {
             let x = width / (width + gap);
             let decay = if law.rate == 0.0 { 1.0 } else { (-law.rate * gap).exp() };
+            if decay == 0.0 {
+                return out.fill(0.0);
+            }
             if x * largest_beta > 0.25 {
                 for ((out, word), scale) in out.chunks_exact_mut(nodes).zip(&self.words).zip(&scales) {
                     for (out, &exponent) in out.iter_mut().zip(&plan.interpolation.exponents) {

@@ -29,7 +29,11 @@ pub(super) fn find(reader: &Reader, records: Records, notices: &mut Vec<String>)
             && (typed.iter().any(|&column| is_value(records.field(record, column)))
                 || !typed.is_empty() && records.fields(record).all(numbers::is_missing))
     };
-    let mut first = (0..records.len()).find(is_data).unwrap_or(records.len());
+    // A title may be a number or a date alone in its line, if a header follows it.
+    let is_alone = |record: usize| width > 1 && records.fields(record).skip(1).all(str::is_empty);
+    let opening = (0..records.len()).take_while(|&record| is_alone(record) || !is_data(&record));
+    let heading = opening.filter(|&record| !is_alone(record) && names(&records, record, width).is_some()).last();
+    let mut first = (heading.unwrap_or(0)..records.len()).find(is_data).unwrap_or(records.len());
 
     let has_role = |&record: &usize| {
         names(&records, record, width).is_some_and(|names| {
