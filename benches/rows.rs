@@ -38,6 +38,13 @@ fn exponential(rates: &[f64], weights: Array2<f64>) -> VolterraKernel {
     VolterraKernel::exponential_components(rates, weights.view()).unwrap().with_maps(maps.view()).unwrap()
 }
 
+fn dense() -> VolterraKernel {
+    VolterraKernel::state_space(array![[0.5, -0.25], [0.25, 0.1]].view(), array![[0.6, 0.5]].view()).unwrap()
+}
+
+const RATES: [f64; 3] = [0.2, 1.0, 3.0];
+const WEIGHTS: [f64; 3] = [0.5, 0.3, 0.2];
+
 struct Bench {
     device: Device,
     rows: Vec<String>,
@@ -82,8 +89,6 @@ impl Bench {
 
     fn kernels(&self) {
         let classical = SignatureKernel::new(&VolterraKernel::classical());
-        let dense =
-            VolterraKernel::state_space(array![[0.5, -0.25], [0.25, 0.1]].view(), array![[0.6, 0.5]].view()).unwrap();
         let rates: Vec<f64> = (1..=8).map(|r| 0.25 * f64::from(r)).collect();
         let mixed =
             exponential(&rates, Array2::from_shape_fn((2, 8), |(p, r)| [0.125, 0.25 * f64::from(r % 2 == 0)][p]));
@@ -91,7 +96,7 @@ impl Bench {
             ("G1", classical.clone(), [64, 128, 3], true),
             ("G2", classical.clone().static_kernel(StaticKernel::Rbf { gamma: 0.5 }), [64, 128, 8], true),
             ("G3", classical, [2, 4096, 3], false),
-            ("G4", SignatureKernel::new(&dense), [32, 128, 3], true),
+            ("G4", SignatureKernel::new(&dense()), [32, 128, 3], true),
             ("G5", SignatureKernel::new(&mixed), [16, 128, 3], false),
         ];
         for (name, kernel, size, planned) in rows {
@@ -124,8 +129,7 @@ impl Bench {
     }
 
     fn signatures(&self) {
-        let (rates, weights) = ([0.2, 1.0, 3.0], [0.5, 0.3, 0.2]);
-        let shifts = |q: usize| exponential(&rates, Array2::from_shape_fn((q, 3), |(p, r)| weights[(r + 3 - p) % 3]));
+        let shifts = |q: usize| exponential(&RATES, Array2::from_shape_fn((q, 3), |(p, r)| WEIGHTS[(r + 3 - p) % 3]));
         self.signature("S1", &Signature::new(&VolterraKernel::classical(), 6), &walks(1, 256, 512, 4));
         let even = self.signature("S2", &Signature::new(&shifts(1), 7), &walks(1, 64, 512, 3));
         self.ratio(
@@ -139,6 +143,49 @@ impl Bench {
         self.signature("V1 quadratic", &rough.clone().method(Method::Quadratic).order(2), &paths);
         self.signature("V1 default", &rough.clone().tolerance(1e-5), &paths);
         self.signature("V2", &rough.method(Method::Fft).order(1), &walks(1, 16, 4096, 3));
+    }
+
+    /// Value and gradient together, against the value alone.
+    fn gradients(&self) {
+        let (classical, decaying) = (VolterraKernel::classical(), exponential(&RATES, Array2::from(vec![WEIGHTS])));
+        for (row, memory, paths, parameters) in
+            [("G1", &classical, 64, &[][..]), ("G4", &dense(), 32, &["lambda", "b"])]
+        {
+            let (kernel, x, y) =
+                (SignatureKernel::new(memory).nodes(1), walks(1, paths, 128, 3), walks(2, paths, 128, 3));
+            let (value, ones) =
+                (self.gram(&format!("gradient {row}: value"), &kernel, [paths, 128, 3]), Array2::ones((paths, paths)));
+            self.against_value(row, value, parameters, |wanted| {
+                kernel.cross_gram_gradients(&self.device, &x, &y, ones.view(), wanted).unwrap().report().clone()
+            });
+        }
+        let rows = [("S1", &classical, [256, 4, 6], &[][..]), ("S2", &decaying, [64, 3, 7], &["rates", "weights"])];
+        for (row, memory, [count, channels, depth], parameters) in rows {
+            let (signature, paths) = (Signature::new(memory, depth), walks(1, count, 512, channels));
+            let value = self.signature(&format!("gradient {row}: value"), &signature, &paths);
+            let ones = Array2::ones((count, (0..=depth as u32).map(|level| channels.pow(level)).sum()));
+            self.against_value(row, value, parameters, |wanted| {
+                signature.gradients(&self.device, &paths, ones.view(), wanted).unwrap().report().clone()
+            });
+        }
+        let (kernel, x, y) = (SignatureKernel::new(&dense()).nodes(2), walks(1, 1, 4096, 3), walks(2, 1, 4096, 3));
+        self.time("gradient of one pair of 4096 steps", 0.0, || {
+            kernel
+                .paired_gradients(&self.device, &x, &y, array![1.0].view(), &["lambda", "b"])
+                .unwrap()
+                .report()
+                .clone()
+        });
+    }
+
+    fn against_value(&self, row: &str, value: f64, parameters: &[&str], run: impl Fn(&[&str]) -> Report) {
+        self.ratio("against the value", self.time(&format!("gradient {row}: paths"), 0.0, || run(&[])) / value);
+        if !parameters.is_empty() {
+            self.ratio(
+                "against the value",
+                self.time(&format!("gradient {row}: and parameters"), 0.0, || run(parameters)) / value,
+            );
+        }
     }
 
     fn scaling(&self) {
@@ -215,6 +262,7 @@ fn main() -> vsig::Result<()> {
         println!("{}, {} threads", bench.device, rayon::current_num_threads());
         bench.kernels();
         bench.signatures();
+        bench.gradients();
         bench.scaling();
     }
     Ok(())

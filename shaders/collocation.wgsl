@@ -4,6 +4,10 @@ const AT_NODES = READOUT + STATES;
 const WITHIN = AT_NODES + STATES * NODES;
 const AT_END = WITHIN + COMPONENTS * SQUARE;
 
+const TAPED_ETA = COMPONENTS * COMPONENTS;
+const TAPED_F = TAPED_ETA + SQUARE;
+const TAPED_Y = TAPED_F + ROW_STATE;
+
 alias Square = array<Real, SQUARE>;
 
 var<private> within: array<Square, COMPONENTS>;
@@ -20,6 +24,46 @@ fn plus_product(start: Square, left: Square, right: Square) -> Square {
         }
     }
     return sum;
+}
+
+fn within_of(u: u32, p: u32) -> Square {
+    var own = Square();
+    for (var k = 0u; k < SQUARE; k++) {
+        own[k] = x_entry(u, WITHIN + p * SQUARE + k);
+    }
+    return own;
+}
+
+fn coupling_of(u: u32, p: u32) -> Square {
+    var mixed = Square();
+    for (var r = 0u; r < COMPONENTS; r++) {
+        for (var k = 0u; k < SQUARE; k++) {
+            mixed[k % NODES * NODES + k / NODES] += g(u, p, r) * y_entry(WITHIN + r * SQUARE + k);
+        }
+    }
+    return mixed;
+}
+
+fn record_cell(u: u32, eta: Square) {
+    for (var k = 0u; k < SQUARE; k++) {
+        column_states[tape_place(u, TAPED_ETA + k)] = eta[k];
+    }
+    for (var p = 0u; p < COMPONENTS; p++) {
+        for (var r = 0u; r < COMPONENTS; r++) {
+            column_states[tape_place(u, p * COMPONENTS + r)] = g(u, p, r);
+        }
+    }
+    if TAPED_STATES {
+        for (var r = 0u; r < STATES; r++) {
+            for (var a = 0u; a < NODES; a++) {
+                column_states[tape_place(u, TAPED_Y + r * NODES + a)] = column_state(r * NODES + a);
+                for (var p = 0u; p < COMPONENTS; p++) {
+                    let k = (p * STATES + r) * NODES + a;
+                    column_states[tape_place(u, TAPED_F + k)] = row_state(u, k);
+                }
+            }
+        }
+    }
 }
 
 fn advance_cell(u: u32) {
@@ -41,21 +85,14 @@ fn advance_cell(u: u32) {
     }
     for (var p = 0u; p < COMPONENTS; p++) {
         h[p] = start_of_h(u, p);
-        var own = Square();
-        var mixed = Square();
-        for (var k = 0u; k < SQUARE; k++) {
-            own[k] = x_entry(u, WITHIN + p * SQUARE + k);
-        }
-        for (var r = 0u; r < COMPONENTS; r++) {
-            for (var k = 0u; k < SQUARE; k++) {
-                mixed[k % NODES * NODES + k / NODES] += g(u, p, r) * y_entry(WITHIN + r * SQUARE + k);
-            }
-        }
-        within[p] = own;
-        coupling[p] = mixed;
-        known = plus_product(known, own, h[p]);
+        within[p] = within_of(u, p);
+        coupling[p] = coupling_of(u, p);
+        known = plus_product(known, within[p], h[p]);
     }
     let eta = solve(known);
+    if TAPED > 0u {
+        record_cell(u, eta);
+    }
     for (var p = 0u; p < COMPONENTS; p++) {
         h[p] = plus_product(h[p], eta, coupling[p]);
     }
@@ -105,6 +142,10 @@ fn advance_column_state(u: u32, first: u32) {
         }
         changes[i] = change;
     }
+    add_to_column_state(first, changes);
+}
+
+fn add_to_column_state(first: u32, changes: array<array<Real, NODES>, BLOCK>) {
     for (var i = 0u; i < BLOCK; i++) {
         for (var b = 0u; b < NODES; b++) {
             set_column_state((first + i) * NODES + b, column_state((first + i) * NODES + b) + opaque(changes[i][b]));
@@ -134,6 +175,10 @@ fn advance_row_state(u: u32, p: u32, first: u32, eta: Square) {
         }
         changes[i] = change;
     }
+    add_to_row_state(u, own, changes);
+}
+
+fn add_to_row_state(u: u32, own: u32, changes: array<array<Real, NODES>, BLOCK>) {
     for (var i = 0u; i < BLOCK; i++) {
         for (var a = 0u; a < NODES; a++) {
             set_row_state(u, own + i * NODES + a, row_state(u, own + i * NODES + a) + opaque(changes[i][a]));

@@ -22,6 +22,11 @@ struct Job {
     diagonal: u32,
     first_tile: u32,
     passes: u32,
+    // For gradients: the tape after the column states, and the cotangents after the row states.
+    tape: u32,
+    tape_stride: u32,
+    x_bars: u32,
+    y_bars: u32,
 }
 
 @group(0) @binding(2) var<storage, read_write> row_states: array<Real>;
@@ -38,6 +43,7 @@ var<private> row_at: u32;
 var<private> column_at: u32;
 var<private> x_tables: array<u32, ROWS>;
 var<private> y_table: u32;
+var<private> tape_at: u32;
 // `G[row][p][r]` for the rows of a strip before refinement.
 var<private> products: array<Real, COARSE_ROWS * COMPONENTS * COMPONENTS>;
 
@@ -113,5 +119,86 @@ fn set_column_state(k: u32, value: Real) {
         held_column[k] = value;
     } else {
         column_states[column_place(k)] = value;
+    }
+}
+
+// A cell's part of the tape holds G, the solution and, if those are taped, F and Y before the cell.
+fn tape_place(u: u32, k: u32) -> u32 {
+    return tape_at + (u * TAPED + k) * job.tape_stride;
+}
+
+// The part of a pair's grid that an invocation sweeps, and where it starts after the padding.
+struct Tile {
+    pair: u32,
+    row: u32,
+    column: u32,
+    first_row: u32,
+    bottom: u32,
+    first_column: u32,
+    right: u32,
+}
+
+fn enter_tile(id: u32) -> Tile {
+    let pair = id % job.pairs;
+    let row = job.first_tile + id / job.pairs;
+    let column = job.diagonal - row;
+    x_slot = u32(input[pair]);
+    y_slot = u32(input[job.pairs + pair]);
+    for (var k = 0u; k < HELD_TABLE; k++) {
+        held_x[k] = input[u32(x_number(1u, WIDTH)) + k];
+        held_y[k] = input[u32(y_number(1u, WIDTH)) + k];
+    }
+    return Tile(
+        pair,
+        row,
+        column,
+        max(row * job.tile_rows, u32(input[2u * job.pairs + pair]) / ROWS * ROWS),
+        min((row + 1u) * job.tile_rows, job.rows),
+        max(column * job.tile_columns, u32(input[3u * job.pairs + pair])),
+        min((column + 1u) * job.tile_columns, job.columns),
+    );
+}
+
+fn enter_strip(tile: Tile, row: u32) {
+    row_at = (row - tile.row * job.tile_rows) * ROW_STATE * job.row_stride + tile.row * job.pairs + tile.pair;
+    for (var k = 0u; k < HELD_ROWS; k++) {
+        held_rows[k] = row_states[row_place(0u, k)];
+    }
+    for (var u = 0u; u < COARSE_ROWS; u++) {
+        x_tables[u] = u32(x_number((row >> job.refine) + u + 1u, WIDTH));
+    }
+}
+
+fn leave_strip() {
+    for (var k = 0u; k < HELD_ROWS; k++) {
+        row_states[row_place(0u, k)] = held_rows[k];
+    }
+}
+
+fn take_column_table(y_point: u32) {
+    let place = u32(y_number(y_point, WIDTH));
+    // On an even grid only the column past the end, which gradients have, differs.
+    if TAPED > 0u && place != y_table {
+        for (var k = 0u; k < HELD_TABLE; k++) {
+            held_y[k] = input[place + k];
+        }
+    }
+    y_table = place;
+}
+
+fn enter_column(tile: Tile, row: u32, column: u32) {
+    let own = column - tile.column * job.tile_columns;
+    column_at = own * COLUMN_STATE * job.column_stride + tile.column * job.pairs + tile.pair;
+    for (var k = 0u; k < HELD_COLUMN; k++) {
+        held_column[k] = column_states[column_place(k)];
+    }
+    let number = tile.row * ((job.columns + job.tile_columns - 1u) / job.tile_columns) + tile.column;
+    let cell = own * job.tile_rows + row - tile.row * job.tile_rows;
+    tape_at = job.tape + cell * TAPED * job.tape_stride + number * job.pairs + tile.pair;
+}
+
+fn leave_column() {
+    for (var k = 0u; k < HELD_COLUMN; k++) {
+        column_states[column_place(k)] = held_column[k];
     }
 }

@@ -2,7 +2,8 @@
 // of a task, and is the fastest index of every array.
 //
 // `input` has, for each step and path, the place of its table and its increment. `scratch` has
-// the states before each step, two sets of partial sums and the readouts.
+// the states before each step, each level's partial sums and the readouts. The rows of the
+// partial sums are [multi-index][component][state].
 
 struct Job {
     steps: u32,
@@ -24,13 +25,26 @@ struct Job {
     history_stride: u32,
     sums_in: u32,
     sums_out: u32,
-    matrices_below: u32,
-    matrices: u32,
-    // Where the level's matrices start in a table.
-    weights: u32,
-    // Where the raised multi-indices, or the readout's weights, start in `input`.
-    list: u32,
+    rows_below: u32,
+    rows: u32,
+    // The steps that one invocation of the Horner scheme takes.
+    chunk: u32,
+    // Places in `input`: the readout's weights, and for each multi-index and component the one
+    // with one more of it, and the one with one less or -1.
+    readout: u32,
+    raised: u32,
+    lowered: u32,
+    // In reverse: the distance from a number in `scratch` to its cotangent, the place of the
+    // letters' products, and the place in `input` of the readouts' cotangents from some step on.
+    bar: u32,
+    products: u32,
+    reads: u32,
+    first_read: u32,
 }
+
+const MATRIX = COMPONENTS * STATES;
+// In a table the weights follow `keep` and `change`.
+const WEIGHTS = STATES * (1u + BLOCK);
 
 @group(0) @binding(2) var<storage, read_write> state: array<Real>;
 @group(0) @binding(3) var<storage, read_write> scratch: array<Real>;
@@ -67,7 +81,19 @@ fn history_place(step: u32, r: u32, entry: u32) -> u32 {
     return job.history + (step * STATES + r) * job.history_stride + entry;
 }
 
-fn sum_below(step: u32, matrix: u32, r: u32) -> Real {
-    let parents = select(job.entries, job.entries / LETTERS, job.fan == LETTERS);
-    return scratch[job.sums_in + ((step * job.matrices_below + matrix) * STATES + r) * parents + parent];
+fn sum_place(step: u32, row: u32, entry: u32) -> u32 {
+    return job.sums_out + (step * job.rows + row) * job.entries + entry;
+}
+
+fn parents() -> u32 {
+    return select(job.entries, job.entries / LETTERS, job.fan == LETTERS);
+}
+
+fn sum_below(step: u32, row: u32) -> Real {
+    return scratch[job.sums_in + (step * job.rows_below + row) * parents() + parent];
+}
+
+// The first row below that a multi-index takes through component `p`.
+fn raised_row(index: u32, p: u32) -> u32 {
+    return u32(input[job.raised + index * COMPONENTS + p]) * MATRIX;
 }

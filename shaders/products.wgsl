@@ -20,18 +20,24 @@ fn strip_number(point: u32, k: u32) -> Real {
     return x_number(first_point + point, k);
 }
 
+// For each of the strip's vectors, its inner product with that of y, or minus their squared distance.
+fn sums_over_letters(y_point: u32, p: u32, r: u32) -> array<Real, POINTS> {
+    var sums = array<Real, POINTS>();
+    for (var letter = 0u; letter < LETTERS; letter++) {
+        let y = y_number(y_point, r * LETTERS + letter);
+        for (var u = 0u; u < POINTS; u++) {
+            let x = strip_number(u, p * LETTERS + letter);
+            sums[u] += select(x * y, (x - y) * (y - x), RBF);
+        }
+    }
+    return sums;
+}
+
 fn fill_products(y_point: u32) {
     let split = Real(1u << job.refine);
     for (var p = 0u; p < COMPONENTS; p++) {
         for (var r = 0u; r < COMPONENTS; r++) {
-            var sums = array<Real, POINTS>();
-            for (var letter = 0u; letter < LETTERS; letter++) {
-                let y = y_number(y_point, r * LETTERS + letter);
-                for (var u = 0u; u < POINTS; u++) {
-                    let x = strip_number(u, p * LETTERS + letter);
-                    sums[u] += select(x * y, (x - y) * (y - x), RBF);
-                }
-            }
+            var sums = sums_over_letters(y_point, p, r);
             if RBF {
                 for (var u = 0u; u < POINTS; u++) {
                     sums[u] = exp_of_negative(sums[u]);

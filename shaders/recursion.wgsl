@@ -47,7 +47,7 @@ fn run(id: u32) {
         for (var p = 0u; p < COMPONENTS; p++) {
             let y = increment(step, p);
             for (var i = 0u; i < SPAN; i++) {
-                gains[i] += sum_below(step, p, first + i) * y;
+                gains[i] += sum_below(step, p * STATES + first + i) * y;
             }
         }
         for (var i = 0u; i < SPAN; i++) {

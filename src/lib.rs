@@ -4,6 +4,7 @@ mod convolution;
 mod device;
 mod error;
 mod goursat;
+mod gradients;
 pub mod io;
 mod limits;
 mod numeric;
@@ -20,6 +21,7 @@ mod volterra;
 
 pub use device::{Adapter, Device};
 pub use error::{Error, ErrorKind, Result};
+pub use gradients::Gradients;
 pub use limits::Limits;
 pub use options::{Method, Precision};
 pub use paths::{Paths, Transforms};

@@ -9,13 +9,14 @@ use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 
 use super::grid::Target;
 use super::weights::Weights;
-use super::{Convolved, Convolver, Plan, quadratic};
+use super::{Convolved, ConvolvedBars, Convolver, Plan, quadratic};
 use crate::Result;
 use crate::device::simd::Real;
 use crate::progress::Monitor;
 
 pub(super) struct Fft<'a> {
     plan: &'a Plan<'a>,
+    weights: &'a Weights<'a>,
     cells: usize,
     forward: Arc<dyn RealToComplex<f64>>,
     inverse: Arc<dyn ComplexToReal<f64>>,
@@ -32,7 +33,7 @@ enum Readout {
 }
 
 impl<'a> Fft<'a> {
-    pub fn new(plan: &'a Plan<'a>, weights: &Weights<'_>) -> Self {
+    pub fn new(plan: &'a Plan<'a>, weights: &'a Weights<'a>) -> Self {
         let (cells, depth) = (weights.grid.cells(), plan.layout.depth);
         let power = (2 * cells).next_power_of_two();
         let length = if power >= 8 && 3 * power / 4 >= 2 * cells { 3 * power / 4 } else { power };
@@ -65,7 +66,30 @@ impl<'a> Fft<'a> {
         } else {
             Readout::Last(row(plan.lag, plan.sources(depth)))
         };
-        Self { plan, cells, forward, inverse, nodes, readout }
+        Self { plan, weights, cells, forward, inverse, nodes, readout }
+    }
+
+    /// The transforms for this many nodes, then those of the readout if it has any.
+    fn kernels(&self, nodes: usize) -> Vec<&Vec<Vec<Complex64>>> {
+        let readout = if let Readout::Every(spectra) = &self.readout { Some(spectra) } else { None };
+        self.nodes[..nodes].iter().chain(readout).collect()
+    }
+
+    fn spectrum(&self, of_cell: impl Fn(usize) -> f64) -> Vec<Complex64> {
+        let (mut series, mut spectrum) = (self.forward.make_input_vec(), self.forward.make_output_vec());
+        (0..self.cells).zip(&mut series).for_each(|(cell, out)| *out = of_cell(cell));
+        let _ = self.forward.process(&mut series, &mut spectrum);
+        spectrum
+    }
+
+    /// The sum of the correlations of some pairs of series, from their transforms. It is the reverse of a convolution.
+    fn correlation<'s>(&self, pairs: impl IntoIterator<Item = (&'s Vec<Complex64>, &'s Vec<Complex64>)>) -> Vec<f64> {
+        let (mut sum, mut series) = (self.inverse.make_input_vec(), self.inverse.make_output_vec());
+        for (later, earlier) in pairs {
+            sum.iter_mut().zip(later).zip(earlier).for_each(|((sum, later), earlier)| *sum += later * earlier.conj());
+        }
+        let _ = self.inverse.process(&mut sum, &mut series);
+        series
     }
 }
 
@@ -78,10 +102,7 @@ impl<T: Real> Convolver<T> for Fft<'_> {
         let (cells, each, split) = (self.cells, self.plan.sources(level), 1 << self.plan.scheme.refine);
         let words = sources.len() / (cells * each);
         let nodes = if level < self.plan.layout.depth { self.nodes.len() } else { 0 };
-        let mut kernels: Vec<_> = self.nodes[..nodes].iter().collect();
-        if let Readout::Every(spectra) = &self.readout {
-            kernels.push(spectra);
-        }
+        let kernels = self.kernels(nodes);
         let mut out = Convolved {
             nodes: vec![T::zero(); words * cells * nodes],
             readouts: Array2::zeros((words, if self.plan.every { cells / split } else { 1 })),
@@ -129,5 +150,68 @@ impl<T: Real> Convolver<T> for Fft<'_> {
             }
         }
         monitor.advance(1.0).map(|()| out)
+    }
+
+    fn pull(
+        &self,
+        level: usize,
+        sources: &[T],
+        given: &Convolved<T>,
+        out: ConvolvedBars<'_, T>,
+        monitor: &Monitor,
+    ) -> Result<()> {
+        let (cells, each, split) = (self.cells, self.plan.sources(level), 1 << self.plan.scheme.refine);
+        let nodes = if given.nodes.is_empty() { 0 } else { self.nodes.len() };
+        let (kernels, width) = (self.kernels(nodes), self.weights.grid.widths[0]);
+        // `[kernel][cell][source]`, as the rows of weights that the kernels were made from.
+        let mut rows_bar = vec![vec![0.0; cells * each]; if self.plan.differentiated { nodes + 1 } else { 0 }];
+        for (word, (sources, sources_bar)) in
+            sources.chunks_exact(cells * each).zip(out.sources.chunks_exact_mut(cells * each)).enumerate()
+        {
+            let read_bar = |kernel: usize, cell: usize| match kernel < nodes {
+                true if cell + 1 < cells => given.nodes[(word * cells + cell + 1) * nodes + kernel].into(),
+                false if cell % split == split - 1 => given.readouts[(word, cell / split)].into(),
+                _ => 0.0,
+            };
+            let spectra: Vec<_> =
+                (0..kernels.len()).map(|kernel| self.spectrum(|cell| read_bar(kernel, cell))).collect();
+            let of_source = |source: usize| {
+                let series_bar = self.correlation(spectra.iter().zip(kernels.iter().map(|kernel| &kernel[source])));
+                let own = self.plan.differentiated.then(|| self.spectrum(|cell| sources[cell * each + source].into()));
+                let of_kernels =
+                    own.iter().flat_map(|own| spectra.iter().map(move |spectrum| self.correlation([(spectrum, own)])));
+                (series_bar, of_kernels.collect::<Vec<_>>())
+            };
+            let pulled: Vec<_> =
+                (0..if kernels.is_empty() { 0 } else { each }).into_par_iter().map(of_source).collect();
+            for (source, (series_bar, of_kernels)) in pulled.into_iter().enumerate() {
+                sources_bar[source..]
+                    .iter_mut()
+                    .step_by(each)
+                    .zip(series_bar)
+                    .for_each(|(sum, bar)| *sum += T::narrow(bar));
+                for (row_bar, by_distance) in rows_bar.iter_mut().zip(of_kernels) {
+                    let sums = row_bar[source..].iter_mut().step_by(each).rev();
+                    sums.zip(by_distance).for_each(|(sum, bar)| *sum += bar / self.forward.len() as f64);
+                }
+            }
+            if let Readout::Last(row) = &self.readout {
+                let read_bar: f64 = given.readouts[(word, 0)].into();
+                for (sums, weights) in sources_bar.chunks_exact_mut(each).zip(row.chunks_exact(row.len() / cells)) {
+                    sums.iter_mut().zip(weights).for_each(|(sum, weight)| *sum += T::narrow(read_bar * weight));
+                }
+                rows_bar
+                    .last_mut()
+                    .into_iter()
+                    .flatten()
+                    .zip(sources)
+                    .for_each(|(sum, &source)| *sum += read_bar * source.into());
+            }
+        }
+        let offsets = self.plan.interpolation.nodes[..nodes].iter().map(|node| node * width).chain([self.plan.lag]);
+        for (offset, row_bar) in offsets.zip(rows_bar) {
+            self.weights.pull(0..cells, &[Target { cells, offset, piece_time: 0.0 }], &row_bar, out.family)?;
+        }
+        monitor.advance(0.0)
     }
 }

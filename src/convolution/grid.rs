@@ -77,6 +77,14 @@ impl Grid {
             .collect()
     }
 
+    /// The reverse of [`share_out`](Self::share_out).
+    pub fn pull_shares(&self, cells_bar: &[f64], increments_bar: &mut [f64]) {
+        let width = cells_bar.len() / self.cells();
+        for (&(segment, share), bar) in self.shares.iter().zip(cells_bar.chunks_exact(width)) {
+            crate::numeric::add_scaled(&mut increments_bar[segment * width..], share, bar);
+        }
+    }
+
     /// The nodes of each cell, at which the cells before it are read.
     pub fn node_targets(&self, nodes: &[f64]) -> Vec<Target> {
         let of_cell = |cell: usize| {

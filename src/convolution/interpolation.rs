@@ -13,6 +13,7 @@ pub(super) struct Interpolation {
     pub exponents: Vec<f64>,
     pub nodes: Vec<f64>,
     factors: LU<f64, Dyn, Dyn>,
+    transposed: LU<f64, Dyn, Dyn>,
 }
 
 /// `[exponent][node]`.
@@ -39,7 +40,19 @@ impl Interpolation {
                 }
             }
         }
-        Self { nodes: lobatto_points(exponents.len()), factors: powers(&exponents).lu(), exponents }
+        Self {
+            nodes: lobatto_points(exponents.len()),
+            factors: powers(&exponents).lu(),
+            transposed: powers(&exponents).transpose().lu(),
+            exponents,
+        }
+    }
+
+    /// The reverse of [`fold`](Self::fold).
+    pub fn pull_fold(&self, bars: &mut [f64]) {
+        for bars in bars.chunks_exact_mut(self.nodes.len()) {
+            self.transposed.solve_mut(&mut DVectorViewMut::from_slice(bars, self.nodes.len()));
+        }
     }
 
     /// Turns each run of weights of the powers `u^exponent` into weights of the values at the nodes.

@@ -5,29 +5,34 @@
 //! level is their product with a triangular matrix of weights: directly, or by FFT on an even grid.
 //! Words are visited depth first in bounded groups, so memory is linear in the path length.
 
+mod descent;
 mod fft;
 pub(crate) mod grid;
 mod interpolation;
 mod quadratic;
 mod sources;
+mod sources_reverse;
 mod weights;
 
-use std::sync::{Mutex, PoisonError};
+use std::sync::Mutex;
 
 use ndarray::Array2;
-use rayon::prelude::*;
 
 use crate::device::simd::Real;
 use crate::device::{Executor, with_real};
-use crate::numeric::pieces;
+use crate::numeric::merge_in_order;
 use crate::paths::Path;
 use crate::progress::Monitor;
 use crate::tensor::Layout;
 use crate::tensor::multi_index::MultiIndices;
+use crate::volterra::parameters::ParameterBars;
+use crate::volterra::realization::Realization;
 use crate::{Limits, Result, VolterraKernel};
+use descent::Descent;
 use grid::Grid;
 use interpolation::Interpolation;
 use sources::{Expansion, Parent};
+use weights::cotangent::FamilyBar;
 use weights::{Family, Weights};
 
 #[derive(Clone, Copy, Debug)]
@@ -45,6 +50,20 @@ pub(crate) struct Plan<'a> {
     every: bool,
     indices: MultiIndices,
     interpolation: Interpolation,
+    /// The kernel's realization, if it has one.
+    system: Option<Realization>,
+    /// Whether the weights' cotangents are wanted.
+    differentiated: bool,
+}
+
+/// A path, and where its results go.
+pub(crate) struct Member<'a> {
+    pub path: Path<'a>,
+    /// One row, or one after each segment. Level 0 is left alone.
+    pub out: &'a mut [f64],
+    /// For gradients: the cotangent of `out`, and the sum that receives that of the mapped increments.
+    pub out_bar: &'a [f64],
+    pub increments_bar: &'a mut [f64],
 }
 
 /// What a level's sources give for some words.
@@ -55,12 +74,28 @@ struct Convolved<T> {
     readouts: Array2<T>,
 }
 
+/// The sums that receive the cotangents of a level's sources and of the kernel's parameters.
+struct ConvolvedBars<'a, T> {
+    sources: &'a mut [T],
+    family: &'a mut FamilyBar,
+}
+
 trait Convolver<T>: Sync {
     /// How many words of this level to take at a time, and whether such groups may run side by side.
     fn group(&self, level: usize) -> (usize, bool);
 
     /// `sources` is `[word][cell][source]`.
     fn apply(&self, level: usize, sources: &[T], monitor: &Monitor) -> Result<Convolved<T>>;
+
+    /// The reverse of [`apply`](Self::apply), given the cotangent of its result.
+    fn pull(
+        &self,
+        level: usize,
+        sources: &[T],
+        given: &Convolved<T>,
+        out: ConvolvedBars<'_, T>,
+        monitor: &Monitor,
+    ) -> Result<()>;
 }
 
 impl<'a> Plan<'a> {
@@ -79,7 +114,17 @@ impl<'a> Plan<'a> {
         )?;
         let (indices, interpolation) =
             (MultiIndices::new(kernel.components(), layout.depth), Interpolation::new(kernel, scheme.order));
-        Ok(Self { kernel, layout, scheme, lag, every, indices, interpolation })
+        Ok(Self {
+            kernel,
+            layout,
+            scheme,
+            lag,
+            every,
+            indices,
+            interpolation,
+            system: kernel.realization(),
+            differentiated: false,
+        })
     }
 
     fn nodes(&self) -> usize {
@@ -118,32 +163,44 @@ impl<'a> Plan<'a> {
         )
     }
 
-    /// Fills each path's rows, but for level 0. With `every`, the rows are those after each segment.
+    /// Fills the members' rows. With `bars`, their cotangents are pulled back too.
     /// `monitor` counts what [`work`](Self::work) does.
-    pub fn run(&self, executor: &Executor, mut paths: Vec<(Path<'_>, &mut [f64])>, monitor: &Monitor) -> Result<()> {
-        paths.retain(|(path, _)| path.segments() > 0 && self.layout.depth > 0);
-        paths.sort_by(|a, b| a.0.times.partial_cmp(b.0.times).unwrap_or(std::cmp::Ordering::Equal));
+    pub fn run(
+        &mut self,
+        executor: &Executor,
+        mut members: Vec<Member<'_>>,
+        bars: Option<&mut ParameterBars>,
+        monitor: &Monitor,
+    ) -> Result<()> {
+        members.retain(|member| member.path.segments() > 0 && self.layout.depth > 0);
+        members.sort_by(|a, b| a.path.times.partial_cmp(b.path.times).unwrap_or(std::cmp::Ordering::Equal));
+        if let Some(bars) = &bars {
+            self.differentiated = bars.wants_tables();
+            self.system = self.system.as_ref().map(|system| self.kernel.differentiable(system, bars));
+        }
         let family = Family::new(self);
-        let run = |same: &mut [(Path<'_>, &mut [f64])]| {
-            let monitor = monitor.part(self.work(same[0].0.segments()) * same.len() as f64);
+        let run = |same: &mut [Member<'_>]| {
+            let monitor = monitor.part(self.work(same[0].path.segments()) * same.len() as f64);
             with_real!(executor.precision, T => self.run_on_one_grid::<T>(executor, &family, same, &monitor))
         };
-        let groups: Vec<_> = paths.chunk_by_mut(|a, b| a.0.times == b.0.times).collect();
+        let (mut groups, mut sum) = (members.chunk_by_mut(|a, b| a.path.times == b.path.times), FamilyBar::default());
         if executor.gpu.is_some() {
-            groups.into_iter().try_for_each(run)
+            groups.try_for_each(|same| run(same).map(|own| sum.add(own)))?;
         } else {
-            groups.into_par_iter().try_for_each(run)
+            merge_in_order(groups, run, |own| sum.add(own))?;
         }
+        bars.into_iter().for_each(|bars| family.finish(self, &sum, bars));
+        Ok(())
     }
 
     fn run_on_one_grid<T: Real>(
         &self,
         executor: &Executor,
         family: &Family,
-        paths: &mut [(Path<'_>, &mut [f64])],
+        members: &mut [Member<'_>],
         monitor: &Monitor,
-    ) -> Result<()> {
-        let grid = Grid::new(self, paths[0].0);
+    ) -> Result<FamilyBar> {
+        let grid = Grid::new(self, members[0].path);
         let weights = Weights::new(self, family, &grid)?;
         let gpu = executor.gpu.as_deref();
         let convolver: Box<dyn Convolver<T>> = match self.scheme.fft {
@@ -151,63 +208,23 @@ impl<'a> Plan<'a> {
             false => Box::new(quadratic::Quadratic::new(self, &weights, gpu)),
         };
         let increments: Vec<Vec<T>> =
-            paths.iter().map(|(path, _)| grid.share_out(&self.kernel.increments(*path))).collect();
+            members.iter().map(|member| grid.share_out(&self.kernel.increments(member.path))).collect();
         let roots: Vec<Parent<T>> =
-            (0..paths.len()).map(|path| Parent { path, word: 0, nodes: &[], sources: &[] }).collect();
-        let count = paths.len() as f64;
+            (0..members.len()).map(|path| Parent { path, word: 0, nodes: &[], sources: &[] }).collect();
         let descent = Descent {
             plan: self,
             expansion: Expansion::new(self, gpu, grid.cells(), &increments),
             convolver: &*convolver,
-            rows: paths.iter_mut().map(|(_, rows)| Mutex::new(&mut **rows)).collect(),
-            monitor: &monitor.split(count * self.layout.depth as f64),
+            monitor: &monitor.split((members.len() * self.layout.depth) as f64),
+            rows_bar: members.iter().map(|member| member.out_bar).collect(),
+            rows: members.iter_mut().map(|member| Mutex::new(&mut *member.out)).collect(),
         };
-        descent.visit_children(1, &roots)
-    }
-}
-
-/// The walk over the words of the paths on one grid.
-struct Descent<'a, T> {
-    plan: &'a Plan<'a>,
-    expansion: Expansion<'a, T>,
-    convolver: &'a dyn Convolver<T>,
-    rows: Vec<Mutex<&'a mut [f64]>>,
-    /// Counts one for each level of each path.
-    monitor: &'a Monitor,
-}
-
-impl<T: Real> Descent<'_, T> {
-    fn visit_children(&self, level: usize, parents: &[Parent<'_, T>]) -> Result<()> {
-        let layout = self.plan.layout;
-        let visit = |children: std::ops::Range<usize>| {
-            let monitor = self.monitor.part(children.len() as f64 / layout.words(level) as f64);
-            let sources = self.expansion.sources(level, parents, children.clone(), &monitor)?;
-            let Convolved { nodes, readouts } = self.convolver.apply(level, &sources, &monitor)?;
-            let (nodes_each, sources_each) = (nodes.len() / children.len(), sources.len() / children.len());
-            let describe = |(index, child): (usize, usize)| {
-                let parent = &parents[child / layout.letters];
-                let word = parent.word * layout.letters + child % layout.letters;
-                Parent {
-                    path: parent.path,
-                    word,
-                    nodes: &nodes[index * nodes_each..][..nodes_each],
-                    sources: &sources[index * sources_each..][..sources_each],
-                }
-            };
-            let children: Vec<_> = children.enumerate().map(describe).collect();
-            let (start, width) = (layout.start(level), layout.width());
-            for (child, values) in children.iter().zip(readouts.rows()) {
-                let mut rows = self.rows[child.path].lock().unwrap_or_else(PoisonError::into_inner);
-                rows[start + child.word..]
-                    .iter_mut()
-                    .step_by(width)
-                    .zip(values)
-                    .for_each(|(out, &value)| *out = value.into());
-            }
-            if level < layout.depth { self.visit_children(level + 1, &children) } else { Ok(()) }
-        };
-        let (size, side_by_side) = self.convolver.group(level);
-        let groups: Vec<_> = pieces(parents.len() * layout.letters, size).collect();
-        if side_by_side { groups.into_par_iter().try_for_each(visit) } else { groups.into_iter().try_for_each(visit) }
+        if descent.rows_bar[0].is_empty() {
+            return descent.visit_children(1, &roots).map(|()| FamilyBar::default());
+        }
+        let mut sums = (increments.iter().map(|own| vec![0.0; own.len()]).collect::<Vec<_>>(), FamilyBar::default());
+        descent.pull_children(1, &roots, &mut sums)?;
+        members.iter_mut().zip(&sums.0).for_each(|(member, bar)| grid.pull_shares(bar, member.increments_bar));
+        Ok(sums.1)
     }
 }

@@ -1,11 +1,13 @@
 //! The triangular product with the weights, block by block, on any grid.
 
+use std::ops::Range;
+
 use ndarray::{Array2, ArrayView2, Axis, s};
 use rayon::prelude::*;
 
 use super::grid::Target;
 use super::weights::Weights;
-use super::{Convolved, Convolver, Plan};
+use super::{Convolved, ConvolvedBars, Convolver, Plan};
 use crate::Result;
 use crate::device::gpu::Gpu;
 use crate::device::matmul::add_products;
@@ -37,11 +39,16 @@ impl<'a, T: Real> Quadratic<'a, T> {
         Self { plan, weights, gpu, nodes, readouts, last_row }
     }
 
-    /// `[target][word]`, for targets in the order of their times.
-    fn product(&self, targets: &[Target], sources: ArrayView2<'_, T>, monitor: &Monitor) -> Result<Array2<T>> {
+    /// Calls `visit` with the weights, block by block, for targets in the order of their times.
+    /// It gets the block's targets and its cells.
+    fn for_each_block(
+        &self,
+        targets: &[Target],
+        each: usize,
+        monitor: &Monitor,
+        mut visit: impl FnMut(Range<usize>, Range<usize>, ArrayView2<'_, T>) -> Result<()>,
+    ) -> Result<()> {
         let cells = self.weights.grid.cells();
-        let each = sources.ncols() / cells;
-        let mut out = Array2::zeros((targets.len(), sources.nrows()));
         // Blocks on the diagonal are half zeros, so they are small unless each costs a round trip.
         let blocks =
             pieces(cells, if self.gpu.is_some() { (1024 / each).max(cells / 16).min(4096 / each) } else { 256 / each });
@@ -62,17 +69,21 @@ impl<'a, T: Real> Quadratic<'a, T> {
                         }
                     },
                 );
-                let own = sources.slice(s![.., block.start * each..block.end * each]);
-                add_products(
-                    self.gpu,
-                    out.slice_mut(s![rows.clone(), ..]),
-                    matrix(&weights, rows.len()),
-                    own,
-                    &monitor.uncounted(),
-                )?;
+                visit(rows.clone(), block.clone(), matrix(&weights, rows.len()))?;
                 monitor.advance(rows.len() as f64)?;
             }
         }
+        Ok(())
+    }
+
+    /// `[target][word]`.
+    fn product(&self, targets: &[Target], sources: ArrayView2<'_, T>, monitor: &Monitor) -> Result<Array2<T>> {
+        let (each, mut out) =
+            (sources.ncols() / self.weights.grid.cells(), Array2::zeros((targets.len(), sources.nrows())));
+        self.for_each_block(targets, each, monitor, |rows, cells, weights| {
+            let own = sources.slice(s![.., cells.start * each..cells.end * each]);
+            add_products(self.gpu, out.slice_mut(s![rows, ..]), weights, own, &monitor.uncounted())
+        })?;
         Ok(out)
     }
 }
@@ -112,5 +123,33 @@ impl<T: Real> Convolver<T> for Quadratic<'_, T> {
             None => self.product(&self.readouts, sources, monitor)?.reversed_axes(),
         };
         Ok(Convolved { nodes: Vec::new(), readouts })
+    }
+
+    fn pull(
+        &self,
+        level: usize,
+        sources: &[T],
+        given: &Convolved<T>,
+        out: ConvolvedBars<'_, T>,
+        monitor: &Monitor,
+    ) -> Result<()> {
+        let (words, each) = (given.readouts.nrows(), self.plan.sources(level));
+        let (sources, mut sources_bar) = (matrix(sources, words), Array2::<T>::zeros((words, sources.len() / words)));
+        let nodes = (!given.nodes.is_empty()).then(|| (&self.nodes, matrix(&given.nodes, words)));
+        for (targets, given) in nodes.into_iter().chain([(&self.readouts, given.readouts.view())]) {
+            self.for_each_block(targets, each, monitor, |rows, cells, weights| {
+                let (given, own) = (given.slice(s![.., rows.clone()]), s![.., cells.start * each..cells.end * each]);
+                add_products(self.gpu, sources_bar.slice_mut(own), given, weights.t(), monitor)?;
+                if self.plan.differentiated {
+                    let mut weights_bar = Array2::<T>::zeros(weights.dim());
+                    add_products(self.gpu, weights_bar.view_mut(), given.t(), sources.slice(own).t(), monitor)?;
+                    let weights_bar: Vec<f64> = weights_bar.iter().map(|&bar| bar.into()).collect();
+                    self.weights.pull(cells, &targets[rows], &weights_bar, out.family)?;
+                }
+                Ok(())
+            })?;
+        }
+        out.sources.iter_mut().zip(sources_bar).for_each(|(sum, bar)| *sum += bar);
+        Ok(())
     }
 }

@@ -16,7 +16,7 @@ use crate::numeric::pieces;
 use crate::progress::Monitor;
 use crate::{Precision, Result};
 
-job_struct!(Job { cells, sources, record, records, first_letter });
+job_struct!(Job { cells, sources, record, records, first_letter, chunk });
 
 /// A word of a path, whose children are still to be computed.
 pub(super) struct Parent<'a, T> {
@@ -28,18 +28,31 @@ pub(super) struct Parent<'a, T> {
     pub sources: &'a [T],
 }
 
+/// Some words of a level. Child `parent * letters + letter` extends that parent by that letter.
+pub(super) struct Children<'a, T> {
+    pub level: usize,
+    pub parents: &'a [Parent<'a, T>],
+    pub range: Range<usize>,
+}
+
 pub(super) struct Expansion<'a, T> {
-    plan: &'a Plan<'a>,
-    gpu: Option<&'a Gpu>,
-    cells: usize,
+    pub plan: &'a Plan<'a>,
+    pub gpu: Option<&'a Gpu>,
+    pub cells: usize,
     /// `[path][cell][component][letter]`.
     increments: &'a [Vec<T>],
     /// For each multi-index after the empty one, the words of components that spell it.
-    spellings: Vec<Vec<usize>>,
+    pub spellings: Vec<Vec<usize>>,
+    ones: Vec<T>,
 }
 
-fn variant(precision: Precision, components: usize, letters: usize, nodes: usize) -> Variant {
-    Variant::new(precision, &[include_str!("../../shaders/sources.wgsl")])
+pub(super) fn variant(precision: Precision, reverse: bool, [components, letters, nodes]: [usize; 3]) -> Variant {
+    let stage = if reverse {
+        include_str!("../../shaders/reverse_sources.wgsl")
+    } else {
+        include_str!("../../shaders/sources.wgsl")
+    };
+    Variant::new(precision, &[include_str!("../../shaders/records.wgsl"), stage])
         .bound("COMPONENTS", components, components <= 8)
         .size("LETTERS", letters)
         .size("NODES", nodes)
@@ -54,21 +67,16 @@ impl<'a, T: Real> Expansion<'a, T> {
                 spellings[indices.before(degree + 1) + raised - 1].push(word);
             }
         }
-        Self { plan, gpu, cells, increments, spellings }
+        Self { plan, gpu, cells, increments, spellings, ones: vec![T::one(); plan.nodes()] }
     }
 
-    /// `[child][cell][source]`, where child `parent * letters + letter` is a word of this level.
-    pub fn sources(
-        &self,
-        level: usize,
-        parents: &[Parent<'_, T>],
-        children: Range<usize>,
-        monitor: &Monitor,
-    ) -> Result<Vec<T>> {
+    /// `[child][cell][source]`.
+    pub fn sources(&self, words: &Children<'_, T>, monitor: &Monitor) -> Result<Vec<T>> {
+        let (level, parents, children) = (words.level, words.parents, words.range.clone());
         let each = self.cells * self.plan.sources(level);
         let mut out = crate::limits::zeros(children.len() * each)?;
         if let Some(gpu) = self.gpu {
-            gpu.guarded(|| self.on_gpu(gpu, level, parents, children, &mut out, monitor))?;
+            gpu.guarded(|| self.on_gpu(gpu, words, [&self.terms(level), &[]], &mut out, monitor))?;
             return Ok(out);
         }
         let letters = self.plan.layout.letters;
@@ -114,65 +122,77 @@ impl<'a, T: Real> Expansion<'a, T> {
         }
     }
 
-    fn on_gpu(
-        &self,
-        gpu: &Gpu,
-        level: usize,
-        parents: &[Parent<'_, T>],
-        children: Range<usize>,
-        out: &mut [T],
-        monitor: &Monitor,
-    ) -> Result<()> {
-        let (nodes, q, letters) = (self.plan.nodes(), self.plan.indices.components, self.plan.layout.letters);
-        let (before, after) = (self.plan.sources(level - 1), self.plan.sources(level));
-        let pipeline = gpu.pipeline(&variant(T::PRECISION, q, letters, nodes))?;
+    /// A parent's values at a cell's nodes, its sources there, and the cell's increment.
+    pub fn record<'p>(&'p self, level: usize, parent: &Parent<'p, T>, cell: usize) -> [&'p [T]; 3] {
+        let (nodes, before) = (self.plan.nodes(), self.plan.sources(level - 1));
+        let width = self.plan.indices.components * self.plan.layout.letters;
+        let values = if level > 1 { &parent.nodes[cell * nodes..][..nodes] } else { &self.ones[..] };
+        [values, &parent.sources[cell * before..][..before], &self.increments[parent.path][cell * width..][..width]]
+    }
+
+    /// For each signal, the places of its terms in a record, or -1.
+    fn terms(&self, level: usize) -> Vec<T> {
+        let (nodes, q) = (self.plan.nodes(), self.plan.indices.components);
         let place = |term: usize| {
             let (index, node, p) = (term / (nodes * q), term / q % nodes, term % q);
             let slot =
                 if index == 0 { (p == 0).then_some(0) } else { self.spellings[index - 1].get(p).map(|word| word + 1) };
             T::narrow(slot.map_or(-1.0, |slot| (slot * nodes + node) as f64))
         };
-        let places: Vec<T> = (0..after).map(place).collect();
-        let record = nodes + before + q * letters;
-        let records = (gpu.capacity::<T>().saturating_sub(after) / record.max(after)).max(1);
+        (0..self.plan.sources(level)).map(place).collect()
+    }
+
+    /// Runs a shader that reads `list` and the records, and fills `out`, which is `[child][cell][number]`.
+    /// In reverse it also reads `given`, which is `[child][cell][source]`.
+    pub fn on_gpu(
+        &self,
+        gpu: &Gpu,
+        words: &Children<'_, T>,
+        [list, given]: [&[T]; 2],
+        out: &mut [T],
+        monitor: &Monitor,
+    ) -> Result<()> {
+        let (nodes, q, letters) = (self.plan.nodes(), self.plan.indices.components, self.plan.layout.letters);
+        let (Children { level, parents, range }, after) = (words, self.plan.sources(words.level));
+        let (record, each) = (nodes + self.plan.sources(level - 1) + q * letters, out.len() / range.len() / self.cells);
+        let pipeline = gpu.pipeline(&variant(T::PRECISION, !given.is_empty(), [q, letters, nodes]))?;
+        let records = (gpu.capacity::<T>().saturating_sub(list.len()) / record.max(after)).max(1);
         let parts: Vec<_> = pieces(self.cells, records)
-            .flat_map(|cells| pieces(children.len(), records / cells.len()).map(move |some| (cells.clone(), some)))
+            .flat_map(|cells| pieces(range.len(), records / cells.len()).map(move |some| (cells.clone(), some)))
             .collect();
 
-        let (mut recorder, unused, ones) =
-            (Recorder::<T>::new(gpu, monitor), gpu.zeros::<T>(0)?, vec![T::one(); nodes]);
+        let mut recorder = Recorder::<T>::new(gpu, monitor);
         for (cells, some) in &parts {
-            let (first, end) = (children.start + some.start, children.start + some.end);
-            let mut input = places.clone();
-            for (parent, cell) in parents[first / letters..end.div_ceil(letters)]
-                .iter()
-                .flat_map(|parent| cells.clone().map(move |cell| (parent, cell)))
-            {
-                input.extend_from_slice(if level > 1 { &parent.nodes[cell * nodes..][..nodes] } else { &ones });
-                input.extend_from_slice(&parent.sources[cell * before..][..before]);
-                input.extend_from_slice(&self.increments[parent.path][cell * q * letters..][..q * letters]);
+            let (first, end, mut input) = (range.start + some.start, range.start + some.end, list.to_vec());
+            for parent in &parents[first / letters..end.div_ceil(letters)] {
+                cells
+                    .clone()
+                    .flat_map(|cell| self.record(*level, parent, cell))
+                    .for_each(|part| input.extend_from_slice(part));
             }
-            let job = Job {
-                cells: cells.len() as u32,
-                sources: after as u32,
-                record: record as u32,
-                records: after as u32,
-                first_letter: (first % letters) as u32,
+            let own = |child: usize| {
+                given.get((child * self.cells + cells.start) * after..(child * self.cells + cells.end) * after)
             };
-            let invocations = some.len() * cells.len() * after;
-            let sources = gpu.zeros::<T>(invocations)?;
+            let given = gpu.upload(&some.clone().filter_map(own).collect::<Vec<_>>().concat())?;
+            // An invocation's set-up is dear in software.
+            let chunk = if gpu.software { 16 } else { 2 };
+            let [cells, sources, record, records, first_letter, chunk] =
+                [cells.len(), after, record, list.len(), first % letters, chunk].map(|size| size as u32);
+            let (job, numbers) =
+                (Job { cells, sources, record, records, first_letter, chunk }, some.len() * cells as usize * each);
+            let results = gpu.zeros::<T>(numbers)?;
             recorder.dispatch(Dispatch {
                 pipeline: &pipeline,
                 job,
-                buffers: [&gpu.upload(&input)?, &sources, &unused],
-                invocations,
+                buffers: [&gpu.upload(&input)?, &results, &given],
+                invocations: some.len() * cells.div_ceil(chunk) as usize * each,
                 multiply_adds: 0.0,
             })?;
-            recorder.read(&sources, 0..invocations)?;
+            recorder.read(&results, 0..numbers)?;
         }
         for ((cells, some), values) in parts.into_iter().zip(recorder.finish()?) {
-            for (child, values) in some.zip(values.chunks_exact(cells.len() * after)) {
-                out[(child * self.cells + cells.start) * after..][..values.len()].copy_from_slice(values);
+            for (child, values) in some.zip(values.chunks_exact(cells.len() * each)) {
+                out[(child * self.cells + cells.start) * each..][..values.len()].copy_from_slice(values);
             }
         }
         Ok(())
@@ -183,7 +203,9 @@ impl<'a, T: Real> Expansion<'a, T> {
 fn the_shader_translates_and_matches_the_host() {
     for precision in [Precision::F32, Precision::F64] {
         for components in [1, 3, 9] {
-            crate::device::shader::check(&variant(precision, components, 2, 5), Job::LAYOUT);
+            for reverse in [false, true] {
+                crate::device::shader::check(&variant(precision, reverse, [components, 2, 5]), Job::LAYOUT);
+            }
         }
     }
 }

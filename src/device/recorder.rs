@@ -142,6 +142,23 @@ impl<'a, T: bytemuck::Pod> Recorder<'a, T> {
         self.submit()
     }
 
+    /// Copies numbers as they are after the dispatches so far.
+    pub fn copy(&mut self, from: &Buffer, range: Range<usize>, to: &Buffer, start: usize) -> Result<()> {
+        if !self.dispatches.is_empty() {
+            self.submit()?;
+        }
+        let (mut encoder, bytes) =
+            (self.gpu.device.create_command_encoder(&Default::default()), |count| (count * size_of::<T>()) as u64);
+        encoder.copy_buffer_to_buffer(from, bytes(range.start), to, bytes(start), bytes(range.len()));
+        self.gpu.queue.submit([encoder.finish()]).map(drop).ok_or_else(|| failure("the queue refused the work"))
+    }
+
+    /// A new buffer with such a copy.
+    pub fn saved(&mut self, from: &Buffer, range: Range<usize>) -> Result<Buffer> {
+        let copy = self.gpu.zeros::<T>(range.len())?;
+        self.copy(from, range, &copy, 0).map(|()| copy)
+    }
+
     /// Takes the reads that have arrived, oldest first.
     pub fn arrived(&mut self) -> Vec<Vec<T>> {
         std::mem::take(&mut self.results)

@@ -54,6 +54,10 @@ pub(crate) fn splat<T: Real, S: Simd>(simd: S, value: f64) -> Vector<T, S> {
     Vector::<T, S>::splat(simd, T::narrow(value))
 }
 
+pub(crate) fn lane_sum<T: Real, S: Simd>(vector: Vector<T, S>) -> f64 {
+    vector.as_slice().iter().map(|&lane| lane.into()).sum()
+}
+
 /// `exp(x)` for `x <= 0`, to a few units in the last place. Below `exp(-60)` it stays there,
 /// which keeps subnormal numbers out of what follows.
 #[inline(always)]

@@ -143,9 +143,12 @@ impl Lifted {
         self.paths[path].step_indices.len() == 1
     }
 
-    /// The table of a segment. Padding outside the path takes that of the nearest segment.
+    /// The table of a segment. Padding takes that of the first segment, and past the end there is one more.
     #[inline]
     pub fn step_index(&self, path: usize, segment: isize) -> usize {
+        if segment >= self.segments(path) as isize {
+            return self.steps.len();
+        }
         let indices = &self.paths[path].step_indices;
         indices[segment.clamp(0, indices.len() as isize - 1) as usize] as usize
     }
@@ -153,13 +156,22 @@ impl Lifted {
     /// A segment's increment, which is empty for padding, or with an RBF the point at its end.
     #[inline]
     pub fn vector(&self, path: usize, segment: isize) -> &[f64] {
-        let path = &self.paths[path];
+        &self.paths[path].vectors[self.place(path, segment)]
+    }
+
+    /// Where [`vector`](Self::vector) lies among the path's [`vectors`](Self::vectors).
+    #[inline]
+    pub fn place(&self, path: usize, segment: isize) -> std::ops::Range<usize> {
         let index = match self.rbf {
-            true => (segment + 1).clamp(0, path.segments as isize),
-            false if (0..path.segments as isize).contains(&segment) => segment,
-            false => return &[],
-        };
-        &path.vectors[index as usize * self.width()..][..self.width()]
+            true => (segment + 1).clamp(0, self.segments(path) as isize),
+            false if (0..self.segments(path) as isize).contains(&segment) => segment,
+            false => return 0..0,
+        } as usize;
+        index * self.width()..(index + 1) * self.width()
+    }
+
+    pub fn vectors(&self, path: usize) -> &[f64] {
+        &self.paths[path].vectors
     }
 
     /// Each segment's step, and the length of its increment in the static kernel's feature space.

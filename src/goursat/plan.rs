@@ -33,6 +33,29 @@ impl Shape {
         Self { stencil, components: system.components(), states: system.states(), block: system.block }
     }
 
+    /// The same shape for collocation, with constant sizes where those are not 0.
+    #[inline(always)]
+    pub fn fixed<const P: usize, const Q: usize, const STATES: usize, const BLOCK: usize>(self) -> Self {
+        Self {
+            stencil: Stencil::Collocation { nodes: P },
+            components: if Q == 0 { self.components } else { Q },
+            states: if STATES == 0 { self.states } else { STATES },
+            block: if BLOCK == 0 { self.block } else { BLOCK },
+        }
+    }
+
+    /// Collocation nodes on a cell's side.
+    #[inline(always)]
+    pub fn nodes(&self) -> usize {
+        if let Stencil::Collocation { nodes } = self.stencil { nodes } else { 1 }
+    }
+
+    /// What the reverse sweep must know of a cell: its solution and, for the tables, its states.
+    #[inline(always)]
+    pub fn taped(&self, states: bool) -> usize {
+        self.nodes().pow(2) + if states { self.row_state() + self.column_state() } else { 0 }
+    }
+
     /// What a cell hands to the next in its row.
     #[inline(always)]
     pub fn row_state(&self) -> usize {
@@ -61,7 +84,7 @@ impl Shape {
             }
     }
 
-    /// Whether the cell's linear system is solved by passes, not by a formula.
+    /// Whether the shaders solve the cell's linear system by passes, not by a formula.
     pub fn iterates(&self) -> bool {
         matches!(self.stencil, Stencil::Collocation { nodes } if nodes > 2 || nodes == 2 && self.components > 1)
     }
@@ -87,10 +110,12 @@ impl Shape {
 pub(crate) struct Plan {
     pub shape: Shape,
     pub refine: u32,
-    /// One for each of the paths' distinct steps.
+    /// Whether the tables' cotangents are wanted.
+    pub differentiated: bool,
+    /// One for each of the paths' distinct steps, and one for a column past the end.
     tables: Vec<f64>,
     /// Turns the state after the last row into the kernel, less 1.
-    readout: Vec<f64>,
+    pub readout: Vec<f64>,
 }
 
 impl Plan {
@@ -115,14 +140,17 @@ impl Plan {
                 Stencil::PredictorCorrector => tables::predictor_corrector(system, step),
             });
         };
-        let mut tables = crate::limits::zeros(paths.steps.len() * shape.table())?;
+        let mut tables = crate::limits::zeros((paths.steps.len() + 1) * shape.table())?;
+        if let Stencil::Collocation { nodes } = stencil {
+            tables::past_the_end(system, nodes, &mut tables[paths.steps.len() * shape.table()..]);
+        }
         if paths.steps.len() < 32 {
             tables.chunks_exact_mut(shape.table()).zip(&paths.steps).for_each(build);
         } else {
             tables.par_chunks_exact_mut(shape.table()).zip(&paths.steps).for_each(build);
         }
         let readout = if stencil == Stencil::PredictorCorrector { vec![1.0] } else { system.readout.clone() };
-        Ok(Self { shape, refine, tables, readout })
+        Ok(Self { shape, refine, differentiated: system.differentiated, tables, readout })
     }
 
     pub fn table(&self, step_index: usize) -> &[f64] {
@@ -132,6 +160,11 @@ impl Plan {
     /// Refined cells on each side of a cell.
     pub fn split(&self) -> usize {
         1 << self.refine
+    }
+
+    /// Turns the paths' vectors into those of a refined cell.
+    pub fn vector_scale(&self, paths: &Lifted) -> f64 {
+        if paths.rbf { 1.0 } else { 1.0 / self.split() as f64 }
     }
 
     /// Multiply-adds for one cell before refinement.

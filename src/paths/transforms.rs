@@ -5,6 +5,7 @@ use std::borrow::Cow;
 use super::Paths;
 use crate::Result;
 use crate::error::ensure;
+use crate::numeric::add_scaled;
 
 /// What is done to the paths before anything else: scale, then lead-lag, then time as a channel.
 ///
@@ -66,6 +67,20 @@ impl Transforms {
 
     pub(crate) fn channels(&self, before: usize) -> usize {
         before.saturating_mul(1 + usize::from(self.lead_lag)).saturating_add(usize::from(self.add_time))
+    }
+
+    /// The cotangent of a path's points, from that of its transformed points.
+    pub(crate) fn pull(&self, channels: usize, transformed_bar: &[f64]) -> Vec<f64> {
+        let (rows, stride) = (transformed_bar.chunks_exact(self.channels(channels)), 1 + usize::from(self.lead_lag));
+        let mut points_bar = vec![0.0; rows.len().div_ceil(stride) * channels];
+        for (index, row) in rows.enumerate() {
+            for (point, part) in
+                [index / stride, index.div_ceil(stride)].into_iter().zip(row.chunks_exact(channels)).take(stride)
+            {
+                add_scaled(&mut points_bar[point * channels..], self.scale, part);
+            }
+        }
+        points_bar
     }
 
     pub(crate) fn applied<'a>(&self, paths: &'a Paths) -> Result<Cow<'a, Paths>> {

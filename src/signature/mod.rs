@@ -1,6 +1,7 @@
 //! Truncated signatures: the public builder, and the choice of a method.
 
 mod features;
+mod gradients;
 mod planner;
 mod probe;
 mod solver;
@@ -10,6 +11,7 @@ use crate::options::{Options, option_setters};
 use crate::progress::Monitor;
 use crate::{Computed, Device, Paths, Result, VolterraKernel};
 pub use features::Features;
+pub(crate) use gradients::pull_back;
 pub(crate) use planner::{Measure, check_reachable, compute, sum_accuracy};
 pub(crate) use solver::check_finite;
 

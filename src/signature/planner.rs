@@ -46,6 +46,19 @@ pub(crate) fn compute(
     measure: Measure,
     monitor: &Monitor,
 ) -> Result<Computed<Features>> {
+    let (setting, layout, report) = choose(request, executor, paths, measure, monitor)?;
+    let values = Solver::new(request, &setting, layout)?.run(request, layout, executor, paths, None, monitor)?;
+    check_finite(&values, request.options.transforms.scale, executor.precision)?;
+    Ok(Computed { values, report })
+}
+
+pub(super) fn choose(
+    request: &Signature,
+    executor: &Executor,
+    paths: &Paths,
+    measure: Measure,
+    monitor: &Monitor,
+) -> Result<(Setting, Layout, Report)> {
     let layout = Layout { letters: request.kernel.letters_of(paths)?, depth: request.depth };
     Features::check_size(
         layout,
@@ -62,10 +75,7 @@ pub(crate) fn compute(
         tolerance: request.options.tolerance_in(executor.precision),
         monitor: monitor.uncounted(),
     };
-    let (setting, report) = planner.choose()?;
-    let values = Solver::new(request, &setting, layout)?.run(request, layout, executor, paths, monitor)?;
-    check_finite(&values, request.options.transforms.scale, executor.precision)?;
-    Ok(Computed { values, report })
+    planner.choose().map(|(setting, report)| (setting, layout, report))
 }
 
 struct Planner<'a> {

@@ -87,6 +87,7 @@ impl Probe {
             self.layout,
             &Executor::cpu(precision),
             &self.paths,
+            None,
             monitor,
         )
     }

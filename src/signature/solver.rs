@@ -1,12 +1,14 @@
 //! Runs one method with its settings fixed.
 
 use super::{Features, Signature};
-use crate::convolution::{self, Scheme};
+use crate::convolution::{self, Member, Scheme};
 use crate::device::Executor;
 use crate::error::ensure;
 use crate::progress::Monitor;
+use crate::state_space::cotangent::TableBars;
 use crate::state_space::{self, Readout, Track};
 use crate::tensor::Layout;
+use crate::volterra::parameters::ParameterBars;
 use crate::volterra::realization::Realization;
 use crate::{Paths, Precision, Result};
 
@@ -15,6 +17,14 @@ pub(super) enum Setting {
     /// The kernel's own realization, or a sum of exponentials that stands in for it.
     Recursion(Realization),
     General(Scheme),
+}
+
+/// The cotangent of the flat features, and the sums that receive what it is pulled back to.
+pub(super) struct Reverse<'a> {
+    pub rows: &'a [f64],
+    /// Of each path's mapped increments.
+    pub increments: Vec<Vec<f64>>,
+    pub parameters: &'a mut ParameterBars,
 }
 
 /// A setting, planned for one alphabet. Its tables serve any number of runs.
@@ -47,35 +57,52 @@ impl<'a> Solver<'a> {
         }
     }
 
-    /// The result may hold infinities.
+    /// The result may hold infinities. With `reverse`, its cotangent is pulled back too.
     pub fn run(
         &mut self,
         request: &Signature,
         layout: Layout,
         executor: &Executor,
         paths: &Paths,
+        reverse: Option<&mut Reverse<'_>>,
         monitor: &Monitor,
     ) -> Result<Features> {
         let (every, limits) = (request.prefixes, &request.options.limits);
         let work = paths.iter().map(|path| self.work(path.segments())).sum();
         limits.check_work(work)?;
         let mut features = Features::units(layout, paths.iter().map(|path| if every { path.len() } else { 1 }))?;
-        let moving = paths.iter().zip(features.rows_mut(usize::from(every))).filter(|(path, _)| path.segments() > 0);
+        let (mut rows_bar, increments_bar, parameters) = match reverse {
+            Some(reverse) => (reverse.rows, &mut reverse.increments[..], Some(&mut *reverse.parameters)),
+            None => (&[][..], &mut [][..], None),
+        };
+        let (skipped, mut increments_bar) = (usize::from(every) * layout.width(), increments_bar.iter_mut());
+        let members = paths.iter().zip(features.rows_mut(usize::from(every))).map(|(path, out)| Member {
+            path,
+            out_bar: rows_bar.split_off(..skipped + out.len()).map_or(&[][..], |rows| &rows[skipped..]),
+            out,
+            increments_bar: increments_bar.next().map_or(&mut [][..], Vec::as_mut_slice),
+        });
+        let members = members.filter(|member| member.path.segments() > 0);
         match self {
             Self::Recursion(plan) => {
-                let track = |(path, out)| Track {
-                    steps: plan.tables.steps(path),
-                    increments: request.kernel.increments(path),
-                    state: &mut [],
-                    out,
+                let track = |Member { path, out, out_bar, increments_bar }| {
+                    let (steps, increments) = (plan.tables.steps(path), request.kernel.increments(path));
+                    Track { steps, increments, state: &mut [], out, out_bar, increments_bar }
                 };
-                let (tracks, readout) =
-                    (moving.map(track).collect(), Readout { weights: plan.system().readout_after(request.lag), every });
-                plan.advance(executor, tracks, &readout, &monitor.split((paths.total_points() - paths.len()) as f64))?;
+                let (tracks, mut bars) =
+                    (members.map(track).collect(), parameters.is_some().then(|| TableBars::new(plan)));
+                let (readout, segments) = (
+                    Readout { weights: plan.system().readout_after(request.lag), every },
+                    paths.total_points() - paths.len(),
+                );
+                plan.advance(executor, tracks, &readout, bars.as_mut(), &monitor.split(segments as f64))?;
+                if let Some((bars, parameters)) = bars.zip(parameters).filter(|_| plan.system().differentiated) {
+                    request.kernel.pull_system(plan.system(), &bars.finish(plan, request.lag)?, parameters);
+                }
             }
             Self::General(plan) => {
                 plan.check_memory(paths.iter().map(|path| path.segments()).max().unwrap_or(0), limits)?;
-                plan.run(executor, moving.collect(), &monitor.split(work))?;
+                plan.run(executor, members.collect(), parameters, &monitor.split(work))?;
             }
         }
         Ok(features)

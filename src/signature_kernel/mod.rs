@@ -1,5 +1,6 @@
 //! Inner products of signatures: Gram matrices, paired values and the MMD.
 
+mod gradients;
 pub(crate) mod prepared;
 mod setup;
 pub(crate) mod tiling;
@@ -7,10 +8,11 @@ pub(crate) mod tiling;
 use ndarray::{Array1, Array2};
 
 use crate::error::ensure;
+use crate::goursat::Pair;
 use crate::goursat::plan::MOST_NODES;
 use crate::options::{Options, option_setters};
 use crate::progress::Monitor;
-use crate::{Computed, Device, Method, Paths, Result, VolterraKernel};
+use crate::{Computed, Device, Method, Paths, Report, Result, VolterraKernel};
 use prepared::Prepared;
 use setup::Setup;
 use tiling::Tiling;
@@ -106,32 +108,16 @@ impl SignatureKernel {
 
     /// `k(x[i], y[i])` for each `i`.
     pub fn paired(&self, device: &Device, x: &Paths, y: &Paths) -> Result<Computed<Array1<f64>>> {
-        ensure!(
-            x.len() == y.len(),
-            Input,
-            "paired values need as many paths in X as in Y, but there are {} and {}; for all pairs use a Gram matrix",
-            x.len(),
-            y.len()
-        );
-        let pairs: Vec<_> = (0..x.len()).map(|index| (index, x.len() + index)).collect();
+        let pairs = paired_indices(x, y)?;
         self.run(device, x, Some(y), |setup, monitor| {
-            let (prepared, monitor) = setup.prepare(
-                pairs.len() as f64,
-                |size| pairs.iter().map(|&(x, y)| size[x] * size[y]).sum(),
-                monitor,
-            )?;
+            let (prepared, monitor) = setup.prepare_pairs(&pairs, monitor)?;
             Ok(Computed { values: prepared.pairs(&pairs, &monitor)?.into(), report: prepared.report })
         })
     }
 
     /// The unbiased estimate of the squared maximum mean discrepancy, which can be negative.
     pub fn mmd(&self, device: &Device, x: &Paths, y: &Paths) -> Result<Computed<f64>> {
-        let (n, m) = (x.len(), y.len());
-        ensure!(
-            n >= 2 && m >= 2,
-            Input,
-            "the unbiased MMD needs at least two paths in each sample, but there are {n} and {m}"
-        );
+        let (n, m, shares) = (x.len(), y.len(), mmd_shares(x, y)?);
         self.run(device, x, Some(y), |setup, monitor| {
             let tiling = Tiling::symmetric(n + m);
             let (prepared, monitor) = setup.prepare_tiles(&tiling, monitor)?;
@@ -147,11 +133,20 @@ impl SignatureKernel {
                 }
                 Ok(())
             })?;
-            let (n, m) = (n as f64, m as f64);
-            let values = 2.0 * (sums[0] / (n * (n - 1.0)) - sums[1] / (n * m) + sums[2] / (m * (m - 1.0)));
+            let values = crate::numeric::dot(&sums, &shares);
             ensure!(values.is_finite(), Overflow, "the MMD overflows f64; make the paths smaller (--scale)");
             Ok(Computed { values, report: prepared.report })
         })
+    }
+
+    /// The settings that [`gram`](Self::gram) would pick for these paths, without computing the matrix.
+    /// Parts of a matrix that are computed apart agree if all fix those.
+    pub fn settings(&self, device: &Device, paths: &Paths) -> Result<Report> {
+        let prepare = |setup: Setup<'_>, monitor: &Monitor| {
+            let (prepared, _) = setup.prepare((paths.len() as f64).powi(2), |_| 0.0, monitor)?;
+            Ok(Computed { values: (), report: prepared.report })
+        };
+        self.clone().normalize(false).run(device, paths, None, prepare).map(|computed| computed.report)
     }
 
     pub(crate) fn matrix(&self, device: &Device, x: &Paths, y: Option<&Paths>) -> Result<Computed<Array2<f64>>> {
@@ -192,7 +187,7 @@ impl SignatureKernel {
             let paths = self.options.transforms.applied(joined.as_ref().unwrap_or(x))?;
             let monitor = Monitor::new(self.options.progress.as_ref());
             let computed = device.execute(self.options.precision, |executor| {
-                compute(Setup { request: self, executor, paths: &paths, resumed: None }, &monitor)
+                compute(Setup { request: self, executor, paths: &paths, resumed: None, varies_beta: false }, &monitor)
             })?;
             monitor.finish().map(|()| computed)
         })
@@ -235,4 +230,25 @@ impl SignatureKernel {
         );
         Ok(())
     }
+}
+
+fn paired_indices(x: &Paths, y: &Paths) -> Result<Vec<Pair>> {
+    let (n, m) = (x.len(), y.len());
+    ensure!(
+        n == m,
+        Input,
+        "paired values need as many paths in X as in Y, but there are {n} and {m}; for all pairs use a Gram matrix"
+    );
+    Ok((0..n).map(|index| (index, n + index)).collect())
+}
+
+/// The weight in the MMD of two different paths: both of X, one of each, and both of Y.
+fn mmd_shares(x: &Paths, y: &Paths) -> Result<[f64; 3]> {
+    let (n, m) = (x.len() as f64, y.len() as f64);
+    ensure!(
+        n >= 2.0 && m >= 2.0,
+        Input,
+        "the unbiased MMD needs at least two paths in each sample, but there are {n} and {m}"
+    );
+    Ok([2.0 / (n * (n - 1.0)), -2.0 / (n * m), 2.0 / (m * (m - 1.0))])
 }

@@ -63,7 +63,8 @@ impl Prepared {
         self.finish(pairs, values)
     }
 
-    fn finish(&self, pairs: &[Pair], mut values: Vec<f64>) -> Result<Vec<f64>> {
+    /// Checks and normalises the values of some pairs.
+    pub fn finish(&self, pairs: &[Pair], mut values: Vec<f64>) -> Result<Vec<f64>> {
         if !values.iter().all(|value| value.is_finite()) {
             let precision = self.executor.precision;
             return Err(match &self.engine {
@@ -114,11 +115,7 @@ impl Prepared {
         monitor: &Monitor,
         mut visit: impl FnMut(&Tile, ArrayView2<'_, f64>) -> Result<()>,
     ) -> Result<()> {
-        let pairs: Vec<Pair> = tiles
-            .iter()
-            .flat_map(|tile| tiling.entries(tile))
-            .map(|(row, column)| (row, tiling.path_of(column)))
-            .collect();
+        let pairs: Vec<Pair> = tiles.iter().flat_map(|tile| tiling.pairs(tile)).collect();
         let values = match &self.engine {
             Engine::Goursat { .. } => self.pairs(&pairs, monitor)?,
             Engine::Truncated(features) => {

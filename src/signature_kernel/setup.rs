@@ -5,6 +5,7 @@ use super::prepared::{Engine, Prepared};
 use super::tiling::Tiling;
 use crate::device::Executor;
 use crate::error::{ensure, error};
+use crate::goursat::Pair;
 use crate::goursat::lifted::Lifted;
 use crate::goursat::plan::{Plan, Shape, Stencil};
 use crate::goursat::planner::Planner;
@@ -26,6 +27,8 @@ pub(crate) struct Setup<'a> {
     pub paths: &'a Paths,
     /// The nodes, refinement and error estimate that an earlier run of the same request chose.
     pub resumed: Option<(usize, u32, Option<f64>)>,
+    /// Whether beta is differentiated, so that a beta of 1 needs a sum of exponentials too.
+    pub varies_beta: bool,
 }
 
 impl Setup<'_> {
@@ -38,6 +41,27 @@ impl Setup<'_> {
         self.prepare(tiling.rows as f64 * tiling.columns as f64, |sizes| tiling.weigh(&tiling.whole(), sizes), monitor)
     }
 
+    pub fn prepare_pairs(&self, pairs: &[Pair], monitor: &Monitor) -> Result<(Prepared, Monitor)> {
+        self.prepare(pairs.len() as f64, |sizes| pairs.iter().map(|&(x, y)| sizes[x] * sizes[y]).sum(), monitor)
+    }
+
+    /// The request for the signatures that a kernel with a depth multiplies.
+    pub fn truncated(&self, depth: usize) -> Signature {
+        Signature { options: self.request.options.clone(), ..Signature::new(&self.request.kernel, depth) }
+    }
+
+    /// The paths as the cells of this system see them.
+    pub fn lifted(&self, system: &Realization) -> Result<Lifted> {
+        let (kernel, paths) = (&self.request.kernel, self.paths.iter().collect::<Vec<_>>());
+        Ok(Lifted::new(
+            kernel,
+            self.request.static_kernel,
+            kernel.letters_of(self.paths)?.max(1),
+            system.is_constant(),
+            &paths,
+        ))
+    }
+
     /// Prepares a run of this many pairs, whose work `weigh` sums up from the paths' [`sizes`](Self::sizes).
     /// The monitor that comes back counts in those units.
     pub fn prepare(&self, pairs: f64, weigh: impl Fn(&[f64]) -> f64, monitor: &Monitor) -> Result<(Prepared, Monitor)> {
@@ -45,10 +69,8 @@ impl Setup<'_> {
         let units = weigh(&sizes);
         let (engine, report, share) = match request.depth {
             Some(depth) => {
-                let signature =
-                    Signature { options: request.options.clone(), ..Signature::new(&request.kernel, depth) };
                 let features = signature::compute(
-                    &signature,
+                    &self.truncated(depth),
                     &self.executor,
                     self.paths,
                     Measure::InnerProduct,
@@ -78,7 +100,7 @@ impl Setup<'_> {
     /// The kernel's realization, or a sum of exponentials with the smallest beta that it stands for.
     fn system(&self) -> Result<(Realization, Option<f64>)> {
         let (kernel, options) = (&self.request.kernel, &self.request.options);
-        if let Some(exact) = kernel.realization() {
+        if let Some(exact) = kernel.realization().filter(|_| !self.varies_beta) {
             return Ok((exact, None));
         }
         let refuse = |why: &str| {
@@ -107,16 +129,10 @@ impl Setup<'_> {
 
     fn solver(&self, pairs: f64, cells: f64, monitor: &Monitor) -> Result<(Engine, Report)> {
         let (request, options, precision) = (self.request, &self.request.options, self.executor.precision);
-        let letters = request.kernel.letters_of(self.paths)?.max(1);
+        request.kernel.letters_of(self.paths)?;
         let (system, singularity) = self.system()?;
         options.limits.check_work(cells * Shape::new(Stencil::Collocation { nodes: 1 }, &system).work())?;
-        let paths = Lifted::new(
-            &request.kernel,
-            request.static_kernel,
-            letters,
-            system.is_constant(),
-            &self.paths.iter().collect::<Vec<_>>(),
-        );
+        let paths = self.lifted(&system)?;
         let method = options.method.unwrap_or(Method::Collocation);
         let mut report = Report {
             nodes: request.nodes,

@@ -86,6 +86,11 @@ impl Tiling {
         })
     }
 
+    /// The same as pairs of paths.
+    pub fn pairs(&self, tile: &Tile) -> impl Iterator<Item = (usize, usize)> {
+        self.entries(tile).map(|(row, column)| (row, self.path_of(column)))
+    }
+
     /// The sum of `sizes[x] * sizes[y]` over the computed entries of a tile.
     pub fn weigh(&self, tile: &Tile, sizes: &[f64]) -> f64 {
         let (rows, columns) =

@@ -4,6 +4,7 @@
 //! `dZ = -lambda Z dt + (1 + readout' Z) (x) sum_p b_p A_p dx`. Words with different first letters
 //! never interact, so a *task* is one path with one prefix, and tasks run independently.
 
+pub(crate) mod cotangent;
 mod cpu;
 pub(crate) mod gpu;
 pub(crate) mod tables;
@@ -15,6 +16,7 @@ use crate::tensor::Layout;
 use crate::tensor::multi_index::MultiIndices;
 use crate::volterra::realization::Realization;
 use crate::{Limits, Result};
+use cotangent::TableBars;
 use tables::Tables;
 use weights::Weights;
 
@@ -25,6 +27,7 @@ pub(crate) struct Plan {
 }
 
 /// The segments that one path moves by, and where its results go.
+#[derive(Default)]
 pub(crate) struct Track<'a> {
     pub steps: Vec<f64>,
     /// `[segment][component][letter]`.
@@ -33,6 +36,9 @@ pub(crate) struct Track<'a> {
     pub state: &'a mut [f64],
     /// One row, or with [`Readout::every`] one for each segment. Level 0 is left alone.
     pub out: &'a mut [f64],
+    /// For gradients: the cotangent of `out`, and the sum that receives that of `increments`.
+    pub out_bar: &'a [f64],
+    pub increments_bar: &'a mut [f64],
 }
 
 /// When and how the state is read.
@@ -44,13 +50,10 @@ pub(crate) struct Readout {
 impl Plan {
     pub fn new(system: Realization, layout: Layout, limits: &Limits) -> Result<Self> {
         let (states, components) = (system.states() as f64, system.components() as f64);
-        let partial_sums = (1..=layout.depth).map(|level| {
-            MultiIndices::total(system.components(), layout.depth + 1 - level)
-                * (layout.letters as f64).powi(level as i32 - 1)
-        });
+        let partial_sums = (1..=layout.depth).map(|degrees| MultiIndices::total(system.components(), degrees));
         limits.check_numbers(
             "the state of one path",
-            states * (layout.size() + components * crate::numeric::largest(partial_sums)),
+            states * (layout.size() + 256.0 * components * partial_sums.sum::<f64>()),
             "lower the depth",
         )?;
         limits.check_numbers(
@@ -65,24 +68,19 @@ impl Plan {
         &self.tables.weights.system
     }
 
-    /// The matrices of the Horner scheme that meet this level on the way to the target level.
-    fn matrices(&self, target: usize, level: usize) -> std::ops::Range<usize> {
-        let (indices, degree) = (&self.tables.weights.indices, target - 1 - level);
-        indices.before(degree) * indices.components..indices.before(degree + 1) * indices.components
+    /// The words of components by which a word of this level reaches the higher levels. It has
+    /// a partial sum for each, made with the first so many matrices of a table.
+    fn matrices(&self, level: usize) -> usize {
+        let indices = &self.tables.weights.indices;
+        indices.before(self.layout.depth - level) * indices.components
     }
 
     /// The multiply-adds of a step, if each level holds this many words.
     fn work_with(&self, words: impl Fn(usize) -> f64) -> f64 {
         let system = self.system();
         let (states, components) = (system.states() as f64, system.components() as f64);
-        let horner = |target| {
-            (1..target).map(|level| self.matrices(target, level).len() as f64 * words(level)).sum::<f64>()
-                * (states + components)
-        };
-        states
-            * (1..=self.layout.depth)
-                .map(|target| horner(target) + words(target) * (system.block as f64 + components))
-                .sum::<f64>()
+        let of_word = |level| self.matrices(level) as f64 * (states + components) + system.block as f64 + components;
+        states * (1..=self.layout.depth).map(|level| words(level) * of_word(level)).sum::<f64>()
     }
 
     /// The multiply-adds of one step of one path.
@@ -90,12 +88,14 @@ impl Plan {
         self.work_with(|level| self.layout.words(level) as f64)
     }
 
-    /// Moves the tracks, which must have no state on a GPU. `monitor` counts segments.
+    /// Moves the tracks, which must have no state on a GPU. With `bars`, their cotangents are
+    /// pulled back too. `monitor` counts segments.
     pub fn advance(
         &mut self,
         executor: &Executor,
         tracks: Vec<Track<'_>>,
         readout: &Readout,
+        bars: Option<&mut TableBars>,
         monitor: &Monitor,
     ) -> Result<()> {
         if self.layout.depth == 0 {
@@ -103,8 +103,8 @@ impl Plan {
         }
         self.prepare(&tracks);
         with_real!(executor.precision, T => match &executor.gpu {
-            Some(gpu) => gpu.guarded(|| gpu::run_batch::<T>(gpu, self, tracks, readout, monitor)),
-            None => cpu::advance::<T>(self, tracks, readout, monitor),
+            Some(gpu) => gpu.guarded(|| gpu::run_batch::<T>(gpu, self, tracks, readout, bars, monitor)),
+            None => cpu::advance::<T>(self, tracks, readout, bars, monitor),
         })
     }
 
@@ -134,6 +134,11 @@ impl Split {
     /// The words of all levels from 1 on that one task holds.
     fn width(&self) -> usize {
         (1..=self.layout.depth).map(|level| self.words(level)).sum()
+    }
+
+    /// Whether a task is the first of those that hold its words of this level.
+    fn owns(&self, prefix: usize, level: usize) -> bool {
+        prefix.is_multiple_of(self.layout.words(self.length.saturating_sub(level)))
     }
 
     /// Where in the signature a task's words of this level start.

@@ -11,7 +11,7 @@ use crate::device::simd::{Real, SimdJob, dispatch};
 use crate::numeric::{add_scaled, largest, largest_magnitude};
 
 /// Chebyshev nodes for an octave of steps.
-const NODES: usize = 24;
+pub(super) const NODES: usize = 24;
 /// Numbers that may be kept in exact tables, and as many in interpolants.
 const KEPT: usize = 1 << 23;
 
@@ -21,13 +21,15 @@ pub(crate) struct Tables {
     exact: HashMap<u64, Vec<f64>>,
     /// How many distinct steps have been prepared.
     seen: usize,
+    /// The longest step of octave 0.
+    base: f64,
     /// Chebyshev coefficients, or none where they do not converge. Octave 0 reaches down to 0.
     octaves: BTreeMap<i32, Vec<Vec<f64>>>,
 }
 
 impl Tables {
     pub fn new(weights: Weights) -> Self {
-        Self { weights, exact: HashMap::new(), seen: 0, octaves: BTreeMap::new() }
+        Self { weights, exact: HashMap::new(), seen: 0, base: 1.0, octaves: BTreeMap::new() }
     }
 
     /// Where the weights start in a table.
@@ -44,24 +46,19 @@ impl Tables {
         if self.weights.system.is_constant() { vec![1.0; path.segments()] } else { path.steps() }
     }
 
-    /// The longest step of octave 0.
-    fn base(&self) -> f64 {
-        0.5 / self.weights.system.norm()
-    }
-
     fn octave(&self, step: f64) -> i32 {
-        (step / self.base()).log2().ceil().clamp(0.0, 1000.0) as i32
+        (step / self.base).log2().ceil().clamp(0.0, 1000.0) as i32
     }
 
     /// The step at `x` in `[-1, 1]`. Fast modes give powers of the step, which are smoothest in its logarithm.
-    fn step_at(&self, octave: i32, x: f64) -> f64 {
-        self.base() * if octave == 0 { (1.0 + x) / 2.0 } else { 2f64.powi(octave) * ((x - 1.0) / 2.0).exp2() }
+    pub(super) fn step_at(&self, octave: i32, x: f64) -> f64 {
+        self.base * if octave == 0 { (1.0 + x) / 2.0 } else { 2f64.powi(octave) * ((x - 1.0) / 2.0).exp2() }
     }
 
     /// The inverse of [`step_at`](Self::step_at).
     fn position(&self, step: f64) -> f64 {
         match self.octave(step) {
-            0 => 2.0 * step / self.base() - 1.0,
+            0 => 2.0 * step / self.base - 1.0,
             octave => 2.0 * (step / self.step_at(octave, 1.0)).log2() + 1.0,
         }
     }
@@ -77,6 +74,9 @@ impl Tables {
         self.seen += steps.len();
         // All octaves together cost as much as `NODES` exact tables.
         if self.seen > 2 * NODES {
+            if let Some(&longest) = steps.last().filter(|_| self.octaves.is_empty()) {
+                self.base = longest.min(0.5 / self.weights.system.norm());
+            }
             let mut wanted: Vec<(usize, i32)> = steps
                 .chunk_by(|&a, &b| self.octave(a) == self.octave(b))
                 .map(|same| (same.len(), self.octave(same[0])))
@@ -92,6 +92,11 @@ impl Tables {
         let built: Vec<_> =
             if steps.len() > 1 { steps.par_iter().map(build).collect() } else { steps.iter().map(build).collect() };
         self.exact.extend(built);
+    }
+
+    /// The octave and the position in it of a step whose table is interpolated.
+    pub(super) fn interpolated(&self, step: f64) -> Option<(i32, f64)> {
+        self.coefficients(step).map(|_| (self.octave(step), self.position(step)))
     }
 
     fn coefficients(&self, step: f64) -> Option<&Vec<Vec<f64>>> {
@@ -186,8 +191,16 @@ impl Tables {
 }
 
 /// The Chebyshev polynomial of this degree at node `k`.
-fn chebyshev(degree: usize, k: usize) -> f64 {
+pub(super) fn chebyshev(degree: usize, k: usize) -> f64 {
     (PI * (degree * (2 * k + 1) % (4 * NODES)) as f64 / (2 * NODES) as f64).cos()
+}
+
+/// The Chebyshev polynomials at `x`.
+pub(super) fn polynomials(x: f64) -> [f64; NODES] {
+    let mut polynomials = [1.0; NODES];
+    polynomials[1] = x;
+    (2..NODES).for_each(|degree| polynomials[degree] = 2.0 * x * polynomials[degree - 1] - polynomials[degree - 2]);
+    polynomials
 }
 
 struct Interpolate<'a, T> {
@@ -200,10 +213,7 @@ impl<T: Real> SimdJob for Interpolate<'_, T> {
     type Output = ();
 
     fn run<S: Simd>(self, simd: S) {
-        let mut polynomials = [1.0; NODES];
-        polynomials[1] = self.x;
-        (2..NODES)
-            .for_each(|degree| polynomials[degree] = 2.0 * self.x * polynomials[degree - 1] - polynomials[degree - 2]);
+        let polynomials = polynomials(self.x);
         simd.vectorize(
             #[inline(always)]
             || {

@@ -20,7 +20,7 @@ pub(crate) struct Weights {
     pub sources: usize,
     pub depth: usize,
     /// For one spelling of each word: the words of its first 1, 2, ... components, each with the word of the rest.
-    cuts: Vec<Vec<(usize, usize)>>,
+    pub(super) cuts: Vec<Vec<(usize, usize)>>,
 }
 
 impl Weights {
@@ -66,7 +66,7 @@ impl Weights {
     pub fn at(&self, step: f64) -> Vec<f64> {
         let doublings = halvings(self.system.norm() * step);
         let mut step = step * 0.5f64.powi(doublings);
-        let mut table = self.series(step);
+        let mut table = self.series(step, |_| ()).0;
         for _ in 0..doublings {
             table = self.doubled(&table, step);
             step *= 2.0;
@@ -74,14 +74,17 @@ impl Weights {
         table
     }
 
-    /// For `|step lambda|` at most 1/2. Term `n` of a word's matrix carries `u^n`, and
-    /// `M_word' = -step lambda M_word + b_last readout' M_(word without last)`.
-    fn series(&self, step: f64) -> Vec<f64> {
-        let (system, columns, size) = (&self.system, self.columns(), self.matrix());
-        let (states, q) = (system.states(), system.components());
+    pub(super) fn terms(&self) -> usize {
         // Where the kernel vanishes at 0, each letter delays the first term that counts.
-        let delay = (self.depth * (system.block - 1).max(1)).min(128);
-        let terms = self.sources + if system.is_constant() { 0 } else { 16 + delay };
+        let delay = (self.depth * (self.system.block - 1).max(1)).min(128);
+        self.sources + if self.system.is_constant() { 0 } else { 16 + delay }
+    }
+
+    /// The table and the signals, for `|step lambda|` at most 1/2. Term `n` of a word's matrix carries `u^n`, and
+    /// `M_word' = -step lambda M_word + b_last readout' M_(word without last)`.
+    pub(super) fn series(&self, step: f64, mut visit_term: impl FnMut(&[f64])) -> (Vec<f64>, Vec<f64>) {
+        let (system, columns, size) = (&self.system, self.columns(), self.matrix());
+        let (states, q, terms) = (system.states(), system.components(), self.terms());
         // The signals that the words of each length read, term by term, from the first that is not 0.
         let mut signals = vec![0.0; (self.cuts.len() + 1) * terms * columns];
         let mut row = system.readout.clone();
@@ -113,6 +116,7 @@ impl Weights {
                 );
                 std::mem::swap(&mut term, &mut next);
                 add_scaled(sum, 1.0, &term);
+                visit_term(&term);
                 add_product(
                     &mut signals[((word + 1) * terms + n) * columns..][..columns],
                     1.0,
@@ -122,7 +126,22 @@ impl Weights {
                 );
             }
         }
-        table
+        (table, signals)
+    }
+
+    /// In the second half of a doubled step the signal `u^j` is `(1 + u)^j`: each `j`, `i` and coefficient of `u^i`.
+    pub(super) fn binomials(&self) -> impl Iterator<Item = (usize, usize, f64)> + use<> {
+        let binomial = |j: usize, i: usize| (0..i).map(|k| (j - k) as f64 / (k + 1) as f64).product();
+        (0..self.sources).flat_map(move |j| (0..=j).map(move |i| (j, i, binomial(j, i))))
+    }
+
+    /// Rescales the matrix of a word of this length from `[0, 2]` to `[0, 1]`.
+    pub(super) fn halve(&self, matrix: &mut [f64], letters: usize) {
+        let (states, halved) = (self.system.states(), 0.5f64.powi(letters as i32));
+        for row in matrix.chunks_exact_mut(self.columns()) {
+            row[..states].iter_mut().for_each(|entry| *entry *= halved);
+            (0..).zip(&mut row[states..]).for_each(|(j, entry)| *entry *= halved * 0.5f64.powi(j));
+        }
     }
 
     /// The table of twice the step: each word is cut in two at the middle in every way.
@@ -135,26 +154,19 @@ impl Weights {
         for (word, (out, cuts)) in doubled.chunks_exact_mut(size).zip(&self.cuts).enumerate() {
             system.add_block_product(out, 1.0, &decay, matrix(word));
             for (out, own) in out.chunks_exact_mut(columns).zip(matrix(word).chunks_exact(columns)) {
-                for (first, decay) in (0..states).step_by(block).zip(decay.chunks_exact(block * block)) {
-                    add_product(&mut out[first..first + block], 1.0, &own[first..first + block], decay, block);
-                }
-                // In the second half the signal is `(1 + u)^j`.
-                for j in 0..self.sources {
-                    let mut binomial = 1.0;
-                    for i in 0..=j {
-                        out[states + j] += binomial * own[states + i];
-                        binomial *= (j - i) as f64 / (i + 1) as f64;
+                if block == 1 {
+                    out.iter_mut().zip(own).zip(&decay).for_each(|((out, own), decay)| *out += own * decay);
+                } else {
+                    for (first, decay) in (0..states).step_by(block).zip(decay.chunks_exact(block * block)) {
+                        add_product(&mut out[first..first + block], 1.0, &own[first..first + block], decay, block);
                     }
                 }
+                self.binomials().for_each(|(j, i, binomial)| out[states + j] += binomial * own[states + i]);
             }
             for &(head, tail) in cuts {
                 add_through_states(out, matrix(tail), matrix(head), states);
             }
-            let halved = 0.5f64.powi(cuts.len() as i32 + 1);
-            for out in out.chunks_exact_mut(columns) {
-                out[..states].iter_mut().for_each(|entry| *entry *= halved);
-                (0..).zip(&mut out[states..]).for_each(|(j, entry)| *entry *= halved * 0.5f64.powi(j));
-            }
+            self.halve(out, cuts.len() + 1);
         }
         doubled
     }

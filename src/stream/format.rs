@@ -95,6 +95,7 @@ impl Stream {
             lambda: system.numbers("lambda")?,
             inputs: system.numbers("inputs")?,
             readout: system.numbers("readout")?,
+            ..Realization::default()
         };
         let size = system.states();
         let damaged = "the saved stream's sizes disagree with each other; restore an earlier copy";

@@ -310,6 +310,7 @@ impl Stream {
             increments: self.request.kernel.increments(path),
             state,
             out,
+            ..Track::default()
         };
         let tracks = moves
             .iter()
@@ -322,6 +323,7 @@ impl Stream {
             &self.executor,
             tracks,
             &Readout { weights: self.plan.system().readout.clone(), every: false },
+            None,
             monitor,
         )?;
         check_finite(&features, self.request.options.transforms.scale, self.executor.precision)?;
@@ -342,10 +344,7 @@ impl Stream {
     ) -> Result<(Resident, Features)> {
         let gpu = self.executor.gpu.as_ref().ok_or_else(|| error!(Device, "the stream has no GPU"))?;
         let mut features = Features::units(self.plan.layout, self.ends.iter().map(|_| 1))?;
-        let mut tracks: Vec<_> = features
-            .rows_mut(0)
-            .map(|out| Track { steps: Vec::new(), increments: Vec::new(), state: &mut [], out })
-            .collect();
+        let mut tracks: Vec<_> = features.rows_mut(0).map(|out| Track { out, ..Track::default() }).collect();
         for (path, (steps, increments)) in moves {
             (tracks[path].steps, tracks[path].increments) = (steps, increments);
         }

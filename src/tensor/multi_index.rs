@@ -49,6 +49,15 @@ impl MultiIndices {
         &self.raised[degree]
     }
 
+    /// [`raised`](Self::raised) for all degrees but the last, with indices that count across degrees.
+    pub fn all_raised(&self) -> Vec<usize> {
+        let of_degree = |(degree, raised): (usize, &Vec<usize>)| {
+            let before = self.before(degree + 1);
+            raised.clone().into_iter().map(move |index| before + index)
+        };
+        self.raised.iter().enumerate().flat_map(of_degree).collect()
+    }
+
     /// Every word of components as (multi-index of all but the last, last), shortest first.
     pub fn words(&self) -> impl Iterator<Item = (&[u32], usize)> + '_ {
         self.by_degree

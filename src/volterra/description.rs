@@ -31,8 +31,7 @@ impl<'a> Fields<'a> {
     fn optional<D: Dimension>(&self, name: &str) -> Result<Option<Array<f64, D>>> {
         let Some(value) = self.0.get(name).filter(|value| !value.is_null()) else { return Ok(None) };
         let axes = D::NDIM.unwrap_or(0);
-        let mut shape: Vec<usize> =
-            std::iter::successors(value.as_array(), |list| list.first()?.as_array()).map(Vec::len).collect();
+        let mut shape = shape_of(value);
         ensure!(
             shape.len() <= axes,
             Kernel,
@@ -64,6 +63,11 @@ impl<'a> Fields<'a> {
     fn number_or(&self, name: &str, default: f64) -> Result<f64> {
         Ok(self.optional::<Ix0>(name)?.map_or(default, Array::into_scalar))
     }
+}
+
+/// The lengths of the first list at each level.
+fn shape_of(value: &Value) -> Vec<usize> {
+    std::iter::successors(value.as_array(), |list| list.first()?.as_array()).map(Vec::len).collect()
 }
 
 fn flatten(value: &Value, shape: &[usize], numbers: &mut Vec<f64>) -> std::result::Result<(), String> {
@@ -186,10 +190,16 @@ impl VolterraKernel {
             }),
             _ => Err(error!(Kernel, "the kernel's `type` is {name:?}; the types are {TYPES}")),
         }?;
-        match maps {
+        let mut kernel = match maps {
             Some(maps) => kernel.with_maps(maps.view()),
             None => kernel.check_components().map(|()| kernel),
+        }?;
+        for name in kernel.parameter_names() {
+            let given = value.pointer(&format!("/{}", name.replace('[', "/").replace("].", "/")));
+            let axes = given.filter(|given| !given.is_null()).map(|given| shape_of(given).len());
+            kernel.given_axes.extend(axes.map(|axes| (name, axes)));
         }
+        Ok(kernel)
     }
 
     pub(crate) fn to_value(&self) -> Result<Value> {

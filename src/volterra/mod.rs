@@ -1,11 +1,14 @@
 //! The memory kernel `K(t, s)`: its families, and the forms in which solvers ask for it.
 
+pub(crate) mod cotangent;
 mod description;
 mod exponential_sum;
+pub(crate) mod parameters;
 pub(crate) mod realization;
 mod structure;
 
 use std::borrow::Cow;
+use std::collections::BTreeMap;
 use std::fmt;
 use std::sync::Arc;
 
@@ -31,6 +34,8 @@ use crate::{Paths, Result};
 pub struct VolterraKernel {
     pub(crate) family: Family,
     maps: Option<Array3<f64>>,
+    /// For gradients: the number of axes of parameters that may have been given without leading ones.
+    given_axes: BTreeMap<String, usize>,
 }
 
 #[derive(Clone, Debug)]
@@ -117,7 +122,7 @@ fn check_beta(beta: &[f64]) -> Result<()> {
 
 impl VolterraKernel {
     fn of(family: Family) -> Self {
-        Self { family, maps: None }
+        Self { family, maps: None, given_axes: BTreeMap::new() }
     }
 
     /// `k = 1`, which gives the classical signature.
@@ -127,7 +132,8 @@ impl VolterraKernel {
 
     /// `k = sum_r weights[r] exp(-rates[r] u)`.
     pub fn exponential(rates: &[f64], weights: &[f64]) -> Result<Self> {
-        Self::exponential_components(rates, aview1(weights).insert_axis(ndarray::Axis(0)))
+        let kernel = Self::exponential_components(rates, aview1(weights).insert_axis(ndarray::Axis(0)))?;
+        Ok(Self { given_axes: BTreeMap::from([("weights".to_owned(), 1)]), ..kernel })
     }
 
     /// `k_p = sum_r weights[p][r] exp(-rates[r] u)`.
@@ -246,7 +252,8 @@ impl VolterraKernel {
     /// Sets the maps `A_p`, of shape (q, m, d). `d` counts the channels after the transforms.
     pub fn with_maps(self, maps: ArrayView3<'_, f64>) -> Result<Self> {
         check_numbers("maps", maps)?;
-        let kernel = Self { maps: Some(maps.as_standard_layout().into_owned()), ..self };
+        let mut kernel = Self { maps: Some(maps.as_standard_layout().into_owned()), ..self };
+        kernel.given_axes.remove("maps");
         kernel.check_components()?;
         Ok(kernel)
     }

@@ -1,7 +1,9 @@
 //! State-space kernels in the one form that solvers use.
 
 use nalgebra::DMatrix;
+use ndarray::ArrayView2;
 
+use super::exponential_sum::SumRange;
 use super::{Family, PronyTerm, VolterraKernel, structure};
 use crate::numeric::{add_product, add_scaled, halvings, largest, largest_magnitude};
 use crate::{Limits, Result};
@@ -9,7 +11,7 @@ use crate::{Limits, Result};
 /// `k_p(u) = readout' exp(-lambda u) inputs[p]`, with `lambda` made of equal diagonal blocks.
 ///
 /// Equal blocks give every executor one loop: 1 is diagonal, 2 oscillates, and `states` is dense.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub(crate) struct Realization {
     pub block: usize,
     /// Shape (states, block): the blocks, one below the other.
@@ -17,6 +19,17 @@ pub(crate) struct Realization {
     /// Shape (components, states).
     pub inputs: Vec<f64>,
     pub readout: Vec<f64>,
+    pub origin: Origin,
+    /// Whether the tables will be differentiated, so that they may not rely on `lambda` being 0.
+    pub differentiated: bool,
+}
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Origin {
+    #[default]
+    Exact,
+    /// It stands in for a fractional or Gamma kernel.
+    Sum(SumRange),
 }
 
 /// An independent part of a state space.
@@ -37,9 +50,18 @@ impl Block {
         }
     }
 
+    /// Some states of a `state_space` kernel.
+    pub fn dense(lambda: ArrayView2<'_, f64>, b: ArrayView2<'_, f64>, states: &[usize]) -> Self {
+        Self {
+            lambda: DMatrix::from_fn(states.len(), states.len(), |i, j| lambda[(states[i], states[j])]),
+            inputs: DMatrix::from_fn(b.nrows(), states.len(), |p, i| b[(p, states[i])]),
+            readout: vec![1.0; states.len()],
+        }
+    }
+
     /// The real Jordan block whose first row of `exp(-lambda u)` holds the term's basis functions.
-    fn prony(term: &PronyTerm) -> Self {
-        let width = if term.frequency == 0.0 { 1 } else { 2 };
+    pub fn prony(term: &PronyTerm, keep_sines: bool) -> Self {
+        let width = if term.frequency == 0.0 && !keep_sines { 1 } else { 2 };
         let size = width * term.cos.ncols();
         let lambda = DMatrix::from_fn(size, size, |i, j| match () {
             () if i == j => term.rate,
@@ -88,7 +110,7 @@ impl VolterraKernel {
                 .map(|(&rate, weights)| Block::scalar(rate, &weights.to_vec()))
                 .collect(),
             Family::StateSpace { lambda, b } => structure::blocks(lambda.view(), b.view()),
-            Family::Prony(terms) => terms.iter().map(Block::prony).collect(),
+            Family::Prony(terms) => terms.iter().map(|term| Block::prony(term, false)).collect(),
             _ => {
                 let law = self.power_law().filter(|law| law.beta.iter().all(|&beta| beta == 1.0))?;
                 vec![Block::scalar(law.rate, &vec![law.scale; components])]
@@ -98,25 +120,31 @@ impl VolterraKernel {
     }
 }
 
+/// The first state of each block, when they are packed into bins of the largest one's size.
+pub(super) fn places(blocks: &[Block]) -> Vec<usize> {
+    let size = |index: usize| blocks[index].readout.len();
+    let mut order: Vec<usize> = (0..blocks.len()).collect();
+    order.sort_by_key(|&index| std::cmp::Reverse(size(index)));
+    let (bin, mut next, mut starts) = (size(order[0]), 0usize, vec![0; blocks.len()]);
+    for index in order {
+        starts[index] = if next % bin + size(index) > bin { next.next_multiple_of(bin) } else { next };
+        next = starts[index] + size(index);
+    }
+    starts
+}
+
 impl Realization {
-    /// Packs the blocks into bins of the largest one's size. Spare states stay at zero.
-    pub(super) fn from_blocks(mut blocks: Vec<Block>) -> Self {
-        blocks.sort_by_key(|part| std::cmp::Reverse(part.readout.len()));
-        let (block, components) = (blocks[0].readout.len(), blocks[0].inputs.nrows());
-        let mut next = 0;
-        let mut place = |part: &Block| {
-            let size = part.readout.len();
-            let start = if next % block + size > block { usize::next_multiple_of(next, block) } else { next };
-            next = start + size;
-            start
-        };
-        let starts: Vec<usize> = blocks.iter().map(&mut place).collect();
-        let states = next.next_multiple_of(block);
+    /// Spare states in the last bins stay at zero.
+    pub(super) fn from_blocks(blocks: Vec<Block>) -> Self {
+        let (starts, components) = (places(&blocks), blocks[0].inputs.nrows());
+        let block = blocks.iter().map(|part| part.readout.len()).fold(1, usize::max);
+        let states = (starts.iter().copied().fold(0, usize::max) + 1).next_multiple_of(block);
         let mut whole = Self {
             block,
             lambda: vec![0.0; states * block],
             inputs: vec![0.0; components * states],
             readout: vec![0.0; states],
+            ..Self::default()
         };
         for (part, start) in blocks.iter().zip(starts) {
             for (i, &readout) in part.readout.iter().enumerate() {
@@ -143,7 +171,7 @@ impl Realization {
 
     /// Whether nothing decays, so that no table depends on the step.
     pub fn is_constant(&self) -> bool {
-        self.lambda.iter().all(|&entry| entry == 0.0)
+        !self.differentiated && self.lambda.iter().all(|&entry| entry == 0.0)
     }
 
     /// The largest row sum of `|lambda|`.
@@ -154,6 +182,10 @@ impl Realization {
     /// `out += factor * blocks * values`, for blocks shaped like `lambda` and values of shape (states, columns).
     pub fn add_block_product(&self, out: &mut [f64], factor: f64, blocks: &[f64], values: &[f64]) {
         let chunk = values.len() / self.states() * self.block;
+        if self.block == 1 {
+            let rows = out.chunks_exact_mut(chunk).zip(values.chunks_exact(chunk));
+            return rows.zip(blocks).for_each(|((out, values), entry)| add_scaled(out, factor * entry, values));
+        }
         for ((out, block), values) in out
             .chunks_exact_mut(chunk)
             .zip(blocks.chunks_exact(self.block * self.block))
@@ -232,7 +264,7 @@ impl Transition {
 }
 
 /// Appends one block's `change`, by Taylor's series with scaling and squaring, and returns its `keep`.
-fn block_transition(lambda: &[f64], size: usize, time: f64, out: &mut Vec<f64>) -> bool {
+pub(super) fn block_transition(lambda: &[f64], size: usize, time: f64, out: &mut Vec<f64>) -> bool {
     if let [rate] = lambda {
         let keep = rate * time < std::f64::consts::LN_2;
         out.push(if keep { (-rate * time).exp_m1() } else { (-rate * time).exp() });

@@ -23,11 +23,7 @@ pub(super) fn blocks(lambda: ArrayView2<'_, f64>, b: ArrayView2<'_, f64>) -> Vec
         }
         states.sort_unstable();
         let size = states.len();
-        let block = Block {
-            lambda: DMatrix::from_fn(size, size, |i, j| lambda[(states[i], states[j])]),
-            inputs: DMatrix::from_fn(b.nrows(), size, |p, i| b[(p, states[i])]),
-            readout: vec![1.0; size],
-        };
+        let block = Block::dense(lambda, b, &states);
         let split = (3..=LARGEST_DIAGONALIZED).contains(&size).then(|| diagonalized(&block)).flatten();
         blocks.extend(split.unwrap_or_else(|| vec![block]));
     }

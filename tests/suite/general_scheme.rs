@@ -39,9 +39,9 @@ fn a_line_has_its_closed_form_for_any_beta() {
 
 #[test]
 fn the_orders_converge_as_in_the_paper() {
-    let points = sample_paths(2, 8);
+    let points = sample_paths(4, 16);
     let paths = Paths::from_array(points.view()).unwrap();
-    for (beta, least) in [(0.6, [0.85, 1.8, 1.9, 1.3]), (0.1, [0.4, 0.9, 0.9, 0.2])] {
+    for beta in [0.6, 0.1] {
         let signature = Signature::new(&VolterraKernel::fractional(&[beta]).unwrap(), 3);
         let exact = on_cpu(signature.clone().tolerance(1e-12), &paths);
         let rate = |scheme: &dyn Fn(u32) -> Array2<f64>| {
@@ -51,7 +51,10 @@ fn the_orders_converge_as_in_the_paper() {
             .map(|order| rate(&|refine| on_cpu(signature.clone().order(order).refine(refine), &paths).into_flat()));
         let found =
             [orders[0], orders[1], orders[2], rate(&|refine| each_path(&points, |path| adams(path, beta, 3, refine)))];
-        assert!(found.iter().zip(least).all(|(found, least)| *found > least), "beta {beta}: {found:?}");
+        // The paper proves beta for order 0 and 1 + beta for order 1. The path's corners hold order 2 to that too.
+        for (found, proven) in found.into_iter().zip([beta, 1.0 + beta, 1.0 + beta, 1.0 + beta]) {
+            assert_below!((found - proven).abs(), 0.25, "for beta {beta} and order {proven}");
+        }
     }
 }
 

@@ -9,6 +9,7 @@ mod awkward_inputs;
 mod command;
 mod devices;
 mod general_scheme;
+mod gradients;
 #[cfg(feature = "cli")]
 mod jobs;
 mod kernel_descriptions;

@@ -94,17 +94,17 @@ fn each_method_has_its_order() {
 
 #[test]
 fn the_papers_simpler_stencils_are_of_first_order() {
-    let (paths, system) = (sample_paths(2, 8), StateSpace::sample(2, 2));
-    let exact = SignatureKernel::new(&system.kernel())
-        .depth(8)
-        .gram(&Device::cpu(), &Paths::from_array(paths.view()).unwrap())
-        .unwrap()
-        .values()[(0, 1)];
+    let (paths, system) = (sample_paths(16, 32), StateSpace::sample(2, 2));
+    let cut = SignatureKernel::new(&system.kernel()).depth(8);
+    let exact = cut.gram(&Device::cpu(), &Paths::from_array(paths.view()).unwrap()).unwrap().into_values();
     for exponential in [false, true] {
-        let errors = [3, 4].map(|refine| {
-            (system.stencil(paths.index_axis(Axis(0), 0), paths.index_axis(Axis(0), 1), refine, exponential) - exact)
+        // As in the paper, the worst of some pairs: for one pair the first-order term can vanish.
+        let error = |refine: u32, x: usize| {
+            (system.stencil(paths.index_axis(Axis(0), x), paths.index_axis(Axis(0), 8 + x), refine, exponential)
+                - exact[(x, 8 + x)])
                 .abs()
-        });
+        };
+        let errors = [2, 3].map(|refine| (0..8).map(|x| error(refine, x)).fold(0.0, f64::max));
         assert_below!((slope(&errors) - 1.0).abs(), 0.25);
     }
 }
@@ -140,7 +140,7 @@ fn the_inner_product_at_depth_ten_is_the_signature_kernel() {
 
 #[test]
 fn lengths_and_batches_around_every_lane_and_tile_boundary() {
-    let memory = SignatureKernel::new(&kernel("exponential:rates=0.5,2:weights=0.6,0.4"));
+    let memory = SignatureKernel::new(&kernel("exponential:rates=0.5,2:weights=0.3,0.2"));
     let lengths = [1, 2, 3, 4, 5, 6, 8, 9, 10, 16, 17, 18, 32, 33, 34, 64, 65, 66, 129, 256, 257, 258, 514];
     let mut batches = vec![ragged(3, &lengths, 1), uneven(4, ragged(4, &lengths[..18], 1))];
     batches.extend([1, 2, 3, 4, 7, 8, 9, 15, 16, 17, 63, 65].map(|paths| walks(paths as u64, paths, 14, 1)));

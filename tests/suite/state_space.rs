@@ -351,3 +351,17 @@ fn what_cannot_fit_is_refused_with_its_size() {
     );
     assert_below!((deep.flat()[(0, 40)] * gamma(41.0) - 1.0).abs(), 1e-13);
 }
+
+#[test]
+fn batches_large_enough_for_the_gpus_fused_levels() {
+    let memories = [kernel("classical"), StateSpace::sample(1, 2).kernel(), StateSpace::sample(2, 3).kernel()];
+    for (memory, depth) in memories.iter().flat_map(|memory| [(memory, 3), (memory, 5)]) {
+        let lengths: Vec<usize> = (0..if depth == 3 { 100 } else { 8 }).map(|path| 45 + path % 9).collect();
+        let (paths, signature) = (uneven(9, ragged(9, &lengths, 3)), Signature::new(memory, depth));
+        let expected = signature.compute(&Device::cpu(), &paths).unwrap().into_values();
+        for precision in [Precision::F32, gpu_precision()] {
+            let found = signature.clone().precision(precision).compute(&GPU, &paths).unwrap().into_values();
+            assert_below!(level_error(&found, expected.flat()), rounding(precision));
+        }
+    }
+}

@@ -3,7 +3,9 @@
 //! On a cell scaled to `[0, 1]`, a signal `u^exponent` passes through the components of a word
 //! but the last, inside the cell. The last component carries it to the target.
 
+pub(super) mod cotangent;
 mod custom;
+mod piecewise_constant;
 mod power_law;
 
 use std::collections::HashMap;
@@ -11,13 +13,16 @@ use std::collections::HashMap;
 use rayon::prelude::*;
 
 use super::Plan;
-use super::grid::{Grid, Target, break_slack};
+use super::grid::{Grid, Target};
 use crate::Result;
 use crate::numeric::add_scaled;
 use crate::volterra;
 
 /// Fills the first weights, `[word of components][node]`, for a target that lies `gap` after the cell.
 type Cell<'a> = Box<dyn Fn(f64, &Target, &mut [f64]) + Send + Sync + 'a>;
+
+/// The cotangent of such weights, after their gap and their target.
+type WeightsBar<'a> = (f64, &'a Target, &'a [f64]);
 
 /// What all cells of a plan share.
 pub(super) enum Family {
@@ -31,7 +36,7 @@ impl Family {
     pub fn new(plan: &Plan<'_>) -> Self {
         if let Some(law) = plan.kernel.power_law() {
             Self::PowerLaw(power_law::PowerLaw::new(plan, law))
-        } else if let Some(system) = plan.kernel.realization() {
+        } else if let Some(system) = plan.system.clone() {
             // Smooth kernels have the exponents 0, 1 and 2, in this order.
             Self::StateSpace(crate::state_space::weights::Weights::new(system, plan.layout.depth, plan.nodes()))
         } else if let volterra::Family::Custom(custom) = &plan.kernel.family {
@@ -41,17 +46,18 @@ impl Family {
         }
     }
 
-    fn cell<'a>(&'a self, plan: &'a Plan<'_>, start: f64, width: f64) -> Result<Cell<'a>> {
+    fn cell<'a>(&'a self, plan: &'a Plan<'a>, start: f64, width: f64) -> Result<Cell<'a>> {
         match self {
             Self::PowerLaw(law) => law.cell(plan, width),
             Self::StateSpace(weights) => Ok(state_space_cell(plan, weights, width)),
             Self::Custom(custom) => custom.cell(plan, start, width),
-            Self::PiecewiseConstant => Ok(piecewise_constant_cell(plan, start + width / 2.0)),
+            Self::PiecewiseConstant => Ok(piecewise_constant::Piece::new(plan, start + width / 2.0).into_cell()),
         }
     }
 }
 
-fn state_space_cell<'a>(plan: &Plan<'_>, weights: &'a crate::state_space::weights::Weights, width: f64) -> Cell<'a> {
+/// `[state][source]`: what each source has added to each state at the cell's end.
+fn by_state(plan: &Plan<'_>, weights: &crate::state_space::weights::Weights, width: f64) -> Vec<f64> {
     let (states, count) = (weights.system.states(), plan.sources(plan.layout.depth));
     let mut by_state = vec![0.0; states * count];
     for (row, entries) in weights.at(width).chunks_exact(weights.columns()).enumerate() {
@@ -59,6 +65,11 @@ fn state_space_cell<'a>(plan: &Plan<'_>, weights: &'a crate::state_space::weight
             .copy_from_slice(&entries[states..]);
     }
     plan.interpolation.fold(&mut by_state);
+    by_state
+}
+
+fn state_space_cell<'a>(plan: &Plan<'_>, weights: &'a crate::state_space::weights::Weights, width: f64) -> Cell<'a> {
+    let (by_state, count) = (by_state(plan, weights, width), plan.sources(plan.layout.depth));
     Box::new(move |gap, _, out| {
         out.fill(0.0);
         weights
@@ -70,34 +81,17 @@ fn state_space_cell<'a>(plan: &Plan<'_>, weights: &'a crate::state_space::weight
     })
 }
 
-fn piecewise_constant_cell<'a>(plan: &'a Plan<'_>, middle: f64) -> Cell<'a> {
-    let volterra::Family::PiecewiseConstant { breaks, values } = &plan.kernel.family else {
-        unreachable!("every other family has weights of its own")
-    };
-    let slack = break_slack(breaks);
-    let piece = move |time: f64| breaks[1..breaks.len() - 1].partition_point(|&edge| edge < time);
-    let own = piece(middle);
-    let inside = |(counts, last): (&[u32], usize)| {
-        let product: f64 =
-            counts.iter().enumerate().map(|(p, &count)| values[(p, own, own)].powi(count as i32)).product();
-        ((1..=counts.iter().sum::<u32>() + 1).fold(product, |product, k| product / f64::from(k)), last)
-    };
-    let inside: Vec<(f64, usize)> = plan.indices.words().map(inside).collect();
-    Box::new(move |_, target, out| {
-        let later = piece(target.piece_time - slack).max(own);
-        out.iter_mut().zip(&inside).for_each(|(out, &(inside, last))| *out = inside * values[(last, later, own)]);
-    })
-}
-
 /// The weights of every cell of a grid. They are formed when asked for, never stored for all pairs.
 pub(super) struct Weights<'a> {
     pub grid: &'a Grid,
+    plan: &'a Plan<'a>,
+    family: &'a Family,
     distinct: Vec<Cell<'a>>,
     numbers: Vec<usize>,
 }
 
 impl<'a> Weights<'a> {
-    pub fn new(plan: &'a Plan<'_>, family: &'a Family, grid: &'a Grid) -> Result<Self> {
+    pub fn new(plan: &'a Plan<'a>, family: &'a Family, grid: &'a Grid) -> Result<Self> {
         let (mut firsts, mut known) = (Vec::new(), HashMap::new());
         let number = |cell: usize| {
             let key = if plan.kernel.is_convolution() { grid.widths[cell].to_bits() } else { cell as u64 };
@@ -111,7 +105,7 @@ impl<'a> Weights<'a> {
             .into_par_iter()
             .map(|cell| family.cell(plan, grid.origin + grid.edges[cell], grid.widths[cell]))
             .collect::<Result<_>>()?;
-        Ok(Self { grid, distinct, numbers })
+        Ok(Self { grid, plan, family, distinct, numbers })
     }
 
     /// The first weights of a cell at a target, or zeros if the target comes before its end.
@@ -119,10 +113,10 @@ impl<'a> Weights<'a> {
         if target.cells <= cell {
             return out.fill(0.0);
         }
-        self.distinct[self.numbers[cell]](
-            (self.grid.edges[target.cells] - self.grid.edges[cell + 1]) + target.offset,
-            target,
-            out,
-        );
+        self.distinct[self.numbers[cell]](self.gap(cell, target), target, out);
+    }
+
+    fn gap(&self, cell: usize, target: &Target) -> f64 {
+        (self.grid.edges[target.cells] - self.grid.edges[cell + 1]) + target.offset
     }
 }

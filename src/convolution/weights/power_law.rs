@@ -9,7 +9,7 @@ use std::sync::Arc;
 
 use special::Beta;
 
-use super::Cell;
+use super::{Cell, WeightsBar};
 use crate::Result;
 use crate::convolution::Plan;
 use crate::error::ensure;
@@ -75,17 +75,53 @@ impl PowerLaw {
             Tolerance,
             "the Gamma kernel's rate times the time step is {mean:.1e}, outside the range -12 to 1e4 of this method; refine (--refine), or check the unit of the times"
         );
-        let mixture = mixture(mean);
-        let series = if mean == 0.0 { self.unmixed.clone() } else { Arc::new(series(plan, &self.words, &mixture)) };
+        ensure!(
+            law.beta.iter().all(|&beta| beta <= 1000.0),
+            Unsupported,
+            "the kernel's `beta` is above 1000, where Gamma(beta) is far beyond any float; use a smaller one"
+        );
+        Ok(self.mixed(plan, width, mixture(mean), |letters| law.scale.powi(letters)))
+    }
+
+    /// The cotangents of the rate and of the scale, from those of a cell's weights at some gaps.
+    pub fn pull<'b>(&self, plan: &Plan<'_>, width: f64, bars: impl Iterator<Item = WeightsBar<'b>>) -> [f64; 2] {
+        let (scale, mixture) = (self.law.scale, mixture(self.law.rate * width));
+        // The rate's slope is minus the time to the target, `gap + width (1 - u)`, and `u` raises the exponent.
+        let raised = mixture.iter().map(|&(power, log, sign)| (power + 1.0, log, sign)).collect();
+        let cells = [
+            self.mixed(plan, width, mixture.clone(), |letters| scale.powi(letters)),
+            self.mixed(plan, width, raised, |letters| scale.powi(letters)),
+            self.mixed(plan, width, mixture, |letters| f64::from(letters) * scale.powi(letters - 1)),
+        ];
+        let (mut weights, mut sums) = (Vec::new(), [0.0; 2]);
+        for (gap, target, bar) in bars {
+            weights.resize(bar.len(), 0.0);
+            let [plain, raised, of_scale] = cells.each_ref().map(|cell| {
+                cell(gap, target, &mut weights);
+                crate::numeric::dot(&weights, bar)
+            });
+            sums = [sums[0] + width * raised - (gap + width) * plain, sums[1] + of_scale];
+        }
+        sums
+    }
+
+    /// `factor` takes the number of a word's letters.
+    fn mixed<'a>(&'a self, plan: &'a Plan<'_>, width: f64, mixture: Mixture, factor: impl Fn(i32) -> f64) -> Cell<'a> {
+        let law = &self.law;
+        let series = if mixture == self::mixture(0.0) {
+            self.unmixed.clone()
+        } else {
+            Arc::new(series(plan, &self.words, &mixture))
+        };
         let scales: Vec<f64> = self
             .words
             .iter()
-            .map(|word| law.scale.powi(word.letters) * width.powf(word.sum - f64::from(word.letters)))
+            .map(|word| factor(word.letters) * width.powf(word.sum - f64::from(word.letters)))
             .collect();
         let (nodes, count) = (plan.nodes(), plan.sources(plan.layout.depth));
         // For a large beta the series alternates, and needs a smaller x.
         let largest_beta = law.beta.iter().copied().fold(1.0, f64::max);
-        Ok(Box::new(move |gap, _, out| {
+        Box::new(move |gap, _, out| {
             let x = width / (width + gap);
             let decay = if law.rate == 0.0 { 1.0 } else { (-law.rate * gap).exp() };
             if decay == 0.0 {
@@ -117,7 +153,7 @@ impl PowerLaw {
                     out.iter_mut().for_each(|weight| *weight *= factor * scale);
                 }
             }
-        }))
+        })
     }
 }
 

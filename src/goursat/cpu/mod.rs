@@ -5,9 +5,12 @@
 //! When pairs are few, each takes several lanes, which sweep an anti-diagonal of bands.
 
 mod collocation;
+mod cursor;
 mod panel;
 mod predictor_corrector;
 mod products;
+pub(super) mod reverse;
+mod tiles;
 
 use std::marker::PhantomData;
 
@@ -38,6 +41,9 @@ struct Band<'a, V> {
     column_tables: &'a [V],
     row_state: &'a mut [V],
     column_state: &'a mut [V],
+    /// For each cell in turn its states, if those are taped, and its solution. It is empty but for gradients.
+    tape: &'a mut [V],
+    taped_states: bool,
 }
 
 /// A scheme, compiled for one shape of cell.
@@ -49,12 +55,17 @@ struct Sweeper<S, V> {
     read_row: fn(S, Shape, &[V], &[V], &mut [V]),
 }
 
-/// Pairs that share vectors. Lane `pair * chunks + chunk` takes one chunk of a panel's columns.
-struct Pack<'a, T: Real, S: Simd> {
+/// What all pairs of a call share.
+struct Solver<'a, T: Real, S: Simd> {
     simd: S,
     plan: &'a Plan,
     paths: &'a Lifted,
-    sweeper: &'a Sweeper<S, Vector<T, S>>,
+    sweeper: Sweeper<S, Vector<T, S>>,
+}
+
+/// Pairs that share vectors. Lane `pair * chunks + chunk` takes one chunk of a panel's columns.
+struct Pack<'a, T: Real, S: Simd> {
+    solver: &'a Solver<'a, T, S>,
     pairs: &'a [Pair],
     chunks: usize,
     bands: usize,
@@ -69,22 +80,21 @@ impl<T: Real, S: Simd> Pack<'_, T, S> {
     }
 
     fn solve(&self, threads: usize, monitor: &Monitor) -> Result<Vec<f64>> {
-        let shape = self.plan.shape;
-        let tables = if self.pairs.iter().all(|&(_, y)| self.paths.is_even(y)) { 0 } else { shape.table() };
-        let vectors = shape.column_state() * self.plan.split()
-            + self.paths.width()
-            + tables
-            + self.sweeper.rows * shape.components.pow(2);
+        let Solver { plan, paths, sweeper, .. } = self.solver;
+        let shape = plan.shape;
+        let tables = if self.pairs.iter().all(|&(_, y)| paths.is_even(y)) { 0 } else { shape.table() };
+        let vectors =
+            shape.column_state() * plan.split() + paths.width() + tables + sweeper.rows * shape.components.pow(2);
         let cached = ((256 << 10) / (vectors * size_of::<Vector<T, S>>())).clamp(1, 256);
-        let shared = if threads > 1 { self.columns.div_ceil(2 * threads).max(64 / self.plan.split()) } else { cached };
+        let shared = if threads > 1 { self.columns.div_ceil(2 * threads).max(64 / plan.split()) } else { cached };
         let width = self.columns.div_ceil(self.columns.div_ceil(cached.min(shared)));
         let mut panels: Vec<_> = pieces(self.columns, width).map(|columns| Panel::new(self, columns)).collect();
 
-        let band_work = (width * self.sweeper.rows) as f64 * self.plan.work(self.paths);
+        let band_work = (width * sweeper.rows) as f64 * plan.work(paths);
         let pipelined = if threads > 1 { self.bands.div_ceil(8 * threads) } else { usize::MAX };
         let turn = ((2e6 / band_work) as usize).min(pipelined).max(1);
         let times = self.bands + self.chunks - 1;
-        let monitor = monitor.part(self.paths.cells(self.pairs)).split((times * panels.len()) as f64);
+        let monitor = monitor.part(paths.cells(self.pairs)).split((times * panels.len()) as f64);
         let advance = |panel: &mut Panel<T, S>| match panel.advance(self, turn) {
             0 => Ok(()),
             done => monitor.advance(done as f64),
@@ -102,7 +112,7 @@ impl<T: Real, S: Simd> Pack<'_, T, S> {
         }
         let state = &panels[panels.len() - 1].readout;
         Ok((1..=self.pairs.len())
-            .map(|pair| self.plan.value(state.iter().map(|vector| vector[pair * self.chunks - 1].into())))
+            .map(|pair| plan.value(state.iter().map(|vector| vector[pair * self.chunks - 1].into())))
             .collect())
     }
 }
@@ -122,9 +132,11 @@ impl<T: Real> SimdJob for Solve<'_, T> {
         let Self { plan, paths, pairs, monitor, .. } = self;
         let lanes = Vector::<T, S>::LEN;
         let sweeper = match plan.shape.stencil {
-            Stencil::Collocation { nodes } => collocation::sweeper::<T, S>(plan.shape, nodes),
+            Stencil::Collocation { nodes } => collocation::sweeper::<T, S>(plan.shape, nodes).0,
             Stencil::PredictorCorrector => predictor_corrector::sweeper::<T, S>(),
         };
+        let solver = &Solver::<T, S> { simd, plan, paths, sweeper };
+        let sweeper = &solver.sweeper;
         let pack = |pairs| {
             let longest = |side: fn(&Pair) -> usize| {
                 <[Pair]>::iter(pairs).map(|pair| paths.segments(side(pair))).fold(1, usize::max)
@@ -133,16 +145,7 @@ impl<T: Real> SimdJob for Solve<'_, T> {
             // More chunks shorten the lanes, but add a band each before the last lane starts.
             let time = |chunks: &usize| (bands + chunks - 1) * (columns.div_ceil(*chunks) * plan.split() + 8);
             let chunks = (1..=lanes / pairs.len()).min_by_key(time).unwrap_or(1);
-            Pack::<T, S> {
-                simd,
-                plan,
-                paths,
-                sweeper: &sweeper,
-                pairs,
-                chunks,
-                bands,
-                columns: columns.div_ceil(chunks),
-            }
+            Pack::<T, S> { solver, pairs, chunks, bands, columns: columns.div_ceil(chunks) }
         };
         let packs: Vec<_> = pairs
             .chunk_by(|&a, &b| paths.size_class(a) == paths.size_class(b))

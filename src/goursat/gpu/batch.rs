@@ -67,7 +67,7 @@ impl<'a> Batch<'a> {
         let (x, y) = (Side::new(pairs.iter().map(|pair| pair.0)), Side::new(pairs.iter().map(|pair| pair.1)));
         let longest = |side: &Side| side.paths.iter().map(|&path| sweep.paths.segments(path)).fold(1, usize::max);
         let rows = longest(&x).next_multiple_of(sweep.tuning.coarse_rows()) << sweep.plan.refine;
-        let columns = longest(&y) << sweep.plan.refine;
+        let columns = (longest(&y) + sweep.past_the_end()) << sweep.plan.refine;
         Self { pairs, x, y, rows, columns, panel, tile: sweep.tile(pairs.len(), rows.min(panel), columns.min(panel)) }
     }
 
@@ -75,7 +75,7 @@ impl<'a> Batch<'a> {
         stride(self.rows.min(self.panel).div_ceil(self.tile.0) * self.pairs.len())
     }
 
-    fn column_stride(&self) -> usize {
+    pub fn column_stride(&self) -> usize {
         stride(self.columns.min(self.panel).div_ceil(self.tile.1) * self.pairs.len())
     }
 
@@ -87,6 +87,31 @@ impl<'a> Batch<'a> {
         self.tile.1 * shape.column_state() * self.column_stride()
     }
 
+    /// The tape follows the column states. Each tile has a place on it, whole or not.
+    pub fn tape_stride(&self) -> usize {
+        let tiles =
+            self.rows.min(self.panel).div_ceil(self.tile.0) * self.columns.min(self.panel).div_ceil(self.tile.1);
+        stride(tiles * self.pairs.len())
+    }
+
+    pub fn tape_numbers(&self, sweep: &Sweep<'_>) -> usize {
+        self.tape_stride().saturating_mul(self.tile.0 * self.tile.1 * sweep.tuning.taped())
+    }
+
+    /// Where the cotangents of the strips and of the columns start after the row states, and where they end.
+    pub fn bar_places(&self, sweep: &Sweep<'_>) -> [usize; 3] {
+        let [of_strip, of_column] = sweep.tuning.bars().map(|count| count * self.pairs.len() * sweep.past_the_end());
+        let x_bars = self.row_numbers(sweep.plan.shape);
+        let y_bars = x_bars + self.rows.min(self.panel) / sweep.tuning.rows * of_strip;
+        [x_bars, y_bars, y_bars + self.columns.min(self.panel) * of_column]
+    }
+
+    /// The segment of a path on this side in which the batch's first row or column lies.
+    pub fn first_segment(&self, sweep: &Sweep<'_>, path: usize, is_column: bool) -> isize {
+        let (whole, beyond) = if is_column { (self.columns, sweep.past_the_end()) } else { (self.rows, 0) };
+        (sweep.paths.segments(path) + beyond) as isize - (whole >> sweep.plan.refine) as isize
+    }
+
     fn largest_buffer(&self, sweep: &Sweep<'_>) -> usize {
         let (shape, paths) = (sweep.plan.shape, sweep.paths);
         let (mut numbers, mut tables) = (4 * self.pairs.len(), 0);
@@ -95,19 +120,24 @@ impl<'a> Batch<'a> {
             numbers += side.paths.len() * points * (paths.width() + 1);
             tables += side.paths.iter().map(|&path| if paths.is_even(path) { 1 } else { points }).sum::<usize>();
         }
-        let input = numbers + tables.min(paths.steps.len()) * shape.table();
-        input.max(self.row_numbers(shape)).max(self.column_numbers(shape)).max(2 * shape.states * self.pairs.len())
+        let input = numbers + (tables.min(paths.steps.len()) + 1) * shape.table();
+        input
+            .max(self.bar_places(sweep)[2])
+            .max(self.tape_numbers(sweep).saturating_add(self.column_numbers(shape)))
+            .max(2 * shape.states * self.pairs.len())
     }
 
     /// The input buffer of one panel, and the job that describes it.
     pub fn input<T: Real>(&self, sweep: &Sweep<'_>, rows: &Range<usize>, columns: &Range<usize>) -> (Vec<T>, Job) {
         let (plan, paths) = (sweep.plan, sweep.paths);
-        let sides = [(&self.x, rows, self.rows), (&self.y, columns, self.columns)];
+        let sides = [(&self.x, rows, false), (&self.y, columns, true)];
         let index = |value: usize| T::narrow(value as f64);
         let mut input: Vec<T> = self.x.slots.iter().chain(&self.y.slots).map(|&slot| index(slot)).collect();
-        for (side, range, whole) in sides {
+        for (side, range, is_column) in sides {
             let first = |&slot: &usize| {
-                (whole - (paths.segments(side.paths[slot]) << plan.refine)).clamp(range.start, range.end) - range.start
+                (self.first_segment(sweep, side.paths[slot], is_column).unsigned_abs() << plan.refine)
+                    .clamp(range.start, range.end)
+                    - range.start
             };
             input.extend(side.slots.iter().map(first).map(index));
         }
@@ -117,13 +147,13 @@ impl<'a> Batch<'a> {
         let numbers = |side: &Side, range| side.paths.len() * points(range).len() * (paths.width() + 1);
         let (x_start, y_start) = (input.len(), input.len() + numbers(&self.x, rows));
         input.resize(y_start + numbers(&self.y, columns), T::zero());
-        let scale = if paths.rbf { 1.0 } else { 1.0 / plan.split() as f64 };
+        let scale = plan.vector_scale(paths);
         let mut places = HashMap::new();
-        for ((side, range, whole), start) in sides.into_iter().zip([x_start, y_start]) {
+        for ((side, range, is_column), start) in sides.into_iter().zip([x_start, y_start]) {
             for (slot, &path) in side.paths.iter().enumerate() {
-                let padding = ((whole >> plan.refine) - paths.segments(path)) as isize;
+                let first = self.first_segment(sweep, path, is_column);
                 let mut last = None;
-                for (point, segment) in points(range).map(|point| point - padding).enumerate() {
+                for (point, segment) in points(range).map(|point| first + point).enumerate() {
                     let at = |k: usize| start + (point * (paths.width() + 1) + k) * side.paths.len() + slot;
                     paths
                         .vector(path, segment)
@@ -156,6 +186,10 @@ impl<'a> Batch<'a> {
             row_stride: self.row_stride() as u32,
             column_stride: self.column_stride() as u32,
             passes: sweep.passes as u32,
+            tape: self.column_numbers(plan.shape) as u32,
+            tape_stride: self.tape_stride() as u32,
+            x_bars: self.bar_places(sweep)[0] as u32,
+            y_bars: self.bar_places(sweep)[1] as u32,
             ..Job::default()
         };
         (input, job)

@@ -4,7 +4,10 @@
 //! into tiles. A dispatch sweeps one anti-diagonal of tiles for all pairs of the batch.
 
 mod batch;
+pub(super) mod reverse;
 mod shaders;
+
+use std::ops::Range;
 
 use wgpu::{Buffer, ComputePipeline};
 
@@ -27,7 +30,8 @@ struct Sweep<'a> {
     tuning: Tuning,
     passes: usize,
     sweep: ComputePipeline,
-    last_column: ComputePipeline,
+    /// What follows a sweep: the last column, or for gradients the reverse sweep.
+    sequel: ComputePipeline,
 }
 
 pub(super) fn solve<T: Real>(
@@ -37,10 +41,7 @@ pub(super) fn solve<T: Real>(
     pairs: &[Pair],
     monitor: &Monitor,
 ) -> Result<Vec<f64>> {
-    let tuning = Tuning::new(plan.shape, plan.refine, paths, gpu.software);
-    let (sweep, last_column) =
-        (gpu.pipeline(&tuning.sweep(T::PRECISION))?, gpu.pipeline(&tuning.last_column(T::PRECISION))?);
-    let sweep = Sweep { gpu, plan, paths, tuning, passes: plan.most_passes(paths, T::PRECISION), sweep, last_column };
+    let sweep = Sweep::new::<T>(gpu, plan, paths, false)?;
     let mut recorder = Recorder::<T>::new(gpu, monitor);
     let mut values = Vec::with_capacity(pairs.len());
     let mut collect = |states: Vec<Vec<T>>| {
@@ -51,19 +52,72 @@ pub(super) fn solve<T: Real>(
             );
         }
     };
-    for mut rest in pairs.chunk_by(|&a, &b| paths.size_class(a) == paths.size_class(b)) {
-        while !rest.is_empty() {
-            let batch = Batch::largest(&sweep, rest, gpu.capacity::<T>());
-            rest = &rest[batch.pairs.len()..];
-            sweep.record(&batch, &mut recorder)?;
-            collect(recorder.arrived());
-        }
+    for batch in sweep.batches(pairs, gpu.capacity::<T>()) {
+        sweep.record(&batch, &mut recorder)?;
+        collect(recorder.arrived());
     }
     collect(recorder.finish()?);
     Ok(values)
 }
 
-impl Sweep<'_> {
+impl<'a> Sweep<'a> {
+    fn new<T: Real>(gpu: &'a Gpu, plan: &'a Plan, paths: &'a Lifted, reverse: bool) -> Result<Self> {
+        let mut tuning = Tuning::new(plan.shape, plan.refine, paths, gpu.software);
+        tuning.taped_states = reverse.then_some(plan.differentiated);
+        let sequel = if reverse { tuning.reverse_sweep(T::PRECISION) } else { tuning.last_column(T::PRECISION) };
+        let (sweep, sequel) = (gpu.pipeline(&tuning.sweep(T::PRECISION))?, gpu.pipeline(&sequel)?);
+        Ok(Self { gpu, plan, paths, tuning, passes: plan.most_passes(paths, T::PRECISION), sweep, sequel })
+    }
+
+    fn batches<'p>(&self, pairs: &'p [Pair], capacity: usize) -> impl Iterator<Item = Batch<'p>> {
+        pairs.chunk_by(|&a, &b| self.paths.size_class(a) == self.paths.size_class(b)).flat_map(move |mut rest| {
+            std::iter::from_fn(move || {
+                let batch = (!rest.is_empty()).then(|| Batch::largest(self, rest, capacity))?;
+                rest = &rest[batch.pairs.len()..];
+                Some(batch)
+            })
+        })
+    }
+
+    /// The columns after the last, before refinement. Gradients take the readout as one.
+    fn past_the_end(&self) -> usize {
+        usize::from(self.tuning.taped_states.is_some())
+    }
+
+    /// Sweeps a panel, anti-diagonal by anti-diagonal. Each cell counts this much progress.
+    fn record_panel<T: Real>(
+        &self,
+        job: Job,
+        buffers: [&Buffer; 3],
+        reverse: bool,
+        cell_share: f64,
+        recorder: &mut Recorder<'_, T>,
+    ) -> Result<()> {
+        let (down, across) = (job.rows.div_ceil(job.tile_rows), job.columns.div_ceil(job.tile_columns));
+        for count in 0..down + across - 1 {
+            let diagonal = if reverse { down + across - 2 - count } else { count };
+            let first_tile = (diagonal + 1).saturating_sub(across);
+            let tiles = down.min(diagonal + 1) - first_tile;
+            let cells =
+                f64::from(job.rows) * f64::from(job.columns) * f64::from(tiles) / f64::from(down) / f64::from(across);
+            recorder.count(cells * cell_share);
+            recorder.dispatch(Dispatch {
+                pipeline: if reverse { &self.sequel } else { &self.sweep },
+                job: Job { diagonal, first_tile, ..job },
+                buffers,
+                invocations: (tiles * job.pairs) as usize,
+                multiply_adds: cells * f64::from(job.pairs) * self.cell_work(),
+            })?;
+        }
+        Ok(())
+    }
+
+    /// The input buffer of a panel, and the job that describes it.
+    fn upload<T: Real>(&self, batch: &Batch<'_>, rows: &Range<usize>, columns: &Range<usize>) -> Result<(Buffer, Job)> {
+        let (input, job) = batch.input::<T>(self, rows, columns);
+        Ok((self.gpu.upload(&input)?, job))
+    }
+
     /// The invocations that keep the adapter busy.
     fn in_flight(&self) -> usize {
         if self.gpu.software { 512 } else { 1 << 16 }
@@ -106,26 +160,12 @@ impl Sweep<'_> {
         for rows in pieces(batch.rows, batch.panel) {
             let row_state = gpu.zeros::<T>(batch.row_numbers(shape))?;
             for (columns, column_state) in pieces(batch.columns, batch.panel).zip(&column_states) {
-                let (input, job) = batch.input::<T>(self, &rows, &columns);
-                let input = gpu.upload(&input)?;
-                let (down, across) = (rows.len().div_ceil(batch.tile.0), columns.len().div_ceil(batch.tile.1));
-                for diagonal in 0..down + across - 1 {
-                    let first = (diagonal + 1).saturating_sub(across);
-                    let tiles = down.min(diagonal + 1) - first;
-                    let cells = (rows.len() * columns.len()) as f64 * tiles as f64 / (down * across) as f64;
-                    recorder.count(cells * cell_share);
-                    recorder.dispatch(Dispatch {
-                        pipeline: &self.sweep,
-                        job: Job { diagonal: diagonal as u32, first_tile: first as u32, ..job },
-                        buffers: [&input, &row_state, column_state],
-                        invocations: tiles * pairs,
-                        multiply_adds: cells * pairs as f64 * self.cell_work(),
-                    })?;
-                }
+                let (input, job) = self.upload::<T>(batch, &rows, &columns)?;
+                self.record_panel(job, [&input, &row_state, column_state], false, cell_share, recorder)?;
                 if columns.end == batch.columns {
                     for rows in pieces(rows.len(), TRIPS / self.tuning.row_trips()) {
                         recorder.dispatch(Dispatch {
-                            pipeline: &self.last_column,
+                            pipeline: &self.sequel,
                             job: Job {
                                 first_tile: rows.start as u32,
                                 rows: rows.end as u32,

@@ -20,7 +20,11 @@ job_struct!(Job {
     column_stride,
     diagonal,
     first_tile,
-    passes
+    passes,
+    tape,
+    tape_stride,
+    x_bars,
+    y_bars
 });
 
 /// Depends on the plan and the adapter alone, so that a pair's value does not depend on its batch.
@@ -34,6 +38,8 @@ pub(super) struct Tuning {
     pub rows: usize,
     hold_state: bool,
     hold_tables: bool,
+    /// For gradients: whether the tape holds the states too.
+    pub taped_states: Option<bool>,
 }
 
 impl Tuning {
@@ -47,7 +53,16 @@ impl Tuning {
         let several = shape.stencil != Stencil::PredictorCorrector;
         let rows =
             [16, 8, 4, 2].into_iter().find(|rows| several && fits(rows) && (software || *rows <= 8)).unwrap_or(1);
-        Self { shape, letters: paths.letters, rbf: paths.rbf, refine, rows, hold_state, hold_tables }
+        Self {
+            shape,
+            letters: paths.letters,
+            rbf: paths.rbf,
+            refine,
+            rows,
+            hold_state,
+            hold_tables,
+            taped_states: None,
+        }
     }
 
     /// The rows of a strip before refinement.
@@ -55,7 +70,21 @@ impl Tuning {
         (self.rows >> self.refine).max(1)
     }
 
-    fn points(&self) -> usize {
+    /// The numbers of a cell on the tape.
+    pub fn taped(&self) -> usize {
+        self.taped_states.map_or(0, |states| self.shape.components.pow(2) + self.shape.taped(states))
+    }
+
+    /// The cotangents of a strip, and of a column: those of its vectors, then of its tables.
+    pub fn bars(&self) -> [usize; 2] {
+        let (width, table) = (
+            self.shape.components * self.letters,
+            if self.taped_states == Some(true) { self.shape.table() } else { 0 },
+        );
+        [self.points() * width + self.coarse_rows() * table, (1 + usize::from(self.rbf)) * width + table]
+    }
+
+    pub fn points(&self) -> usize {
         self.coarse_rows() + usize::from(self.rbf)
     }
 
@@ -117,6 +146,11 @@ impl Tuning {
             .flag("HOLD_STATE", self.hold_state)
             .flag("HOLD_TABLES", self.hold_tables)
             .flag("HOLD_POINTS", self.unrolls_letters())
+            .size("TAPED", self.taped())
+            .size("X_BARS", self.bars()[0])
+            .size("Y_BARS", self.bars()[1])
+            .bound("SIDES", 1 + usize::from(self.rbf), true)
+            .flag("TAPED_STATES", self.taped_states == Some(true))
             .flag("RBF", self.rbf)
             .flag("REFINED", self.refine > 0)
     }
@@ -126,6 +160,15 @@ impl Tuning {
             precision,
             &[include_str!("../../../shaders/products.wgsl"), include_str!("../../../shaders/sweep.wgsl")],
         )
+    }
+
+    pub fn reverse_sweep(&self, precision: Precision) -> Variant {
+        let files = [
+            include_str!("../../../shaders/products.wgsl"),
+            include_str!("../../../shaders/reverse_collocation.wgsl"),
+            include_str!("../../../shaders/reverse_sweep.wgsl"),
+        ];
+        self.variant(precision, &files)
     }
 
     pub fn last_column(&self, precision: Precision) -> Variant {
@@ -156,7 +199,9 @@ impl Tuning {
                     + 7 * over(states * states, self.hold_state, 0)
             }
         };
-        1 + over_components(over_components(over(self.letters, self.unrolls_letters(), 0))) + self.rows * cell
+        let forward =
+            1 + over_components(over_components(over(self.letters, self.unrolls_letters(), 0))) + self.rows * cell;
+        if self.taped_states.is_some() { 4 * forward + self.rows * (2 * self.taped() + 4) } else { forward }
     }
 
     /// A bound on the loop trips for one row of the last column.
@@ -181,6 +226,11 @@ fn every_kind_of_variant_translates_and_matches_the_host() {
                     Tuning::new(Shape { stencil, components, states, block }, index as u32 % 3, &paths, software);
                 crate::device::shader::check(&tuning.sweep(precision), Job::LAYOUT);
                 crate::device::shader::check(&tuning.last_column(precision), Job::LAYOUT);
+                if stencil != Stencil::PredictorCorrector && tuning.shape.nodes() <= 3 {
+                    let taped = Tuning { taped_states: Some(index != 1), ..tuning };
+                    crate::device::shader::check(&taped.sweep(precision), Job::LAYOUT);
+                    crate::device::shader::check(&taped.reverse_sweep(precision), Job::LAYOUT);
+                }
             }
         }
     }

@@ -5,18 +5,26 @@
 
 mod horner;
 mod pack;
+mod recursion;
+mod reverse;
+mod run;
+mod walk;
 
 use std::marker::PhantomData;
+use std::ops::Range;
 
 use fearless_simd::prelude::*;
 use rayon::prelude::*;
 
+use super::cotangent::TableBars;
 use super::{Plan, Readout, Split, Track};
 use crate::Result;
 use crate::device::simd::{Real, SimdJob, Vector, dispatch};
-use crate::numeric::pieces;
+use crate::numeric::{add_scaled, merge_in_order, pieces};
 use crate::progress::Monitor;
-use pack::Pack;
+use pack::{Pack, Turn};
+use reverse::ReversePack;
+use walk::Shape;
 
 /// Multiply-adds below which starting other threads costs more than it saves.
 const WORTH_A_THREAD: f64 = 2e5;
@@ -25,17 +33,20 @@ struct Advance<'a, 'b, T> {
     plan: &'a Plan,
     tracks: Vec<Track<'b>>,
     readout: &'a Readout,
+    bars: Option<&'a mut TableBars>,
     monitor: &'a Monitor,
     real: PhantomData<T>,
 }
 
+/// With `bars`, the tracks' cotangents are pulled back too.
 pub(super) fn advance<T: Real>(
     plan: &Plan,
     tracks: Vec<Track<'_>>,
     readout: &Readout,
+    bars: Option<&mut TableBars>,
     monitor: &Monitor,
 ) -> Result<()> {
-    dispatch(Advance::<T> { plan, tracks, readout, monitor, real: PhantomData })
+    dispatch(Advance::<T> { plan, tracks, readout, bars, monitor, real: PhantomData })
 }
 
 impl<T: Real> SimdJob for Advance<'_, '_, T> {
@@ -48,10 +59,19 @@ impl<T: Real> SimdJob for Advance<'_, '_, T> {
             (b.steps.len(), &b.steps).partial_cmp(&(a.steps.len(), &a.steps)).unwrap_or(std::cmp::Ordering::Equal)
         });
         // Bundles of large signatures are smaller, to bound the memory of their states.
-        let paths =
-            ((1 << 23) / (self.plan.layout.width() * self.plan.system().states())).clamp(1, Vector::<T, S>::LEN);
+        let room = if self.bars.is_some() { 1 << 18 } else { 1 << 23 };
+        let paths = (room / (self.plan.layout.width() * self.plan.system().states())).clamp(1, Vector::<T, S>::LEN);
         let bundles: Vec<_> =
             tracks.chunk_by_mut(|a, b| a.steps == b.steps).flat_map(|same| same.chunks_mut(paths)).collect();
+        if let Some(bars) = self.bars.take() {
+            // The split decides the order of the sums, so it may not depend on the machine's threads.
+            let threads = 4usize.div_ceil(bundles.len().max(1));
+            return merge_in_order(
+                bundles,
+                |bundle| self.reverse_bundle(simd, bundle, threads),
+                |own| bars.merge(self.plan, own),
+            );
+        }
         if work < WORTH_A_THREAD {
             return bundles.into_iter().try_for_each(|bundle| self.run_bundle(simd, bundle, 1));
         }
@@ -61,48 +81,102 @@ impl<T: Real> SimdJob for Advance<'_, '_, T> {
 }
 
 impl<T: Real> Advance<'_, '_, T> {
-    /// Longer prefixes fill lanes, threads and the cache better, but repeat the low levels.
-    fn split(&self, paths: usize, lanes: usize, threads: usize) -> Split {
+    /// Longer prefixes fill lanes and threads better, but repeat the low levels.
+    fn shape<S: Simd>(&self, paths: usize, threads: usize) -> Shape<'_> {
         let layout = self.plan.layout;
-        let bytes = size_of::<f64>() * lanes * self.plan.system().states();
         let time = |split: &Split| {
-            let rounds = (paths * split.tasks()).div_ceil(lanes).div_ceil(threads);
-            let cache = [32 << 10, 512 << 10].iter().filter(|&&size| split.width() * bytes > size).count();
-            rounds as f64
-                * (100.0 + self.plan.work_with(|level| split.words(level) as f64 + 3.0))
-                * [1.0, 1.6, 4.0][cache]
+            let rounds = (paths * split.tasks()).div_ceil(Vector::<T, S>::LEN).div_ceil(threads);
+            rounds as f64 * (60.0 + self.plan.work_with(|level| split.words(level) as f64 + 3.0))
         };
         let splits = (0..=if layout.letters == 1 { 0 } else { layout.depth }).map(|length| Split { layout, length });
-        splits.min_by(|a, b| time(a).total_cmp(&time(b))).unwrap_or(Split { layout, length: 0 })
+        let split = splits.min_by(|a, b| time(a).total_cmp(&time(b))).unwrap_or(Split { layout, length: 0 });
+        Shape::new(self.plan, split, size_of::<Vector<T, S>>())
+    }
+
+    /// Enough steps at a time to wake threads rarely, as far as their tables and readouts fit.
+    fn turn_length<S: Simd>(&self, shape: &Shape<'_>, bundle: &[Track<'_>], wanted: usize) -> usize {
+        let steps = &bundle[0].steps;
+        let tables = if steps.iter().all(|&step| step == steps[0]) { 1 } else { self.plan.tables.len() };
+        let lanes = (bundle.len() * shape.split.tasks()).next_multiple_of(Vector::<T, S>::LEN);
+        let outputs = if self.readout.every { lanes * shape.split.width() } else { 1 };
+        wanted.min((1 << 19) / tables.max(outputs)).max(8)
+    }
+
+    fn turn(&self, bundle: &[Track<'_>], steps: Range<usize>) -> Turn<T> {
+        let mut tables = Vec::new();
+        let numbers = self.plan.tables.fill_all::<T>(bundle[0].steps[steps.clone()].iter().copied(), &mut tables);
+        Turn {
+            first: steps.start,
+            places: numbers.into_iter().map(|number| number * self.plan.tables.len()).collect(),
+            tables,
+        }
+    }
+
+    fn for_each_pack<P: Send>(&self, packs: &mut [P], segments: usize, threads: usize, take: impl Fn(&mut P) + Sync) {
+        let work = self.plan.work() * segments as f64;
+        if packs.len() > 1 && work > WORTH_A_THREAD && (threads > 1 || work > 2e8) {
+            packs.par_iter_mut().for_each(&take);
+        } else {
+            packs.iter_mut().for_each(take);
+        }
     }
 
     fn run_bundle<S: Simd>(&self, simd: S, bundle: &mut [Track<'_>], threads: usize) -> Result<()> {
-        let (plan, lanes) = (self.plan, Vector::<T, S>::LEN);
-        let split = self.split(bundle.len(), lanes, threads);
-        let shape = horner::Shape::new(plan, split);
-        let tasks = bundle.len() * split.tasks();
-        let mut packs: Vec<_> =
-            pieces(tasks, lanes).map(|tasks| Pack::<T, S>::new(simd, &shape, bundle, tasks)).collect();
-
-        let step_work = plan.work() * bundle.len() as f64;
-        let steps = &bundle[0].steps;
-        let tables = if steps.iter().all(|&step| step == steps[0]) { 1 } else { plan.tables.len() };
-        let outputs = if self.readout.every { packs.len() * lanes * split.width() } else { 1 };
-        // Enough steps at a time to use a pack while it is in the cache, and to wake threads rarely.
-        let turn = ((2e7 / step_work) as usize).clamp(256, 4096).min((1 << 19) / tables.max(outputs)).max(1);
-        let mut tables = Vec::new();
-        for steps in pieces(steps.len(), turn) {
-            let numbers = plan.tables.fill_all::<T>(bundle[0].steps[steps.clone()].iter().copied(), &mut tables);
-            let advance = |pack: &mut Pack<T, S>| pack.advance(bundle, steps.start, &numbers, &tables, self.readout);
-            if packs.len() > 1 && step_work * steps.len() as f64 > WORTH_A_THREAD && (threads > 1 || step_work > 1e6) {
-                packs.par_iter_mut().for_each(advance);
-            } else {
-                packs.iter_mut().for_each(advance);
-            }
+        let shape = &self.shape::<S>(bundle.len(), threads);
+        let tasks = pieces(bundle.len() * shape.split.tasks(), Vector::<T, S>::LEN);
+        let mut packs: Vec<_> = tasks.map(|tasks| Pack::<T, S>::new(simd, shape, bundle, tasks)).collect();
+        let wanted = ((2e7 / self.plan.work() / bundle.len() as f64) as usize).clamp(256, 4096);
+        for steps in pieces(bundle[0].steps.len(), self.turn_length::<S>(shape, bundle, wanted)) {
+            let (turn, segments) = (self.turn(bundle, steps.clone()), steps.len() * bundle.len());
+            self.for_each_pack(&mut packs, segments, threads, |pack| pack.advance(bundle, &turn, self.readout, |_| ()));
             packs.iter_mut().for_each(|pack| pack.write_rows(bundle, steps.start));
-            self.monitor.advance((steps.len() * bundle.len()) as f64)?;
+            self.monitor.advance(segments as f64)?;
         }
         packs.iter_mut().for_each(|pack| pack.finish(bundle, self.readout));
         Ok(())
+    }
+
+    fn reverse_bundle<S: Simd>(&self, simd: S, bundle: &mut [Track<'_>], threads: usize) -> Result<TableBars> {
+        let (shape, count) = (&self.shape::<S>(bundle.len(), threads), bundle[0].steps.len());
+        let tasks = pieces(bundle.len() * shape.split.tasks(), Vector::<T, S>::LEN);
+        let mut packs: Vec<_> =
+            tasks.map(|tasks| ReversePack::new(Pack::<T, S>::new(simd, shape, bundle, tasks))).collect();
+        // The fewest states are saved when there are as many turns as a turn has runs.
+        let affordable = (1 << 19) / (shape.split.width() * shape.sizes.states) * shape.run;
+        let length = self.turn_length::<S>(shape, bundle, affordable.min(4096)).max((count * shape.run).isqrt());
+        let unread = Readout { weights: Vec::new(), every: false };
+        for steps in pieces(count, length).filter(|steps| steps.end < count) {
+            let (turn, segments) = (self.turn(bundle, steps.clone()), steps.len() * bundle.len());
+            self.for_each_pack(&mut packs, segments, threads, |own| {
+                own.starts.push(own.pack.state.clone());
+                own.pack.advance(bundle, &turn, &unread, |_| ());
+            });
+            self.monitor.advance(0.0)?;
+        }
+        let mut bars = TableBars::new(self.plan);
+        for steps in pieces(count, length).rev() {
+            let (turn, segments) = (self.turn(bundle, steps.clone()), steps.len() * bundle.len());
+            self.for_each_pack(&mut packs, segments, threads, |own| own.retreat(bundle, &turn, self.readout));
+            let mut tables_bar = vec![0.0; packs[0].tables_bar.len()];
+            for own in &mut packs {
+                own.pack.write_rows(bundle, steps.start);
+                if steps.end == count {
+                    own.pack.finish(bundle, self.readout);
+                }
+                own.write_increments(bundle, steps.start);
+                add_scaled(&mut tables_bar, 1.0, &std::mem::take(&mut own.tables_bar));
+            }
+            // The tables lie in the order of their first use.
+            let mut next = 0;
+            for (&step, &place) in bundle[0].steps[steps].iter().zip(&turn.places) {
+                if place == next && next < tables_bar.len() {
+                    next += self.plan.tables.len();
+                    bars.add(self.plan, step, &tables_bar[place..next]);
+                }
+            }
+            self.monitor.advance(segments as f64)?;
+        }
+        packs.iter().for_each(|own| add_scaled(&mut bars.readout, 1.0, &own.readout_bar));
+        Ok(bars)
     }
 }

@@ -18,7 +18,7 @@ pub(crate) struct Resident {
 impl Resident {
     /// From states of shape `[path][word][state]`.
     pub fn upload<T: Real>(gpu: &Gpu, plan: &Plan, states: &[f64]) -> Result<Self> {
-        let engine = Engine::new::<T>(gpu, plan)?;
+        let engine = Engine::new::<T>(gpu, plan, None);
         let piece = |tasks| {
             let mut numbers = vec![T::zero(); 2 * Piece::half_size(&engine, &tasks)];
             engine.for_each_number(&tasks, |places, at| {
@@ -35,7 +35,7 @@ impl Resident {
     }
 
     pub fn download<T: Real>(&self, gpu: &Gpu, plan: &Plan, states: &mut [f64]) -> Result<()> {
-        let (engine, monitor) = (Engine::new::<T>(gpu, plan)?, Monitor::default());
+        let (engine, monitor) = (Engine::new::<T>(gpu, plan, None), Monitor::default());
         let mut recorder = Recorder::<T>::new(gpu, &monitor);
         for piece in &self.pieces {
             let size = Piece::half_size(&engine, &piece.tasks);
@@ -58,8 +58,12 @@ impl Resident {
         readout: &Readout,
         monitor: &Monitor,
     ) -> Result<Self> {
-        let halves =
-            Engine::new::<T>(gpu, plan)?.advance::<T>(self.pieces.iter().cloned().map(Ok), tracks, readout, monitor)?;
+        let halves = Engine::new::<T>(gpu, plan, None).advance::<T>(
+            self.pieces.iter().cloned().map(Ok),
+            tracks,
+            readout,
+            monitor,
+        )?;
         Ok(Self {
             pieces: self.pieces.iter().zip(halves).map(|(piece, half)| Piece { half, ..piece.clone() }).collect(),
         })
@@ -76,7 +80,7 @@ impl Engine<'_> {
         let (states, width, stride) =
             (self.plan.system().states(), self.plan.layout.width(), tasks.len() * self.split.width());
         let size = Piece::half_size(self, tasks);
-        self.for_each_run(tasks, |entries, path, first_word| {
+        self.for_each_run(tasks, |entries, path, first_word, _| {
             for (entry, word) in entries.zip(first_word..) {
                 (0..states).for_each(|r| {
                     visit((r * stride + entry..size).step_by(states * stride), (path * width + word) * states + r)

@@ -1,0 +1,189 @@
+// The collocation cell in reverse. The row and column states hold the cotangents of F and Y,
+// and `h` that of H. The cell's transposed system gives `mu`, the cotangent of its known part.
+
+var<private> products_bar: array<Real, COARSE_ROWS * COMPONENTS * COMPONENTS>;
+// Where the cotangents of the strip and of the column start.
+var<private> x_bar_at: u32;
+var<private> y_bar_at: u32;
+
+fn add_x_bar(k: u32, value: Real) {
+    row_states[x_bar_at + k * job.pairs] += value;
+}
+
+fn add_y_bar(k: u32, value: Real) {
+    row_states[y_bar_at + k * job.pairs] += value;
+}
+
+fn add_x_entry(u: u32, k: u32, value: Real) {
+    add_x_bar(POINTS * WIDTH + coarse(u) * TABLE + k, value);
+}
+
+fn add_y_entry(k: u32, value: Real) {
+    add_y_bar(SIDES * WIDTH + k, value);
+}
+
+fn taped(u: u32, k: u32) -> Real {
+    return column_states[tape_place(u, k)];
+}
+
+fn transposed(square: Square) -> Square {
+    var out = Square();
+    for (var k = 0u; k < SQUARE; k++) {
+        out[k % NODES * NODES + k / NODES] = square[k];
+    }
+    return out;
+}
+
+fn retreat_cell(u: u32) {
+    var eta = Square();
+    for (var k = 0u; k < SQUARE; k++) {
+        eta[k] = taped(u, TAPED_ETA + k);
+    }
+    for (var p = 0u; p < COMPONENTS; p++) {
+        for (var r = 0u; r < COMPONENTS; r++) {
+            products[(coarse(u) * COMPONENTS + p) * COMPONENTS + r] = taped(u, p * COMPONENTS + r);
+        }
+    }
+    var known = Square();
+    for (var p = 0u; p < COMPONENTS; p++) {
+        var h_bar = Square();
+        for (var r = 0u; r < STATES; r++) {
+            for (var k = 0u; k < SQUARE; k++) {
+                h_bar[k] += x_entry(u, AT_END + (p * STATES + r) * NODES + k / NODES) * column_state(r * NODES + k % NODES);
+            }
+        }
+        h[p] = h_bar;
+        within[p] = transposed(within_of(u, p));
+        coupling[p] = transposed(coupling_of(u, p));
+        known = plus_product(known, h_bar, coupling[p]);
+        for (var other = 0u; other < COMPONENTS; other++) {
+            var fed = Square();
+            for (var r = 0u; r < STATES; r++) {
+                for (var k = 0u; k < SQUARE; k++) {
+                    fed[k] += row_state(u, (p * STATES + r) * NODES + k / NODES) * y_entry(AT_END + (other * STATES + r) * NODES + k % NODES);
+                }
+            }
+            for (var k = 0u; k < SQUARE; k++) {
+                known[k] += g(u, p, other) * fed[k];
+                products_bar[(coarse(u) * COMPONENTS + p) * COMPONENTS + other] += fed[k] * eta[k];
+            }
+        }
+    }
+    let mu = solve(known);
+    for (var p = 0u; p < COMPONENTS; p++) {
+        h[p] = plus_product(h[p], within[p], mu);
+        let coupling_bar = plus_product(Square(), transposed(h[p]), eta);
+        for (var other = 0u; other < COMPONENTS; other++) {
+            for (var k = 0u; k < SQUARE; k++) {
+                products_bar[(coarse(u) * COMPONENTS + p) * COMPONENTS + other] += coupling_bar[k] * y_entry(WITHIN + other * SQUARE + k);
+                if TAPED_STATES {
+                    add_y_entry(WITHIN + other * SQUARE + k, g(u, p, other) * coupling_bar[k]);
+                }
+            }
+        }
+        if TAPED_STATES {
+            pull_component_tables(u, p, eta, mu);
+        }
+    }
+    for (var block = 0u; block < BLOCKS; block++) {
+        retreat_column_state(u, block * BLOCK, mu);
+        for (var p = 0u; p < COMPONENTS; p++) {
+            retreat_row_state(u, p, block * BLOCK);
+        }
+    }
+}
+
+fn pull_component_tables(u: u32, p: u32, eta: Square, mu: Square) {
+    var forward_h = plus_product(Square(), eta, transposed(coupling[p]));
+    for (var r = 0u; r < STATES; r++) {
+        var fed_bar = array<Real, NODES>();
+        var at_nodes_bar = array<Real, NODES>();
+        for (var a = 0u; a < NODES; a++) {
+            let f = taped(u, TAPED_F + (p * STATES + r) * NODES + a);
+            for (var b = 0u; b < NODES; b++) {
+                forward_h[a * NODES + b] += f * y_entry(AT_NODES + r * NODES + b);
+                at_nodes_bar[b] += f * h[p][a * NODES + b];
+                fed_bar[b] += row_state(u, (p * STATES + r) * NODES + a) * eta[a * NODES + b];
+            }
+        }
+        for (var b = 0u; b < NODES; b++) {
+            add_y_entry(AT_NODES + r * NODES + b, at_nodes_bar[b]);
+            for (var other = 0u; other < COMPONENTS; other++) {
+                add_y_entry(AT_END + (other * STATES + r) * NODES + b, g(u, p, other) * fed_bar[b]);
+            }
+        }
+    }
+    let within_bar = plus_product(Square(), mu, transposed(forward_h));
+    for (var k = 0u; k < SQUARE; k++) {
+        add_x_entry(u, WITHIN + p * SQUARE + k, within_bar[k]);
+    }
+    for (var r = 0u; r < STATES; r++) {
+        for (var a = 0u; a < NODES; a++) {
+            var sum = Real();
+            for (var b = 0u; b < NODES; b++) {
+                sum += column_state(r * NODES + b) * forward_h[a * NODES + b];
+            }
+            add_x_entry(u, AT_END + (p * STATES + r) * NODES + a, sum);
+        }
+    }
+}
+
+fn retreat_column_state(u: u32, first: u32, mu: Square) {
+    var changes = array<array<Real, NODES>, BLOCK>();
+    for (var i = 0u; i < BLOCK; i++) {
+        var change = array<Real, NODES>();
+        for (var j = 0u; j < BLOCK; j++) {
+            var decay_bar = Real();
+            for (var b = 0u; b < NODES; b++) {
+                let y_bar = column_state((first + j) * NODES + b);
+                change[b] += x_entry(u, DECAY + (first + j) * BLOCK + i) * y_bar;
+                if TAPED_STATES {
+                    decay_bar += y_bar * taped(u, TAPED_Y + (first + i) * NODES + b);
+                }
+            }
+            if TAPED_STATES {
+                add_x_entry(u, DECAY + (first + j) * BLOCK + i, decay_bar);
+            }
+        }
+        for (var a = 0u; a < NODES; a++) {
+            var at_nodes_bar = Real();
+            for (var b = 0u; b < NODES; b++) {
+                change[b] += x_entry(u, AT_NODES + (first + i) * NODES + a) * mu[a * NODES + b];
+                if TAPED_STATES {
+                    at_nodes_bar += mu[a * NODES + b] * taped(u, TAPED_Y + (first + i) * NODES + b);
+                }
+            }
+            if TAPED_STATES {
+                add_x_entry(u, AT_NODES + (first + i) * NODES + a, at_nodes_bar);
+            }
+        }
+        changes[i] = change;
+    }
+    add_to_column_state(first, changes);
+}
+
+fn retreat_row_state(u: u32, p: u32, first: u32) {
+    let own = (p * STATES + first) * NODES;
+    var changes = array<array<Real, NODES>, BLOCK>();
+    for (var i = 0u; i < BLOCK; i++) {
+        var change = array<Real, NODES>();
+        for (var j = 0u; j < BLOCK; j++) {
+            var decay_bar = Real();
+            for (var a = 0u; a < NODES; a++) {
+                let f_bar = row_state(u, own + j * NODES + a);
+                change[a] += y_entry(DECAY + (first + j) * BLOCK + i) * f_bar;
+                if TAPED_STATES {
+                    decay_bar += f_bar * taped(u, TAPED_F + own + i * NODES + a);
+                }
+            }
+            if TAPED_STATES {
+                add_y_entry(DECAY + (first + j) * BLOCK + i, decay_bar);
+            }
+        }
+        for (var k = 0u; k < SQUARE; k++) {
+            change[k / NODES] += h[p][k] * y_entry(AT_NODES + (first + i) * NODES + k % NODES);
+        }
+        changes[i] = change;
+    }
+    add_to_row_state(u, own, changes);
+}
