@@ -6,19 +6,20 @@ use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use ndarray::ArrayView2;
-use serde_json::json;
-use xxhash_rust::xxh3::Xxh3;
 
 use super::Output;
-use super::record::little_endian;
+use super::fingerprint::fingerprint;
 use super::tile_log::{Head, Identity, Log, write_tile};
 use crate::error::{ensure, error};
 use crate::progress::Monitor;
 use crate::signature_kernel::prepared::Prepared;
 use crate::signature_kernel::tiling::{Tile, Tiling};
-use crate::{Computed, Device, Limits, Paths, Report, Result, SignatureKernel, StaticKernel};
+use crate::{Computed, Device, Limits, Paths, Report, Result, SignatureKernel};
 
-type Visit<'a> = dyn FnMut(&Tile, ArrayView2<'_, f64>) -> Result<()> + 'a;
+pub(super) type Visit<'a> = dyn FnMut(&Tile, ArrayView2<'_, f64>) -> Result<()> + 'a;
+
+/// An output, and an observer of the blocks that go there.
+pub(super) type Destination<'a> = (&'a Output, &'a dyn Fn(usize, usize, ArrayView2<'_, f64>));
 
 /// A Gram matrix that goes straight to its output, with an optional checkpoint, whole or as a shard.
 ///
@@ -64,7 +65,7 @@ impl<'a> GramJob<'a> {
         Self { checkpoint: Some(path.as_ref().to_owned()), ..self }
     }
 
-    /// Computes one of `count` balanced parts, and writes it in the format that [`merge`] reads.
+    /// Computes one of `count` balanced parts, and writes it in the format that [`merge`](super::merge()) reads.
     /// Parts may be counted from 0 or from 1: part `count` is part 0.
     #[must_use]
     pub fn shard(self, index: usize, count: usize) -> Self {
@@ -73,6 +74,17 @@ impl<'a> GramJob<'a> {
 
     /// Computes what is left to do, and writes the output.
     pub fn run(&self, device: &Device, output: &Output) -> Result<Report> {
+        self.run_observed(device, output, |_, _, _| ())
+    }
+
+    /// As [`run`](Self::run), and shows `observe` every block of the matrix after its first row and
+    /// column. A shard shows nothing. A block comes again if an automatic device turns to the CPU.
+    pub fn run_observed(
+        &self,
+        device: &Device,
+        output: &Output,
+        observe: impl Fn(usize, usize, ArrayView2<'_, f64>),
+    ) -> Result<Report> {
         let (index, shards) = self.shard.unwrap_or((0, 1));
         ensure!(
             (1..=1 << 20).contains(&shards) && index <= shards,
@@ -84,12 +96,13 @@ impl<'a> GramJob<'a> {
         let large = tiling.rows.saturating_mul(tiling.columns) > 1 << 20 || tiling.check_fits(limits).is_err();
         if !(in_pieces || large && output.takes_blocks()) {
             let computed = self.kernel.matrix(device, self.x, self.y)?;
+            observe(0, 0, computed.values.view());
             return output.write_array(computed.values.view().into_dyn()).map(|()| computed.report);
         }
         if self.shard.is_none() && !output.takes_blocks() {
             tiling.check_fits(limits)?;
         }
-        let fingerprint = if in_pieces { self.fingerprint()? } else { String::new() };
+        let fingerprint = if in_pieces { fingerprint(self.kernel, self.x, self.y)? } else { String::new() };
         let existing = self
             .checkpoint
             .as_deref()
@@ -124,7 +137,9 @@ impl<'a> GramJob<'a> {
                 .and_then(|log| Some((log.head.identity.nodes?, log.head.identity.refine, log.head.error_estimate)));
             let (mut prepared, monitor) = setup.prepare_tiles(&tiling, monitor)?;
             if !in_pieces {
-                write_matrix(&tiling, output, limits, |visit| prepared.for_each_tile(&tiling, &monitor, visit))?;
+                write_matrix(&tiling, (output, &observe), limits, |visit| {
+                    prepared.for_each_tile(&tiling, &monitor, visit)
+                })?;
                 return Ok(Computed { values: (), report: prepared.report });
             }
             let report = &prepared.report;
@@ -145,7 +160,7 @@ impl<'a> GramJob<'a> {
             let own = own_tiles(&identity, index % shards, &prepared.sizes);
             let head =
                 Head { identity, shard: index % shards, tiles: own.len(), error_estimate: report.error_estimate };
-            let notice = self.run_in_tiles(&head, own, existing.as_ref(), &prepared, output, &monitor)?;
+            let notice = self.run_in_tiles(&head, own, existing.as_ref(), &prepared, (output, &observe), &monitor)?;
             prepared.report.warnings.extend(notice);
             Ok(Computed { values: (), report: prepared.report })
         })?;
@@ -165,13 +180,13 @@ impl<'a> GramJob<'a> {
         own: Vec<Tile>,
         existing: Option<&Log>,
         prepared: &Prepared,
-        output: &Output,
+        (output, observe): Destination<'_>,
         monitor: &Monitor,
     ) -> Result<Option<String>> {
         let tiling = &head.identity.tiling;
         let monitor = monitor.part(head.identity.shards as f64);
         let deliver = |source: &mut dyn FnMut(&mut Visit<'_>) -> Result<()>| match self.shard {
-            None => write_matrix(tiling, output, &self.kernel.options.limits, source),
+            None => write_matrix(tiling, (output, observe), &self.kernel.options.limits, source),
             Some(_) => output.stream(|writer| {
                 head.write(writer).map_err(|cause| output.failure(cause))?;
                 source(&mut |tile, values| write_tile(writer, tile, values).map_err(|cause| output.failure(cause)))
@@ -217,59 +232,6 @@ impl<'a> GramJob<'a> {
         Ok(damage.map(|end| {
             format!("the checkpoint was torn or damaged from byte {end} on; the tiles from there were computed again")
         }))
-    }
-
-    /// A hash of everything that decides the matrix, but for the device and its precision.
-    fn fingerprint(&self) -> Result<String> {
-        let (kernel, options) = (self.kernel, &self.kernel.options);
-        let gamma = if let StaticKernel::Rbf { gamma } = kernel.static_kernel { Some(gamma) } else { None };
-        let (method, transforms) = (options.method.map(|method| method.to_string()), options.transforms);
-        let settings = json!([
-            kernel.kernel.to_value()?,
-            gamma,
-            kernel.normalize,
-            kernel.nodes,
-            kernel.depth,
-            options.tolerance,
-            method,
-            options.order,
-            options.refine,
-            transforms.scale,
-            transforms.lead_lag,
-            transforms.add_time
-        ]);
-        let mut hash = Xxh3::new();
-        hash_value(&mut hash, &settings);
-        for paths in std::iter::once(self.x).chain(self.y) {
-            hash.update(&little_endian(&[paths.len() as f64, paths.channels() as f64]));
-            paths.iter().for_each(|path| {
-                [&[path.len() as f64], path.times, path.values]
-                    .into_iter()
-                    .for_each(|part| hash.update(&little_endian(part)))
-            });
-        }
-        Ok(format!("{:032x}", hash.digest128()))
-    }
-}
-
-/// Hashes the content, not the text, whose spelling and order of fields belong to another crate.
-fn hash_value(hash: &mut Xxh3, value: &serde_json::Value) {
-    use serde_json::Value;
-    match value {
-        Value::Null => hash.update(b"-"),
-        Value::Bool(flag) => hash.update(if *flag { b"t" } else { b"f" }),
-        Value::Number(number) => hash.update(&[&b"#"[..], &number.as_f64().unwrap_or(0.0).to_le_bytes()].concat()),
-        Value::String(text) => hash.update(format!("'{text}'").as_bytes()),
-        Value::Array(items) => {
-            hash.update(&(items.len() as u64).to_le_bytes());
-            items.iter().for_each(|item| hash_value(hash, item));
-        }
-        Value::Object(fields) => {
-            fields.iter().collect::<std::collections::BTreeMap<_, _>>().into_iter().for_each(|(name, value)| {
-                hash.update(name.as_bytes());
-                hash_value(hash, value);
-            })
-        }
     }
 }
 
@@ -318,21 +280,24 @@ fn compute(
     Ok(())
 }
 
-fn read_whole(log: &Log, visit: &mut Visit<'_>) -> Result<()> {
+pub(super) fn read_whole(log: &Log, visit: &mut Visit<'_>) -> Result<()> {
     let damage = log.for_each_tile(visit)?;
     damage.map_or(Ok(()), |end| {
         Err(error!(Input, "{} is cut short or damaged from byte {end} on; compute it again", log.path.display()))
     })
 }
 
-fn write_matrix(
+pub(super) fn write_matrix(
     tiling: &Tiling,
-    output: &Output,
+    (output, observe): Destination<'_>,
     limits: &Limits,
     source: impl FnOnce(&mut Visit<'_>) -> Result<()>,
 ) -> Result<()> {
     if output.takes_blocks() {
         return output.write_blocks([tiling.rows, tiling.columns], |put| {
+            let mut put = |row, column, values: ArrayView2<'_, f64>| {
+                put(row, column, values).map(|()| observe(row, column, values))
+            };
             source(&mut |tile, values| {
                 put(tile.rows.start, tile.columns.start, values)?;
                 if tiling.symmetric && !tiling.on_diagonal(tile) {
@@ -349,80 +314,6 @@ fn write_matrix(
         tiling.place(&mut matrix, tile, values);
         Ok(())
     })?;
+    observe(0, 0, matrix.view());
     output.write_array(matrix.into_dyn().view())
-}
-
-/// Joins the shards of a [`GramJob`], in any order, and returns the matrix's shape.
-///
-/// A shard that is missing, damaged, given twice or from another job is named in the error.
-pub fn merge(shards: &[impl AsRef<Path>], output: &Output, limits: &Limits) -> Result<(usize, usize)> {
-    // Files are opened one at a time, since a job array can have more than a process may hold.
-    let heads = shards
-        .iter()
-        .map(|path| Ok((path.as_ref(), Log::open(path.as_ref(), false)?.head)))
-        .collect::<Result<Vec<_>>>()?;
-    let support = |own: &Head| heads.iter().filter(|(_, head)| head.identity == own.identity).count();
-    let (model_path, model) = heads
-        .iter()
-        .take(16)
-        .rev()
-        .max_by_key(|(_, head)| support(head))
-        .ok_or_else(|| error!(Usage, "there is nothing to merge; name the shard files"))?;
-    let Identity { tiling, shards: count, .. } = model.identity;
-    let mut seen = std::collections::HashMap::new();
-    for (path, head) in &heads {
-        ensure!(
-            head.identity == model.identity,
-            Input,
-            "{} is a shard of another job than {}: the paths, kernel, options, precision or number of shards differ; compute it with the same command",
-            path.display(),
-            model_path.display()
-        );
-        if let Some(twin) = seen.insert(head.shard, path) {
-            return Err(error!(
-                Input,
-                "{} and {} are both shard {}/{count}; give each shard once",
-                twin.display(),
-                path.display(),
-                head.shard
-            ));
-        }
-    }
-    let name = |shard: usize| {
-        if shard == 0 { format!("0/{count} (which is {count}/{count})") } else { format!("{shard}/{count}") }
-    };
-    let missing: Vec<String> = (0..count).filter(|shard| !seen.contains_key(shard)).take(20).map(name).collect();
-    ensure!(
-        missing.is_empty(),
-        Input,
-        "{} shard(s) are missing: {}; compute them and merge again",
-        count - seen.len(),
-        missing.join(", ")
-    );
-    write_matrix(&tiling, output, limits, |visit| {
-        let mut tiles = HashSet::new();
-        for (path, head) in &heads {
-            let before = tiles.len();
-            read_whole(&Log::open(path, false)?, &mut |tile, values| {
-                visit(tile, values).map(|()| tiles.extend([tile.number]))
-            })?;
-            ensure!(
-                tiles.len() - before == head.tiles,
-                Input,
-                "{} holds {} of its {} tiles; compute it again",
-                path.display(),
-                tiles.len() - before,
-                head.tiles
-            );
-        }
-        ensure!(
-            tiles.len() as u128 == tiling.count(),
-            Input,
-            "the shards hold {} of the matrix's {} tiles; compute them all with one release of vsig",
-            tiles.len(),
-            tiling.count()
-        );
-        Ok(())
-    })?;
-    Ok((tiling.rows, tiling.columns))
 }

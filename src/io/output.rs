@@ -72,9 +72,9 @@ impl Output {
         })
     }
 
-    /// Writes text, such as a report.
-    pub fn write_text(&self, text: &str) -> Result<()> {
-        self.write(|writer| writer.write_all(text.as_bytes()))
+    /// Writes anything else, such as a report.
+    pub fn write_bytes(&self, bytes: impl AsRef<[u8]>) -> Result<()> {
+        self.write(|writer| writer.write_all(bytes.as_ref()))
     }
 
     fn write(&self, content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {

@@ -66,7 +66,8 @@ impl PowerLaw {
         // A fast Gamma kernel lives on spans shorter than a step.
         let shortest = shortest.min(1.0 / self.rate.abs());
         let slowest = 2.0 / horizon.max(shortest);
-        let count = (((digits + 8.0) / shortest / slowest).ln() / spacing).ceil() as usize;
+        // The bound is the whole range of f64.
+        let count = (((digits + 8.0).ln() - shortest.ln() - slowest.ln()).min(1500.0) / spacing).ceil() as usize;
         let rate_at = |k: usize| slowest * (k as f64 * spacing).exp();
         // The trapezoid rule's weight of a rate. The sine is taken from the nearer end, where it is accurate.
         let weight = |beta: f64, rate: f64| -> Sloped {

@@ -299,6 +299,14 @@ fn state_space_signatures() {
 }
 
 #[test]
+fn classical_signatures_for_each_small_alphabet() {
+    for channels in 1..=5 {
+        let inputs = Inputs::new(r#"{"type": "classical"}"#, &[walks(19, 8, 3, channels)]);
+        inputs.check_signature(&[], &targets()[..2], |signature| signature);
+    }
+}
+
+#[test]
 fn sums_of_exponentials() {
     let descriptions = [
         r#"{"type": "fractional", "beta": 0.1}"#.into(),

@@ -30,6 +30,9 @@ pub enum Command {
         /// Compute part I of N, counted from 0 or from 1, for `vsig merge`
         #[arg(long, value_name = "I/N", value_parser = shard, requires = "output", help_heading = "Long jobs")]
         shard: Option<(usize, usize)>,
+        /// Draw the matrix as a heat map, grouped by class where the input has labels
+        #[arg(long, value_name = "FILE.png", conflicts_with = "shard", help_heading = None)]
+        plot: Option<PathBuf>,
     },
     /// k(x_i, y_i), one value a row
     Paired(TwoSamples),

@@ -1,6 +1,7 @@
 //! The `vsig` command: a thin layer over the library.
 
 mod arguments;
+mod heat_map;
 mod session;
 mod terminal;
 
@@ -10,10 +11,11 @@ use std::process::ExitCode;
 
 use clap::Parser;
 use vsig::io::{GramJob, Output};
-use vsig::ndarray::arr0;
+use vsig::ndarray::{ArrayView2, arr0};
 use vsig::{Device, ErrorKind, Signature, SignatureKernel, StaticKernel};
 
 use arguments::{Cli, Command, Common, InnerProduct, with_given};
+use heat_map::HeatMap;
 use session::Session;
 use terminal::say;
 
@@ -78,11 +80,11 @@ fn signature_kernel(options: &InnerProduct, session: &Session) -> SignatureKerne
 
 fn run(command: Command) -> Outcome<()> {
     match command {
-        Command::Gram { x, y, inner_product, checkpoint, shard } => {
-            gram(&x, y.as_deref(), &inner_product, checkpoint.as_deref(), shard)
+        Command::Gram { x, y, inner_product, checkpoint, shard, plot } => {
+            gram(&x, y.as_deref(), &inner_product, checkpoint.as_deref(), shard, plot.as_deref())
         }
         Command::Paired(samples) => {
-            let session = Session::open(&samples.inner_product.common, &[&samples.x, &samples.y], None, true)?;
+            let session = Session::open(&samples.inner_product.common, &[&samples.x, &samples.y], &[], true)?;
             let paired = signature_kernel(&samples.inner_product, &session).paired(
                 &session.device,
                 session.paths(0),
@@ -92,7 +94,7 @@ fn run(command: Command) -> Outcome<()> {
             session.close("paired", paired.report())
         }
         Command::Mmd(samples) => {
-            let session = Session::open(&samples.inner_product.common, &[&samples.x, &samples.y], None, true)?;
+            let session = Session::open(&samples.inner_product.common, &[&samples.x, &samples.y], &[], true)?;
             let mmd = signature_kernel(&samples.inner_product, &session).mmd(
                 &session.device,
                 session.paths(0),
@@ -115,7 +117,7 @@ fn run(command: Command) -> Outcome<()> {
         Command::Devices => {
             let adapters: String =
                 Device::adapters().iter().enumerate().map(|(index, adapter)| format!("{index}: {adapter}\n")).collect();
-            Ok(Output::stdout().write_text(&format!("{adapters}cpu: f32 and f64\n"))?)
+            Ok(Output::stdout().write_bytes(format!("{adapters}cpu: f32 and f64\n"))?)
         }
     }
 }
@@ -126,8 +128,15 @@ fn gram(
     options: &InnerProduct,
     checkpoint: Option<&Path>,
     shard: Option<(usize, usize)>,
+    plot: Option<&Path>,
 ) -> Outcome<()> {
-    let session = Session::open(&options.common, &[&[x], y.as_slice()].concat(), checkpoint, shard.is_none())?;
+    if let Some(plot) =
+        plot.filter(|plot| !plot.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("png")))
+    {
+        return Err(Failure::usage(format!("the plot {} must end in .png", plot.display())));
+    }
+    let (picture, written) = (plot.map(Output::file).transpose()?, [checkpoint.as_slice(), plot.as_slice()].concat());
+    let session = Session::open(&options.common, &[&[x], y.as_slice()].concat(), &written, shard.is_none())?;
     let kernel = signature_kernel(options, &session);
     let mut job = GramJob::new(&kernel, session.paths(0));
     if y.is_some() {
@@ -139,12 +148,18 @@ fn gram(
     if let Some((index, count)) = shard {
         job = job.shard(index, count);
     }
-    let report = job.run(&session.device, &session.output)?;
+    let heat_map = picture.map(|file| (file, HeatMap::new(session.sides())));
+    let observe =
+        |row, column, block: ArrayView2<'_, f64>| heat_map.iter().for_each(|(_, map)| map.add(row, column, block));
+    let report = job.run_observed(&session.device, &session.output, observe)?;
+    if let Some((file, map)) = heat_map {
+        file.write_bytes(map.into_png().map_err(|cause| Failure::failed(format!("cannot draw the plot: {cause}")))?)?;
+    }
     session.close("gram", &report)
 }
 
 fn signature(x: &Path, depth: usize, prefixes: bool, lag: f64, common: &Common) -> Outcome<()> {
-    let session = Session::open(common, &[x], None, true)?;
+    let session = Session::open(common, &[x], &[], true)?;
     let (paths, stacked) = (session.paths(0), prefixes && session.output.is_npy());
     let length = |path: usize| paths.times(path).map(|times| times.len());
     if stacked && (1..paths.len()).any(|path| length(path) != length(0)) {

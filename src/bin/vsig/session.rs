@@ -64,9 +64,14 @@ fn kernel(text: &str) -> Outcome<VolterraKernel> {
 
 impl Session {
     /// Checks the outputs first, so that a mistake in them costs no work.
-    pub fn open(common: &Common, files: &[&Path], checkpoint: Option<&Path>, array: bool) -> Outcome<Self> {
-        let written: Vec<&Path> =
-            [common.output.as_deref(), common.report.as_deref(), checkpoint].into_iter().flatten().collect();
+    pub fn open(common: &Common, files: &[&Path], also_written: &[&Path], array: bool) -> Outcome<Self> {
+        let written: Vec<&Path> = common
+            .output
+            .iter()
+            .chain(&common.report)
+            .map(PathBuf::as_path)
+            .chain(also_written.iter().copied())
+            .collect();
         check_distinct(&[files, &[Path::new(&common.kernel)]].concat(), &written)?;
         if files.iter().filter(|file| **file == Path::new("-")).count() > 1 {
             return Err(Failure::usage("standard input can hold only one of X and Y".into()));
@@ -104,13 +109,18 @@ impl Session {
         self.inputs[index].paths()
     }
 
+    /// The first input and the last.
+    pub fn sides(&self) -> [&Dataset; 2] {
+        [&self.inputs[0], &self.inputs[self.inputs.len() - 1]]
+    }
+
     /// Prints the warnings and the summary line, and writes the report.
     pub fn close(self, command: &str, report: &Report) -> Outcome<()> {
         drop(self.bar);
         report.warnings().iter().for_each(|warning| say(format_args!("warning: {warning}")));
         let inputs: Vec<String> = self.inputs.iter().map(Dataset::to_string).collect();
         say(format_args!("{command} of {}: {report}", inputs.join(" and ")));
-        Ok(self.report.map_or(Ok(()), |file| file.write_text(&(report.to_json() + "\n")))?)
+        Ok(self.report.map_or(Ok(()), |file| file.write_bytes(report.to_json() + "\n"))?)
     }
 }
 

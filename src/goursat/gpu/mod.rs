@@ -62,8 +62,7 @@ pub(super) fn solve<T: Real>(
 
 impl<'a> Sweep<'a> {
     fn new<T: Real>(gpu: &'a Gpu, plan: &'a Plan, paths: &'a Lifted, reverse: bool) -> Result<Self> {
-        let mut tuning = Tuning::new(plan.shape, plan.refine, paths, gpu.software);
-        tuning.taped_states = reverse.then_some(plan.differentiated);
+        let tuning = Tuning::new(plan.shape, plan.refine, paths, gpu.software, reverse.then_some(plan.differentiated));
         let sequel = if reverse { tuning.reverse_sweep(T::PRECISION) } else { tuning.last_column(T::PRECISION) };
         let (sweep, sequel) = (gpu.pipeline(&tuning.sweep(T::PRECISION))?, gpu.pipeline(&sequel)?);
         Ok(Self { gpu, plan, paths, tuning, passes: plan.most_passes(paths, T::PRECISION), sweep, sequel })

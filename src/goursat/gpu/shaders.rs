@@ -43,26 +43,18 @@ pub(super) struct Tuning {
 }
 
 impl Tuning {
-    pub fn new(shape: Shape, refine: u32, paths: &Lifted, software: bool) -> Self {
-        let hold_state = shape.row_state() <= 32 && shape.work() <= 1200.0;
+    pub fn new(shape: Shape, refine: u32, paths: &Lifted, software: bool, taped_states: Option<bool>) -> Self {
+        // A cell in reverse is several times the code, and its loads and stores are slow to compile.
+        let work = shape.work() * taped_states.map_or(1.0, |states| if states { 12.0 } else { 5.0 });
+        let hold_state = shape.row_state() <= 32 && work <= 1200.0;
         let hold_tables = hold_state && shape.table() <= 64 && (0..paths.len()).all(|path| paths.is_even(path));
         // Loads are dear in software, and on hardware it is registers that are scarce.
         let (registers, code) = if software { (128, 1200.0) } else { (16, 600.0) };
-        let fits =
-            |rows: &usize| hold_state && rows * shape.row_state() <= registers && *rows as f64 * shape.work() <= code;
+        let fits = |rows: &usize| hold_state && rows * shape.row_state() <= registers && *rows as f64 * work <= code;
         let several = shape.stencil != Stencil::PredictorCorrector;
         let rows =
             [16, 8, 4, 2].into_iter().find(|rows| several && fits(rows) && (software || *rows <= 8)).unwrap_or(1);
-        Self {
-            shape,
-            letters: paths.letters,
-            rbf: paths.rbf,
-            refine,
-            rows,
-            hold_state,
-            hold_tables,
-            taped_states: None,
-        }
+        Self { shape, letters: paths.letters, rbf: paths.rbf, refine, rows, hold_state, hold_tables, taped_states }
     }
 
     /// The rows of a strip before refinement.
@@ -223,11 +215,11 @@ fn every_kind_of_variant_translates_and_matches_the_host() {
                 let mut paths = Lifted::new(&kernel, crate::StaticKernel::Linear, letters, true, &[]);
                 paths.rbf = (index % 2 == 0) != software;
                 let tuning =
-                    Tuning::new(Shape { stencil, components, states, block }, index as u32 % 3, &paths, software);
+                    Tuning::new(Shape { stencil, components, states, block }, index as u32 % 3, &paths, software, None);
                 crate::device::shader::check(&tuning.sweep(precision), Job::LAYOUT);
                 crate::device::shader::check(&tuning.last_column(precision), Job::LAYOUT);
                 if stencil != Stencil::PredictorCorrector && tuning.shape.nodes() <= 3 {
-                    let taped = Tuning { taped_states: Some(index != 1), ..tuning };
+                    let taped = Tuning::new(tuning.shape, tuning.refine, &paths, software, Some(index != 1));
                     crate::device::shader::check(&taped.sweep(precision), Job::LAYOUT);
                     crate::device::shader::check(&taped.reverse_sweep(precision), Job::LAYOUT);
                 }

@@ -3,6 +3,7 @@
 //! Paths with the same steps form a bundle, so that a table entry is one number for all lanes.
 //! A path with steps of its own fills the lanes with its prefixes.
 
+mod crown;
 mod horner;
 mod pack;
 mod recursion;

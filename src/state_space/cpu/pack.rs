@@ -57,7 +57,7 @@ impl<'a, T: Real, S: Simd> Pack<'a, T, S> {
                 }
             });
         }
-        Self { simd, shape, compiled: Compiled::new(shape.plan.system()), lanes, state, rows: Vec::new() }
+        Self { simd, shape, compiled: Compiled::new(shape.plan.system(), shape.split), lanes, state, rows: Vec::new() }
     }
 
     /// The vectors of one step's increments.

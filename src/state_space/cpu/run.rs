@@ -2,9 +2,11 @@
 
 use fearless_simd::prelude::*;
 
+use super::crown::{self, Crown, CrownBars};
 use super::horner::{self, Word, WordBars};
 use super::recursion::{self, SIBLINGS, SiblingBars, Siblings};
 use crate::device::simd::{Real, Vector};
+use crate::state_space::Split;
 use crate::volterra::realization::Realization;
 
 #[derive(Clone, Copy)]
@@ -54,15 +56,20 @@ type Recur<T, S> = fn(&Run<'_, T, S>, Siblings<'_, Vector<T, S>>);
 type Reverse<T, S> =
     fn(&Run<'_, T, S>, Siblings<'_, Vector<T, S>>, SiblingBars<'_, Vector<T, S>>, &mut Bars<Vector<T, S>>);
 
+type CrownAdvance<T, S> = fn(&Run<'_, T, S>, Crown<'_, Vector<T, S>>, &mut [Vector<T, S>], &mut [Vector<T, S>]);
+type CrownRetreat<T, S> =
+    fn(&Run<'_, T, S>, Crown<'_, Vector<T, S>>, &[Vector<T, S>], CrownBars<'_, Vector<T, S>>, &mut Bars<Vector<T, S>>);
+
 pub(super) struct Compiled<T: Real, S: Simd> {
     pub climb: Climb<T, S>,
     pub descend: Descend<T, S>,
     /// For 1, 2, ... siblings.
     pub recursions: [(Recur<T, S>, Reverse<T, S>); SIBLINGS],
+    pub crown: Option<(CrownAdvance<T, S>, CrownRetreat<T, S>)>,
 }
 
 impl<T: Real, S: Simd> Compiled<T, S> {
-    pub fn new(system: &Realization) -> Self {
+    pub fn new(system: &Realization, split: Split) -> Self {
         macro_rules! horner {
             ($q:literal, $states:literal) => {
                 (
@@ -95,6 +102,14 @@ impl<T: Real, S: Simd> Compiled<T, S> {
                     SIBLINGS]
             }
         };
-        Self { climb, descend, recursions }
+        let memoryless = system.is_constant() && system.inputs.len() == 1;
+        let crown: Option<(CrownAdvance<T, S>, CrownRetreat<T, S>)> = match split.layout.letters {
+            _ if !memoryless || split.length + 2 > split.layout.depth => None,
+            2 => Some((crown::advance::<T, S, 2>, crown::retreat::<T, S, 2>)),
+            3 => Some((crown::advance::<T, S, 3>, crown::retreat::<T, S, 3>)),
+            4 => Some((crown::advance::<T, S, 4>, crown::retreat::<T, S, 4>)),
+            _ => None,
+        };
+        Self { climb, descend, recursions, crown }
     }
 }

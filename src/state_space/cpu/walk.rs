@@ -7,6 +7,7 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
+use super::crown::{Crown, CrownBars};
 use super::horner::{Word, WordBars};
 use super::recursion::{SIBLINGS, SiblingBars, Siblings};
 use super::run::{Bars, Compiled, Run, Sizes};
@@ -61,6 +62,16 @@ impl<'a> Shape<'a> {
     /// The vectors that a walk in one direction needs for itself.
     pub fn stack(&self) -> usize {
         (self.run + 1) * self.levels.iter().map(|level| level.parent_rows + SIBLINGS * self.sizes.states).sum::<usize>()
+    }
+
+    /// The crowns whose roots are the children of a word, three levels below the top.
+    fn crowns<'s, V>(&self, word: usize, parent: &'s [V]) -> impl Iterator<Item = Crown<'s, V>> {
+        let (levels, letters) = (&self.levels[self.levels.len() - 3..], self.plan.layout.letters);
+        (word * levels[0].slots.len()..).zip(levels[0].slots.clone()).map(move |(root, slot)| {
+            let positions =
+                [levels[0].first + root, levels[1].first + root * letters, levels[2].first + root * letters * letters];
+            Crown { slot, positions, parent: parent.as_chunks().0 }
+        })
     }
 
     /// The words below the top level.
@@ -166,6 +177,11 @@ impl<T: Real, S: Simd> Walk<'_, T, S> {
         let (shape, length) = (self.shape, self.history());
         let (level, above) = (&shape.levels[below], shape.levels.get(below + 1));
 
+        if let Some((advance, _)) =
+            self.compiled.crown.filter(|_| below + 3 == shape.levels.len() && self.rows.is_empty())
+        {
+            return shape.crowns(word, parent).for_each(|crown| advance(&self.run, crown, self.state, self.dropped));
+        }
         let recorded = above.is_some() || !self.rows.is_empty() || shape.sizes.block > 1;
         let (history, stack) = stack.split_at_mut(if recorded { SIBLINGS * length } else { 0 });
         for letters in pieces(level.slots.len(), SIBLINGS) {
@@ -216,14 +232,22 @@ impl<T: Real, S: Simd> Walk<'_, T, S> {
     ) {
         let (shape, length, zero) = (self.shape, self.history(), Vector::<T, S>::splat(self.run.simd, T::zero()));
         let (level, above, states) = (&shape.levels[below], shape.levels.get(below + 1), shape.sizes.states);
-        let recorded = level.first * states < self.state.len();
-        let (history, stack) = stack.split_at_mut(if recorded { SIBLINGS * length } else { 0 });
-        let read = above.is_some() || !self.rows.is_empty();
-        let (history_bar, bars) = bars.split_at_mut(if read { SIBLINGS * length } else { 0 });
         self.run.simd.vectorize(
             #[inline(always)]
             || parent_bar.fill(zero),
         );
+        if let Some((_, retreat)) =
+            self.compiled.crown.filter(|_| below + 3 == shape.levels.len() && self.rows.is_empty())
+        {
+            return shape.crowns(word, parent).for_each(|crown| {
+                let out = CrownBars { state: reverse.state, parent: parent_bar.as_chunks_mut().0, history: stack };
+                retreat(&self.run, crown, self.state, out, reverse.bars);
+            });
+        }
+        let recorded = level.first * states < self.state.len();
+        let (history, stack) = stack.split_at_mut(if recorded { SIBLINGS * length } else { 0 });
+        let read = above.is_some() || !self.rows.is_empty();
+        let (history_bar, bars) = bars.split_at_mut(if read { SIBLINGS * length } else { 0 });
         for letters in pieces(level.slots.len(), SIBLINGS) {
             let (slot, child) = (level.slots.start + letters.start, word * level.slots.len() + letters.start);
             let words = level.first + child..level.first + child + letters.len();

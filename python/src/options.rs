@@ -1,0 +1,89 @@
+//! Keyword arguments as the library's builders.
+
+use pyo3::prelude::*;
+use vsig::{Limits, Result, Signature, SignatureKernel, StaticKernel, Transforms};
+
+use crate::runtime::Watch;
+
+/// Every key is present. `None` leaves the library's default.
+#[derive(FromPyObject)]
+#[pyo3(from_item_all)]
+pub struct Options {
+    pub device: String,
+    kernel: String,
+    precision: Option<String>,
+    method: Option<String>,
+    tolerance: Option<f64>,
+    nodes: Option<usize>,
+    order: Option<u32>,
+    refine: Option<u32>,
+    depth: Option<usize>,
+    rbf_gamma: Option<f64>,
+    normalize: Option<bool>,
+    prefixes: Option<bool>,
+    lag: Option<f64>,
+    stream_range: Option<[f64; 2]>,
+    scale: Option<f64>,
+    lead_lag: Option<bool>,
+    add_time: Option<bool>,
+    max_depth: Option<usize>,
+    max_refine: Option<u32>,
+    max_memory: Option<u64>,
+    max_work: Option<f64>,
+    max_search_work: Option<f64>,
+}
+
+/// Calls each builder method whose value is there.
+macro_rules! with {
+    ($builder:expr, $($method:ident = $value:expr),+) => {{
+        let mut builder = $builder;
+        $(if let Some(value) = $value {
+            builder = builder.$method(value);
+        })+
+        builder
+    }};
+}
+
+macro_rules! with_common {
+    ($builder:expr, $options:expr, $watch:expr) => {
+        with!(
+            $builder.transforms($options.transforms()).limits($options.limits()).progress($watch.callback()),
+            precision = $options.precision.as_deref().map(str::parse).transpose()?,
+            method = $options.method.as_deref().map(str::parse).transpose()?,
+            tolerance = $options.tolerance,
+            order = $options.order,
+            refine = $options.refine
+        )
+    };
+}
+
+impl Options {
+    fn transforms(&self) -> Transforms {
+        with!(Transforms::new(), scale = self.scale, lead_lag = self.lead_lag, add_time = self.add_time)
+    }
+
+    fn limits(&self) -> Limits {
+        let sizes = with!(Limits::new(), depth = self.max_depth, refine = self.max_refine, memory = self.max_memory);
+        with!(sizes, work = self.max_work, search_work = self.max_search_work)
+    }
+
+    pub fn signature(&self, watch: &Watch) -> Result<Signature> {
+        let signature = with!(
+            Signature::new(&self.kernel.parse()?, self.depth.unwrap_or(0)),
+            prefixes = self.prefixes,
+            lag = self.lag
+        );
+        let signature = self
+            .stream_range
+            .into_iter()
+            .fold(signature, |signature, [step, horizon]| signature.stream_range(step, horizon));
+        Ok(with_common!(signature, self, watch))
+    }
+
+    pub fn signature_kernel(&self, watch: &Watch) -> Result<SignatureKernel> {
+        let lift = self.rbf_gamma.map(|gamma| StaticKernel::Rbf { gamma });
+        let kernel =
+            with!(SignatureKernel::new(&self.kernel.parse()?), static_kernel = lift, normalize = self.normalize);
+        Ok(with_common!(with!(kernel, nodes = self.nodes, depth = self.depth), self, watch))
+    }
+}

@@ -1,0 +1,71 @@
+//! Streams.
+
+use numpy::{IntoPyArray, PyArray2};
+use pyo3::prelude::*;
+
+use crate::options::Options;
+use crate::paths::Paths;
+use crate::runtime::{Watch, device, exception, start_drivers};
+
+#[pyclass]
+pub struct Stream {
+    stream: vsig::Stream,
+    watch: Watch,
+}
+
+impl Stream {
+    /// A stream on a GPU cannot go on in a forked child.
+    fn usable(&self) -> PyResult<()> {
+        if self.stream.report().device() == "cpu" { Ok(()) } else { start_drivers() }
+    }
+}
+
+#[pymethods]
+impl Stream {
+    #[new]
+    fn new(py: Python<'_>, options: Options, paths: usize, channels: usize) -> PyResult<Self> {
+        let (watch, device) = (Watch::default(), device(&options.device)?);
+        let stream = watch.run(py, None, || options.signature(&watch)?.stream(&device, paths, channels))?;
+        Ok(Self { stream, watch })
+    }
+
+    #[staticmethod]
+    fn restore(saved: &[u8], device: &str) -> PyResult<Self> {
+        Ok(Self {
+            stream: vsig::Stream::restore(&self::device(device)?, saved).map_err(exception)?,
+            watch: Watch::default(),
+        })
+    }
+
+    fn save(&self) -> PyResult<Vec<u8>> {
+        let mut saved = Vec::new();
+        self.usable()?;
+        self.stream.save(&mut saved).map(|()| saved).map_err(exception)
+    }
+
+    fn push(&mut self, py: Python<'_>, points: &Paths, paths: Option<Vec<usize>>) -> PyResult<()> {
+        self.usable()?;
+        self.watch.run(py, None, || match paths {
+            Some(paths) => self.stream.push_to(&paths, &points.0),
+            None => self.stream.push(&points.0),
+        })
+    }
+
+    fn signature<'py>(&self, py: Python<'py>, lag: Option<f64>) -> PyResult<Bound<'py, PyArray2<f64>>> {
+        self.usable()?;
+        let read = || lag.map_or_else(|| self.stream.signature(), |lag| self.stream.signature_with_lag(lag));
+        Ok(self.watch.run(py, None, read)?.into_flat().into_pyarray(py))
+    }
+
+    fn last_time(&self, path: usize) -> Option<f64> {
+        self.stream.last_time(path)
+    }
+
+    fn shape(&self) -> (usize, usize) {
+        (self.stream.paths(), self.stream.channels())
+    }
+
+    fn report(&self) -> String {
+        self.stream.report().to_json()
+    }
+}

@@ -1,0 +1,108 @@
+"""The functions of the package."""
+
+from __future__ import annotations
+
+import os
+import warnings
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Literal, overload
+
+import numpy as np
+
+from . import _native
+from ._call import Report, VsigWarning, batches, call, prefix_rows
+from ._options import KernelOptions, SignatureOptions, check_names, count
+from ._paths import Array, PathsLike
+
+if TYPE_CHECKING:
+    from typing import Unpack
+
+
+@overload
+def gram(X: PathsLike, Y: PathsLike | None = None, *, report: Literal[False] = False, **options: Unpack[KernelOptions]) -> Array: ...
+@overload
+def gram(X: PathsLike, Y: PathsLike | None = None, *, report: Literal[True], **options: Unpack[KernelOptions]) -> tuple[Array, Report]: ...
+def gram(X: PathsLike, Y: PathsLike | None = None, *, report: bool = False, **options: Unpack[KernelOptions]) -> Any:
+    """The Gram matrix of X, which is exactly symmetric, or of X in rows against Y in columns.
+
+    Paths are an array of shape (paths, points, channels), a list of arrays of shape (points, channels), or one
+    such array. The keywords are the command's options, with `times` and `times_y`. With `report=True` the
+    result comes with the settings used and the error estimate.
+    """
+    check_names(options, KernelOptions)
+    outcome = call("gram", *batches(X, Y, options), options)
+    return (outcome.values, outcome.report) if report else outcome.values
+
+
+@overload
+def paired(X: PathsLike, Y: PathsLike, *, report: Literal[False] = False, **options: Unpack[KernelOptions]) -> Array: ...
+@overload
+def paired(X: PathsLike, Y: PathsLike, *, report: Literal[True], **options: Unpack[KernelOptions]) -> tuple[Array, Report]: ...
+def paired(X: PathsLike, Y: PathsLike, *, report: bool = False, **options: Unpack[KernelOptions]) -> Any:
+    """k(X[i], Y[i]) for each i. The arguments are those of `gram`."""
+    check_names(options, KernelOptions)
+    outcome = call("paired", *batches(X, Y, options), options)
+    return (outcome.values, outcome.report) if report else outcome.values
+
+
+@overload
+def mmd(X: PathsLike, Y: PathsLike, *, report: Literal[False] = False, **options: Unpack[KernelOptions]) -> float: ...
+@overload
+def mmd(X: PathsLike, Y: PathsLike, *, report: Literal[True], **options: Unpack[KernelOptions]) -> tuple[float, Report]: ...
+def mmd(X: PathsLike, Y: PathsLike, *, report: bool = False, **options: Unpack[KernelOptions]) -> Any:
+    """The unbiased estimate of the squared maximum mean discrepancy. The arguments are those of `gram`."""
+    check_names(options, KernelOptions)
+    outcome = call("mmd", *batches(X, Y, options), options)
+    return (float(outcome.values), outcome.report) if report else float(outcome.values)
+
+
+def settings(X: PathsLike, Y: PathsLike | None = None, **options: Unpack[KernelOptions]) -> Report:
+    """The settings that `gram` would pick for all these paths, without computing the matrix."""
+    check_names(options, KernelOptions)
+    x, y = batches(X, Y, options)
+    return call("settings", x if y is None else x.followed_by(y, options.get("dt")), None, options).report
+
+
+@overload
+def signature(X: PathsLike, depth: int, *, report: Literal[False] = False, **options: Unpack[SignatureOptions]) -> Any: ...
+@overload
+def signature(X: PathsLike, depth: int, *, report: Literal[True], **options: Unpack[SignatureOptions]) -> tuple[Any, Report]: ...
+def signature(X: PathsLike, depth: int, *, report: bool = False, **options: Unpack[SignatureOptions]) -> Any:
+    """Truncated signatures, a row for each path: the leading 1, then each level in lexicographic order.
+
+    With `prefixes=True` the shape is (paths, points, width), or for a list of paths a list of (points, width).
+    """
+    check_names(options, SignatureOptions)
+    x = batches(X, None, options)[0]
+    outcome = call("signature", x, None, {**options, "depth": count("depth", depth)})
+    values: Array | list[Array] = outcome.values
+    if options.get("prefixes"):
+        rows = prefix_rows(x, options)
+        if isinstance(x.points, list):
+            values = np.split(outcome.values, np.cumsum(rows, dtype=int))[:-1]
+        else:
+            values = outcome.values.reshape(len(x), max(rows, default=0), outcome.values.shape[1])
+    return (values, outcome.report) if report else values
+
+
+def devices() -> list[str]:
+    """The GPU adapters, best first. An index into this list is a `device`, as are "auto", "cpu" and "gpu"."""
+    return _native.devices()
+
+
+@dataclass(frozen=True)
+class Dataset:
+    """The paths of a file with their times. `labels` and `ids` are empty if the file has none."""
+
+    paths: list[Array]
+    times: list[Array]
+    labels: list[str]
+    ids: list[str]
+
+
+def read(file: str | os.PathLike[str], *, missing: str = "refuse") -> Dataset:
+    """Reads a .ts, .npy or CSV file as the command does. `missing` is "refuse", "trim", "drop" or "interpolate"."""
+    paths, times, labels, ids, notices = _native.read(file, missing)
+    for notice in notices:
+        warnings.warn(f"{file}: {notice}", VsigWarning, stacklevel=2)
+    return Dataset(paths, times, labels, ids)

@@ -1,0 +1,91 @@
+"""Users' arrays as batches of paths."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from . import _native
+
+Array = NDArray[np.float64]
+PathsLike = ArrayLike | Sequence[ArrayLike]
+
+
+def real_array(values: object, what: str) -> Array:
+    """Masked entries become NaN, which the library refuses with their place."""
+    try:
+        array = np.asanyarray(values)
+    except ValueError as cause:
+        raise ValueError(f"{what} has rows of different lengths; give a list with an array for each path") from cause
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{what} has the dtype {array.dtype}; give real numbers")
+    filled = np.ma.filled(array.astype(np.float64), np.nan) if np.ma.isMaskedArray(array) else array
+    return np.require(filled, np.float64, ["ALIGNED", "ENSUREARRAY"])
+
+
+def lists_arrays(values: Any, axes: int) -> bool:
+    """Whether this holds an item for each path: arrays, or lists that are nested `axes` deep."""
+    if isinstance(values, list | tuple) or getattr(values, "dtype", None) == np.dtype(object):
+        first = next(iter(values), np.empty(0))
+        return bool(getattr(first, "ndim", 0) > 0 or np.ndim(first) >= axes)
+    return False
+
+
+def _one_path(array: Array, what: str) -> Array:
+    if array.ndim not in (1, 2):
+        raise ValueError(f"{what} has shape {array.shape}; a path has shape (points, channels) or (points,)")
+    return array if array.ndim == 2 else array[:, None]
+
+
+@dataclass(frozen=True)
+class Batch:
+    """An array of shape (paths, points, channels) or a list of arrays, with each path's times if there are any."""
+
+    points: Array | list[Array]
+    times: list[Array] | None
+
+    @staticmethod
+    def of(paths: Any, times: Any = None, name: str = "X") -> Batch:
+        points: Array | list[Array]
+        if lists_arrays(paths, 2):
+            named = ((f"path {index} of {name}", path) for index, path in enumerate(paths))
+            points = [_one_path(real_array(path, what), what) for what, path in named]
+        else:
+            array = real_array(paths, name)
+            points = array if array.ndim == 3 else _one_path(array, name)[None]
+        if times is None:
+            return Batch(points, None)
+        if lists_arrays(times, 1):
+            lists = [real_array(own, "times") for own in times]
+        else:
+            shared = real_array(times, "times")
+            lists = list(shared) if shared.ndim == 2 else [shared] * len(points)
+        if any(own.ndim != 1 for own in lists):
+            raise ValueError("times must be one list of numbers for all paths, or one for each path")
+        return Batch(points, lists)
+
+    def __len__(self) -> int:
+        return len(self.points)
+
+    def __getitem__(self, part: slice) -> Batch:
+        return Batch(self.points[part], None if self.times is None else self.times[part])
+
+    def followed_by(self, other: Batch, dt: float | None) -> Batch:
+        points = [*self.points, *other.points]
+        if self.times is None and other.times is None:
+            return Batch(points, None)
+        return Batch(points, self._explicit_times(dt) + other._explicit_times(dt))
+
+    def _explicit_times(self, dt: float | None) -> list[Array]:
+        if self.times is not None:
+            return self.times
+        return [np.arange(len(path)) * float(dt or 1 / max(len(path) - 1, 1)) for path in self.points]
+
+    def native(self, dt: float | None) -> _native.Paths:
+        if dt is not None and self.times is not None:
+            raise ValueError("`dt` is for paths without times; leave out `dt` or `times`")
+        return _native.Paths(self.points, self.times, dt)
