@@ -1,4 +1,25 @@
 //! Volterra signatures of time series and their signature kernels, on any GPU and on the CPU.
+//!
+//! A Volterra signature is the path signature with a memory kernel `K(t, s)` in its iterated
+//! integrals. Every call takes [`Paths`], a [`VolterraKernel`] and a [`Device`]:
+//!
+//! - [`SignatureKernel`] gives Gram matrices, paired values and the MMD.
+//! - [`Signature`] gives truncated signatures as [`Features`], or a [`Stream`] of them.
+//! - Both give [`Gradients`] for the paths and for the kernel's parameters.
+//! - [`io`] reads users' files, and writes matrices that outgrow the memory or one run.
+//!
+//! A result comes with a [`Report`] of the settings that were chosen for the tolerance.
+//!
+//! ```
+//! use vsig::{Device, Paths, Signature, SignatureKernel, VolterraKernel, ndarray::Array3};
+//! let points = Array3::from_shape_fn((4, 20, 2), |(path, point, channel)| ((path + channel * point) as f64 / 9.0).sin());
+//! let (device, paths) = (Device::cpu(), Paths::from_array(points.view())?);
+//! let memory = VolterraKernel::exponential(&[0.5, 4.0], &[0.7, 0.3])?;
+//! let gram = SignatureKernel::new(&memory).gram(&device, &paths)?.into_values();
+//! let features = Signature::new(&memory, 8).compute(&device, &paths)?.into_values().into_flat();
+//! assert!((gram[(0, 1)] - features.row(0).dot(&features.row(1))).abs() < 1e-6);
+//! # Ok::<(), vsig::Error>(())
+//! ```
 
 mod convolution;
 mod device;
@@ -33,3 +54,9 @@ pub use stream::Stream;
 pub use volterra::{PronyTerm, VolterraKernel};
 /// The versions of these crates whose types appear in this crate's API.
 pub use {ndarray, wgpu};
+
+/// The Rust code of the manual runs as doctests.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/gradients.md")]
+struct Manual;

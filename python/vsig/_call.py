@@ -54,7 +54,9 @@ class _Bar:
 
     def __call__(self, fraction: float) -> None:
         done = ("#" * round(fraction * self.WIDTH)).ljust(self.WIDTH)
-        print(f"\r[{done}] {fraction:4.0%} {time.monotonic() - self.started:.0f} s", end="", file=sys.stderr, flush=True)
+        print(
+            f"\r[{done}] {fraction:4.0%} {time.monotonic() - self.started:.0f} s", end="", file=sys.stderr, flush=True
+        )
 
 
 def batches(X: Any, Y: Any, options: Mapping[str, Any]) -> tuple[Batch, Batch | None]:
@@ -75,7 +77,9 @@ def call(
     dt, bar = options.get("dt"), _Bar() if options.get("progress") else None
     native_x, native_y = x.native(dt), None if y is None else y.native(dt)
     try:
-        values, text, of_x, of_y, of_kernel = _native.compute(command, native_x, native_y, for_native(options), reverse, bar)
+        values, text, of_x, of_y, of_kernel = _native.compute(
+            command, native_x, native_y, for_native(options), reverse, bar
+        )
         if bar:
             bar(1.0)
     finally:

@@ -19,9 +19,13 @@ if TYPE_CHECKING:
 
 
 @overload
-def gram(X: PathsLike, Y: PathsLike | None = None, *, report: Literal[False] = False, **options: Unpack[KernelOptions]) -> Array: ...
+def gram(
+    X: PathsLike, Y: PathsLike | None = None, *, report: Literal[False] = False, **options: Unpack[KernelOptions]
+) -> Array: ...
 @overload
-def gram(X: PathsLike, Y: PathsLike | None = None, *, report: Literal[True], **options: Unpack[KernelOptions]) -> tuple[Array, Report]: ...
+def gram(
+    X: PathsLike, Y: PathsLike | None = None, *, report: Literal[True], **options: Unpack[KernelOptions]
+) -> tuple[Array, Report]: ...
 def gram(X: PathsLike, Y: PathsLike | None = None, *, report: bool = False, **options: Unpack[KernelOptions]) -> Any:
     """The Gram matrix of X, which is exactly symmetric, or of X in rows against Y in columns.
 
@@ -35,9 +39,13 @@ def gram(X: PathsLike, Y: PathsLike | None = None, *, report: bool = False, **op
 
 
 @overload
-def paired(X: PathsLike, Y: PathsLike, *, report: Literal[False] = False, **options: Unpack[KernelOptions]) -> Array: ...
+def paired(
+    X: PathsLike, Y: PathsLike, *, report: Literal[False] = False, **options: Unpack[KernelOptions]
+) -> Array: ...
 @overload
-def paired(X: PathsLike, Y: PathsLike, *, report: Literal[True], **options: Unpack[KernelOptions]) -> tuple[Array, Report]: ...
+def paired(
+    X: PathsLike, Y: PathsLike, *, report: Literal[True], **options: Unpack[KernelOptions]
+) -> tuple[Array, Report]: ...
 def paired(X: PathsLike, Y: PathsLike, *, report: bool = False, **options: Unpack[KernelOptions]) -> Any:
     """k(X[i], Y[i]) for each i. The arguments are those of `gram`."""
     check_names(options, KernelOptions)
@@ -48,7 +56,9 @@ def paired(X: PathsLike, Y: PathsLike, *, report: bool = False, **options: Unpac
 @overload
 def mmd(X: PathsLike, Y: PathsLike, *, report: Literal[False] = False, **options: Unpack[KernelOptions]) -> float: ...
 @overload
-def mmd(X: PathsLike, Y: PathsLike, *, report: Literal[True], **options: Unpack[KernelOptions]) -> tuple[float, Report]: ...
+def mmd(
+    X: PathsLike, Y: PathsLike, *, report: Literal[True], **options: Unpack[KernelOptions]
+) -> tuple[float, Report]: ...
 def mmd(X: PathsLike, Y: PathsLike, *, report: bool = False, **options: Unpack[KernelOptions]) -> Any:
     """The unbiased estimate of the squared maximum mean discrepancy. The arguments are those of `gram`."""
     check_names(options, KernelOptions)
@@ -64,9 +74,13 @@ def settings(X: PathsLike, Y: PathsLike | None = None, **options: Unpack[KernelO
 
 
 @overload
-def signature(X: PathsLike, depth: int, *, report: Literal[False] = False, **options: Unpack[SignatureOptions]) -> Any: ...
+def signature(
+    X: PathsLike, depth: int, *, report: Literal[False] = False, **options: Unpack[SignatureOptions]
+) -> Any: ...
 @overload
-def signature(X: PathsLike, depth: int, *, report: Literal[True], **options: Unpack[SignatureOptions]) -> tuple[Any, Report]: ...
+def signature(
+    X: PathsLike, depth: int, *, report: Literal[True], **options: Unpack[SignatureOptions]
+) -> tuple[Any, Report]: ...
 def signature(X: PathsLike, depth: int, *, report: bool = False, **options: Unpack[SignatureOptions]) -> Any:
     """Truncated signatures, a row for each path: the leading 1, then each level in lexicographic order.
 

@@ -14,7 +14,16 @@ from numpy.typing import ArrayLike
 from . import _native
 from ._options import kernel_text
 
-__all__ = ["classical", "exponential", "fractional", "gamma", "piecewise_constant", "prony", "prony_term", "state_space"]
+__all__ = [
+    "classical",
+    "exponential",
+    "fractional",
+    "gamma",
+    "piecewise_constant",
+    "prony",
+    "prony_term",
+    "state_space",
+]
 
 Description = dict[str, Any]
 
@@ -44,7 +53,9 @@ def state_space(lambda_: ArrayLike, b: ArrayLike, *, maps: ArrayLike | None = No
     return _checked(type="state_space", **{"lambda": lambda_}, b=b, maps=maps)
 
 
-def prony_term(rate: ArrayLike, cos: ArrayLike, frequency: ArrayLike | None = None, sin: ArrayLike | None = None) -> Description:
+def prony_term(
+    rate: ArrayLike, cos: ArrayLike, frequency: ArrayLike | None = None, sin: ArrayLike | None = None
+) -> Description:
     """exp(-rate u) sum_l u^l / l! (cos[p][l] cos(frequency u) + sin[p][l] sin(frequency u)), for `prony`."""
     return _given(rate=rate, cos=cos, frequency=frequency, sin=sin)
 

@@ -115,7 +115,9 @@ def _apply(command: str, X: Any, Y: Any, given: Mapping[str, Any]) -> tuple[Tens
     floats = [path.dtype for path in paths if path.is_floating_point()] or [torch.float64]
     values = values.to(paths[0].device if paths else "cpu", reduce(torch.promote_types, floats))
     if not values.isfinite().all():
-        raise ValueError(f"the result overflows {values.dtype}; make the paths smaller (`scale`), or give them in float64")
+        raise ValueError(
+            f"the result overflows {values.dtype}; make the paths smaller (`scale`), or give them in float64"
+        )
     return values, request
 
 

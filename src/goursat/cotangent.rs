@@ -42,14 +42,19 @@ impl GridBars {
 
     #[inline]
     pub(super) fn add_tables(&mut self, at: Stretch<'_>, count: usize, bar: impl Fn(usize, usize) -> f64) {
-        for (index, segment) in
-            (at.first..at.paths.segments(at.path) as isize).take(count).enumerate().filter(|own| own.1 >= 0)
-        {
+        let (mut index, end) =
+            ((-at.first).max(0) as usize, count.min((at.paths.segments(at.path) as isize - at.first).max(0) as usize));
+        while index < end {
+            let (segment, same) =
+                (at.first + index as isize, index..if at.paths.is_even(at.path) { end } else { index + 1 });
             let sums = self
                 .tables
                 .entry(at.paths.step_index(at.path, segment))
                 .or_insert_with(|| vec![0.0; at.plan.shape.table()]);
-            (0..).zip(sums).for_each(|(k, sum)| *sum += at.weight * bar(index, k));
+            (0..)
+                .zip(sums)
+                .for_each(|(k, sum)| *sum += at.weight * same.clone().map(|index| bar(index, k)).sum::<f64>());
+            index = same.end;
         }
     }
 

@@ -220,3 +220,18 @@ fn a_cpu_run_loads_no_gpu_driver() {
     };
     assert_eq!([loads_vulkan("cpu"), loads_vulkan("gpu")], [false, true]);
 }
+
+#[test]
+fn the_heat_map_groups_the_classes() {
+    let folder = Folder::with(&[]);
+    folder.write("x.ts", "@classLabel true up down\n@data\n0,1:up\n0,-1:down\n0,1:up\n0,-1:down\n");
+    folder.run("gram x.ts --device cpu --plot map.jpg", 2, &[".png"]);
+    folder.run("gram x.ts --device cpu --plot map.png", 0, &[]);
+    let mut reader = png::Decoder::new(std::io::Cursor::new(folder.read("map.png"))).read_info().unwrap();
+    let mut pixels = vec![0; reader.output_buffer_size().unwrap()];
+    let width = reader.next_frame(&mut pixels).unwrap().width as usize;
+    for (row, column) in (0..16).map(|cell| (cell / 4, cell % 4)) {
+        let expected = colorous::VIRIDIS.eval_continuous(f64::from(row / 2 == column / 2)).into_array();
+        assert_eq!(pixels[3 * ((124 + 180 * row) * width + 220 + 180 * column)..][..3], expected);
+    }
+}

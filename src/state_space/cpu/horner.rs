@@ -130,14 +130,27 @@ pub(super) fn descend<T: Real, S: Simd, const Q: usize, const STATES: usize>(
                     }
                     increments_bar[at] += sum;
                 }
-                if !tables_bar.is_empty() {
-                    let z = &word.history[step * states..][..states];
-                    for row in 0..rows {
-                        let weights_bar = &mut tables_bar[step * stride + head + row * (states + 1)..][..states];
-                        for s in 0..states {
-                            weights_bar[s] = sums_bar[row].mul_add(z[s], weights_bar[s]);
+            }
+            // Steps that share a table are summed in registers, for a few states at a time.
+            let together = if stride == 0 { places.len() } else { 1 };
+            for (row, first) in (0..if tables_bar.is_empty() { 0 } else { rows })
+                .flat_map(|row| (0..states).step_by(4).map(move |first| (row, first)))
+            {
+                let (count, mut start) = (if STATES == 0 { (states - first).min(4) } else { STATES }, 0);
+                while start < places.len() {
+                    let mut sums = [nothing; 4];
+                    for step in start..start + together {
+                        let (sum_bar, z) =
+                            (sums_bar[step * rows + row], &word.history[step * states + first..][..count]);
+                        for s in 0..count {
+                            sums[s] = sum_bar.mul_add(z[s], sums[s]);
                         }
                     }
+                    let weights_bar = &mut tables_bar[start * stride + head + row * (states + 1) + first..][..count];
+                    for s in 0..count {
+                        weights_bar[s] += sums[s];
+                    }
+                    start += together;
                 }
             }
         },

@@ -160,7 +160,7 @@ pub(super) fn diagonal_reverse<T: Real, S: Simd, const N: usize, const Q: usize,
             let (increments_bar, tables_bar, stride) =
                 (&mut bars.increments[..], &mut bars.tables[..], bars.table_stride);
             for r in 0..states {
-                let mut z_bar = [nothing; N];
+                let (mut z_bar, mut change_bar) = ([nothing; N], nothing);
                 for i in 0..N {
                     z_bar[i] = words.state[i * states + r];
                     if !own.history.is_empty() {
@@ -180,11 +180,14 @@ pub(super) fn diagonal_reverse<T: Real, S: Simd, const N: usize, const Q: usize,
                         own.parent[at] = sum_bar;
                     }
                     if DECAYS && !tables_bar.is_empty() {
-                        let mut change_bar = nothing;
+                        let mut own = nothing;
                         for i in 0..N {
-                            change_bar = z_bar[i].mul_add(words.history[i * length + step * states + r], change_bar);
+                            own = z_bar[i].mul_add(words.history[i * length + step * states + r], own);
                         }
-                        tables_bar[step * stride + states + r] += change_bar;
+                        change_bar += own;
+                        if stride > 0 || step == 0 {
+                            tables_bar[step * stride + states + r] += std::mem::replace(&mut change_bar, nothing);
+                        }
                     }
                     let keep = Vector::<T, S>::splat(simd, if DECAYS { tables[place + r] } else { T::one() });
                     let change =

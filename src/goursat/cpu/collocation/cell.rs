@@ -9,6 +9,7 @@ use crate::device::simd::{Real, Vector, splat};
 use crate::goursat::plan::Shape;
 
 /// One step's table, as `tables::collocation` lays it out.
+#[derive(Clone, Copy)]
 pub(super) struct Table<'a, V, const P: usize> {
     pub decay: &'a [V],
     pub at_nodes: &'a [[V; P]],
@@ -35,7 +36,7 @@ pub(super) struct Cell<'a, T: Real, S: Simd, const P: usize> {
     pub shape: Shape,
     pub g: &'a [Vector<T, S>],
     pub x: Table<'a, Vector<T, S>, P>,
-    pub y: &'a Table<'a, Vector<T, S>, P>,
+    pub y: Table<'a, Vector<T, S>, P>,
 }
 
 /// `state += decay state + drive`, where `decay` may be transposed. The change is summed first and
@@ -102,15 +103,15 @@ impl<T: Real, S: Simd, const P: usize> Cell<'_, T, S, P> {
     #[inline(always)]
     pub fn advance(
         &self,
-        f: &mut [[Vector<T, S>; P]],
-        y: &mut [[Vector<T, S>; P]],
+        f: &mut [Vector<T, S>],
+        y: &mut [Vector<T, S>],
         squares: &mut [Square<Vector<T, S>, P>],
         changes: &mut [[Vector<T, S>; P]],
     ) -> Square<Vector<T, S>, P> {
         let Shape { components: q, states, .. } = self.shape;
         let nothing = self.nothing();
         let (h, coupling) = squares[..2 * q].split_at_mut(q);
-        let y = &mut y[..states];
+        let (f, y) = (f.as_chunks_mut::<P>().0, &mut y.as_chunks_mut::<P>().0[..states]);
 
         let mut known = [[splat::<T, S>(self.simd, 1.0); P]; P];
         for r in 0..states {

@@ -34,25 +34,31 @@ pub(super) fn sweeper<T: Real, S: Simd>(
             )
         };
     }
-    match (nodes, shape.components, shape.states, shape.block) {
-        (1, 1, 1, 1) => compiled!(1, 4, 1, 1, 1),
-        (1, 1, 2, 1) => compiled!(1, 4, 1, 2, 1),
-        (1, 1, 2, 2) => compiled!(1, 4, 1, 2, 2),
-        (1, 1, ..) => compiled!(1, 4, 1, 0, 0),
-        (1, 2, ..) => compiled!(1, 4, 2, 0, 0),
-        (1, ..) => compiled!(1, 4, 0, 0, 0),
-        (2, 1, 1, 1) => compiled!(2, 4, 1, 1, 1),
-        (2, 1, 2, 1) => compiled!(2, 4, 1, 2, 1),
-        (2, 1, 2, 2) => compiled!(2, 4, 1, 2, 2),
-        (2, 1, ..) => compiled!(2, 2, 1, 0, 0),
-        (2, ..) => compiled!(2, 2, 0, 0, 0),
-        (3, 1, 1, 1) => compiled!(3, 2, 1, 1, 1),
-        (3, 1, ..) => compiled!(3, 2, 1, 0, 0),
-        (3, ..) => compiled!(3, 2, 0, 0, 0),
-        (4, ..) => compiled!(4, 2, 0, 0, 0),
-        (5, ..) => compiled!(5, 2, 0, 0, 0),
-        (6, ..) => compiled!(6, 2, 0, 0, 0),
-        (7, ..) => compiled!(7, 2, 0, 0, 0),
+    // Processors without AVX2 are too rare to be worth the compile time of these.
+    if const { cfg!(not(target_arch = "x86_64")) || size_of::<Vector<T, S>>() > 16 } {
+        match (nodes, shape.components, shape.states, shape.block) {
+            (1, 1, 1, 1) => return compiled!(1, 4, 1, 1, 1),
+            (1, 1, 2, 1) => return compiled!(1, 4, 1, 2, 1),
+            (1, 1, 2, 2) => return compiled!(1, 4, 1, 2, 2),
+            (1, 1, ..) => return compiled!(1, 4, 1, 0, 0),
+            (1, 2, ..) => return compiled!(1, 4, 2, 0, 0),
+            (2, 1, 1, 1) => return compiled!(2, 4, 1, 1, 1),
+            (2, 1, 2, 1) => return compiled!(2, 4, 1, 2, 1),
+            (2, 1, 2, 2) => return compiled!(2, 4, 1, 2, 2),
+            (2, 1, ..) => return compiled!(2, 2, 1, 0, 0),
+            (3, 1, 1, 1) => return compiled!(3, 2, 1, 1, 1),
+            (3, 1, ..) => return compiled!(3, 2, 1, 0, 0),
+            _ => {}
+        }
+    }
+    match nodes {
+        1 => compiled!(1, 4, 0, 0, 0),
+        2 => compiled!(2, 2, 0, 0, 0),
+        3 => compiled!(3, 2, 0, 0, 0),
+        4 => compiled!(4, 2, 0, 0, 0),
+        5 => compiled!(5, 2, 0, 0, 0),
+        6 => compiled!(6, 2, 0, 0, 0),
+        7 => compiled!(7, 2, 0, 0, 0),
         _ => compiled!(8, 2, 0, 0, 0),
     }
 }
@@ -76,7 +82,7 @@ fn sweep<
             let shape = band.shape.fixed::<P, Q, STATES, BLOCK>();
             let (q, block, zero, mut tape) = (shape.components, shape.block, splat::<T, S>(simd, 0.0), band.tape);
             // Arrays of a known size become registers.
-            let (mut fixed_squares, mut fixed_block, mut held) = ([[[zero; P]; P]; 4], [[zero; P]; 2], [zero; HELD]);
+            let (mut fixed_squares, mut fixed_block) = ([[[zero; P]; P]; 4], [[zero; P]; 2]);
             let mut free_squares = vec![[[zero; P]; P]; if Q == 0 { 2 * q } else { 0 }];
             let mut free_block = vec![[zero; P]; if BLOCK == 0 && block > 1 { block } else { 0 }];
             let squares = if Q == 0 { &mut free_squares[..] } else { &mut fixed_squares[..] };
@@ -90,47 +96,44 @@ fn sweep<
                     rows[row] = ((pass * ROWS + row) >> band.refine) % ROWS;
                     row_tables[row] = &band.row_tables[rows[row] * shape.table()..][..shape.table()];
                 }
-                if STATES != 0 {
+                macro_rules! cell {
+                    ($row:expr, $fine:expr) => {{
+                        let (column, row) = ($fine >> band.refine, $row);
+                        let y = Table::new(shape, &band.column_tables[column * table_stride..][..shape.table()]);
+                        let products = &band.products[column * ROWS * q * q..][..ROWS * q * q];
+                        let x = Table::new(shape, &row_tables[row][..shape.table()]);
+                        Cell::<T, S, P> { simd, shape, g: &products[rows[row] * q * q..][..q * q], x, y }
+                    }};
+                }
+                let columns = band.column_state.chunks_exact_mut(shape.column_state()).enumerate();
+                // Small cells are written out, so that the rows' dependency chains overlap.
+                if const { ROWS == 4 && STATES != 0 } && tape.is_empty() {
+                    let mut held = [zero; HELD];
                     held[..stored.len()].copy_from_slice(stored);
-                }
-                for (fine, column_state) in band.column_state.chunks_exact_mut(shape.column_state()).enumerate() {
-                    let column = fine >> band.refine;
-                    let y = Table::<_, P>::new(shape, &band.column_tables[column * table_stride..][..shape.table()]);
-                    let products = &band.products[column * ROWS * q * q..][..ROWS * q * q];
-                    macro_rules! advance {
-                        ($row:expr) => {
-                            let row_state = if STATES == 0 { &mut *stored } else { &mut held[..] };
-                            let row_state = &mut row_state[$row * shape.row_state()..][..shape.row_state()];
-                            let x = Table::new(shape, &row_tables[$row][..shape.table()]);
-                            let cell =
-                                Cell::<T, S, P> { simd, shape, g: &products[rows[$row] * q * q..][..q * q], x, y: &y };
-                            if band.taped_states {
-                                record(&mut tape, row_state);
-                                record(&mut tape, column_state);
-                            }
-                            let eta = cell.advance(
-                                row_state.as_chunks_mut().0,
-                                column_state.as_chunks_mut().0,
-                                squares,
-                                changes,
-                            );
-                            record(&mut tape, eta.as_flattened());
-                        };
-                    }
-                    // Small cells are written out, so that the rows' dependency chains overlap.
-                    if const { ROWS == 4 && STATES != 0 } {
-                        advance!(0);
-                        advance!(1 % ROWS);
-                        advance!(2 % ROWS);
-                        advance!(3 % ROWS);
-                    } else {
-                        for row in 0..ROWS {
-                            advance!(row);
+                    for (fine, column_state) in columns {
+                        macro_rules! advance {
+                            ($($row:literal),+) => {$(
+                                let row_state = &mut held[$row * shape.row_state()..][..shape.row_state()];
+                                cell!($row % ROWS, fine).advance(row_state, column_state, squares, changes);
+                            )+};
                         }
+                        advance!(0, 1, 2, 3);
                     }
-                }
-                if STATES != 0 {
                     stored.copy_from_slice(&held[..stored.len()]);
+                    continue;
+                }
+                for (fine, column_state) in columns {
+                    for row in 0..ROWS {
+                        let row_state = &mut stored[row * shape.row_state()..][..shape.row_state()];
+                        if band.taped_states {
+                            record(&mut tape, row_state);
+                            record(&mut tape, column_state);
+                        }
+                        record(
+                            &mut tape,
+                            cell!(row, fine).advance(row_state, column_state, squares, changes).as_flattened(),
+                        );
+                    }
                 }
             }
         },

@@ -51,10 +51,12 @@ pub(super) fn sweep<
                     let products = &band.products[column * ROWS * q * q..][..ROWS * q * q];
                     let products_bar = &mut bars.products[column * ROWS * q * q..][..ROWS * q * q];
                     let (row_tables, y_bar) = (&band.row_tables[..ROWS * table], y_bar.as_chunks_mut().0);
+                    // A small column's sums stay in registers over the rows.
+                    let (mut held, small) = ([zero; 12], const { P == 1 && STATES != 0 });
                     for index in (0..ROWS).rev() {
                         let row = ((pass * ROWS + index) >> band.refine) % ROWS;
                         let x = Table::new(shape, &row_tables[row * table..][..table]);
-                        let cell = Cell::<T, S, P> { simd, shape, g: &products[row * q * q..][..q * q], x, y: &y };
+                        let cell = Cell::<T, S, P> { simd, shape, g: &products[row * q * q..][..q * q], x, y };
                         let f_bar = row_states[index * shape.row_state()..][..shape.row_state()].as_chunks_mut().0;
                         let eta = band.tape[end - P * P..end].as_chunks().0.as_chunks().0[0];
                         end -= taped;
@@ -64,11 +66,21 @@ pub(super) fn sweep<
                             let states = band.tape[end..][..shape.row_state() + shape.column_state()].as_chunks().0;
                             let tables = [
                                 &mut bars.row_tables[row * table..][..table],
-                                &mut bars.column_tables[column * table..][..table],
+                                if small {
+                                    &mut held[..table]
+                                } else {
+                                    &mut bars.column_tables[column * table..][..table]
+                                },
                             ];
                             cell.pull_tables([&eta, &mu], states, [f_bar, y_bar], squares, tables);
                         }
                         cell.retreat(&mu, f_bar, y_bar, squares, changes);
+                    }
+                    if small && band.taped_states {
+                        let sums = &mut bars.column_tables[column * table..][..table];
+                        for k in 0..table {
+                            sums[k] += held[k];
+                        }
                     }
                 }
             }

@@ -5,7 +5,7 @@
 use fearless_simd::prelude::*;
 
 use super::cell::Cell;
-use super::square::{Square, add_scaled, plus_dot, plus_product};
+use super::square::{Square, add_scaled, plus_dot, plus_product, rows};
 use crate::device::simd::{Real, Vector, splat};
 use crate::goursat::plan::MOST_PASSES;
 
@@ -34,7 +34,7 @@ impl<T: Real, S: Simd, const P: usize> Cell<'_, T, S, P> {
             return self.solve_three(known, &within[0], &coupling[0]);
         }
         let (zero, nothing) = (splat::<T, S>(self.simd, 0.0), [[self.nothing(); P]; P]);
-        let negligible = Self::size(&known) * splat::<T, S>(self.simd, T::PRECISION.epsilon());
+        let negligible = self.size(&known) * splat::<T, S>(self.simd, T::PRECISION.epsilon());
         let (mut eta, mut term, mut live) = (known, known, one);
         for _ in 0..MOST_PASSES {
             let mut next = nothing;
@@ -43,12 +43,8 @@ impl<T: Real, S: Simd, const P: usize> Cell<'_, T, S, P> {
             }
             term = next;
             // A lane that has converged takes no more terms, so its neighbours cannot change it.
-            for a in 0..P {
-                for b in 0..P {
-                    eta[a][b] = live.mul_add(term[a][b], eta[a][b]);
-                }
-            }
-            let open = (Self::size(&term) * live).simd_gt(negligible);
+            add_scaled(&mut eta, live, &term);
+            let open = (self.size(&term) * live).simd_gt(negligible);
             if !open.any_true() {
                 return eta;
             }
@@ -130,11 +126,10 @@ impl<T: Real, S: Simd, const P: usize> Cell<'_, T, S, P> {
     }
 
     #[inline(always)]
-    fn size(square: &Square<Vector<T, S>, P>) -> Vector<T, S> {
-        let mut sums = square[0];
-        for b in 0..P {
-            sums[b] = sums[b].abs();
-            for a in 1..P {
+    fn size(&self, square: &Square<Vector<T, S>, P>) -> Vector<T, S> {
+        let mut sums = [self.nothing(); P];
+        for a in rows::<P>() {
+            for b in 0..P {
                 sums[b] += square[a][b].abs();
             }
         }

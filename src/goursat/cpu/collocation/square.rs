@@ -6,6 +6,12 @@ use fearless_simd::prelude::*;
 
 pub(super) type Square<V, const P: usize> = [[V; P]; P];
 
+/// A square's rows. Large squares fit no registers, and unrolling them would take minutes to compile.
+#[inline(always)]
+pub(super) fn rows<const P: usize>() -> std::ops::Range<usize> {
+    0..if P <= 4 { P } else { std::hint::black_box(P).min(P) }
+}
+
 /// `sum + left * right`.
 #[inline(always)]
 pub(super) fn plus_product<S: Simd, V: SimdFloat<S>, const P: usize>(
@@ -13,12 +19,10 @@ pub(super) fn plus_product<S: Simd, V: SimdFloat<S>, const P: usize>(
     left: &Square<V, P>,
     right: &Square<V, P>,
 ) -> Square<V, P> {
-    for a in 0..P {
-        for k in 0..P {
-            for b in 0..P {
-                sum[a][b] = left[a][k].mul_add(right[k][b], sum[a][b]);
-            }
-        }
+    for a in rows::<P>() {
+        let mut row = sum[a];
+        add_row_product(&mut row, &left[a], right);
+        sum[a] = row;
     }
     sum
 }
@@ -30,7 +34,7 @@ pub(super) fn add_outer<S: Simd, V: SimdFloat<S>, const P: usize>(
     left: &[V; P],
     right: &[V; P],
 ) {
-    for a in 0..P {
+    for a in rows::<P>() {
         for b in 0..P {
             sum[a][b] = left[a].mul_add(right[b], sum[a][b]);
         }
@@ -40,7 +44,7 @@ pub(super) fn add_outer<S: Simd, V: SimdFloat<S>, const P: usize>(
 #[inline(always)]
 pub(super) fn transposed<V: Copy, const P: usize>(square: &Square<V, P>) -> Square<V, P> {
     let mut out = *square;
-    for a in 0..P {
+    for a in rows::<P>() {
         for b in 0..P {
             out[a][b] = square[b][a];
         }
@@ -55,7 +59,7 @@ pub(super) fn add_scaled<S: Simd, V: SimdFloat<S>, const P: usize>(
     factor: V,
     values: &Square<V, P>,
 ) {
-    for a in 0..P {
+    for a in rows::<P>() {
         for b in 0..P {
             sum[a][b] = factor.mul_add(values[a][b], sum[a][b]);
         }
@@ -78,7 +82,7 @@ pub(super) fn add_row_product<S: Simd, V: SimdFloat<S>, const P: usize>(
     values: &[V; P],
     square: &Square<V, P>,
 ) {
-    for a in 0..P {
+    for a in rows::<P>() {
         for b in 0..P {
             sum[b] = values[a].mul_add(square[a][b], sum[b]);
         }
