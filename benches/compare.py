@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 from sides import SIDES
-from workloads import DIFFERENCES, G1, G4, POLYNOMIALS, ROWS, Array, Row, Settings
+from workloads import DIFFERENCES, G1, G4, POLYNOMIALS, ROWS, STENCILS, Array, Row, Settings
 
 
 @dataclass
@@ -110,13 +110,17 @@ def plot(file: str, device: str) -> None:
     figure, pair = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
     ours = [{"nodes": nodes, "device": device} for nodes in (1, 2, 3)]
     refined = [*DIFFERENCES, {"dyadic_order": 2}]
-    curves = [
+    curves: list[tuple[Row, str, list[tuple[str, str, list[Settings]]]]] = [
         (
             G1,
             "classical kernel, 64 x 64",
             [("pysiglib", ", finite difference", refined), ("pysiglib", ", polynomial", POLYNOMIALS)],
         ),
-        (replace(G4, size=(8, 128, 3)), "two states, 8 x 8", [("tensordev", "", refined)]),
+        (
+            replace(G4, size=(8, 128, 3)),
+            "two states, 8 x 8",
+            [("tensordev", "", [STENCILS[0] | own for own in refined])],
+        ),
     ]
     for axes, (row, title, peers) in zip(pair, curves, strict=True):
         reference = Reference(row)

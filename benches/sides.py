@@ -22,8 +22,8 @@ def with_vsig(row: Row, settings: Settings) -> Call:
     reverse = None if row.gradients is None else (np.ones((len(x), width)), row.gradients)
 
     def run() -> tuple[Array, Array | None]:
-        batches = (Batch.of(x, times), None) if row.depth else (Batch.of(x), Batch.of(y))
-        outcome = call("signature" if row.depth else "gram", *batches, options, reverse)
+        command, other = ("signature", None) if row.depth else ("gram", Batch.of(y))
+        outcome = call(command, Batch.of(x, times), other, options, reverse)
         return outcome.values, np.array(outcome.x_gradients) if reverse else None
 
     return run
@@ -63,29 +63,30 @@ def with_tensordev(row: Row, settings: Settings) -> Call:
     dt = np.diff(row.times()) if row.uneven else 1 / row.size[1]
     maps = jax.numpy.asarray(row.kernel.get("maps", np.eye(row.size[2])[None]))
 
-    def values(x: Any, y: Any, varied: Settings) -> Any:
-        fields = row.kernel | varied
-        if fields["type"] == "fractional":
-            rough = ConvolutionKernel.fractional(beta=jax.numpy.array([fields["beta"]]), A=maps)
-            return tensordev.tensor_to_flat(vsig(x, kernel=rough, trunc=row.depth, dt=dt, **settings))
-        if fields["type"] == "exponential":
-            sizes = (1,) * len(fields["rates"])
-            kernel = tensordev.FSSK.from_jordan(
-                A=maps, b=fields["weights"], real_rates=fields["rates"], real_sizes=sizes
-            )
-        else:
-            kernel = tensordev.FSSK.from_matrix(Lambda=fields["lambda"], A=maps, b=fields["b"])
-        if row.depth:
-            return tensordev.tensor_to_flat(fssk_vsig(x, kernel=kernel, dt=dt, trunc=row.depth))
-        return fssk_sigkernel(x, y, kernel=kernel, dt_x=dt, dt_y=dt, pairwise=True, scheme="heun", **settings)
+    fields = row.kernel
+    if fields["type"] == "fractional":
+        memory = ConvolutionKernel.fractional(beta=jax.numpy.array([fields["beta"]]), A=maps)
+    elif fields["type"] == "exponential":
+        sizes = (1,) * len(fields["rates"])
+        memory = tensordev.FSSK.from_jordan(A=maps, b=fields["weights"], real_rates=fields["rates"], real_sizes=sizes)
+    else:
+        memory = tensordev.FSSK.from_matrix(Lambda=fields["lambda"], A=maps, b=fields["b"])
 
-    def with_gradients(x: Any, y: Any, varied: Settings) -> Any:
+    def values(x: Any, y: Any) -> Any:
+        if fields["type"] == "fractional":
+            return tensordev.tensor_to_flat(vsig(x, kernel=memory, trunc=row.depth, dt=dt, **settings))
+        if row.depth:
+            return tensordev.tensor_to_flat(fssk_vsig(x, kernel=memory, dt=dt, trunc=row.depth, **settings))
+        return fssk_sigkernel(x, y, kernel=memory, dt_x=dt, dt_y=dt, pairwise=True, scheme="heun", **settings)
+
+    # The peer is spared the gradients for the kernel's parameters.
+    def with_gradients(x: Any, y: Any) -> Any:
         if row.gradients is None:
-            return values(x, y, varied), [None]
-        found, pull_back = jax.vjp(values, x, y, varied)
+            return values(x, y), [None]
+        found, pull_back = jax.vjp(values, x, y)
         return found, pull_back(jax.numpy.ones_like(found))
 
-    inputs = row.walks(1), row.walks(2), {name: row.kernel[name] for name in row.gradients or ()}
+    inputs = row.walks(1), row.walks(2)
     compiled = jax.jit(with_gradients).lower(*inputs).compile()
 
     def run() -> tuple[Array, Array | None]:

@@ -46,11 +46,13 @@ DENSE = {"type": "state_space", "lambda": np.array([[0.5, -0.25], [0.25, 0.1]]),
 EIGHT = exponential([0.25 * r for r in range(1, 9)], [[0.125] * 8, [0.25, 0.0] * 4])
 RATES, SHIFTS = [0.2, 1.0, 3.0], [[0.5, 0.3, 0.2], [0.2, 0.5, 0.3], [0.3, 0.2, 0.5]]
 ROUGH = {"type": "fractional", "beta": 0.6}
-DIFFERENCES = [{"dyadic_order": order} for order in (0, 1)]
+DIFFERENCES: list[Settings] = [{"dyadic_order": order} for order in (0, 1)]
+# The fastest of its two backends, with and without stored propagators.
+STENCILS = [own | {"backend": "scan", "precompute_propagators": True} for own in DIFFERENCES]
 POLYNOMIALS = [{"method": "polynomial", "order": order} for order in (2, 3, 4, 5)]
 
 G1 = Row("G1", (64, 128, 3), 1e-3, "pysiglib", DIFFERENCES)
-G4 = Row("G4", (32, 128, 3), 1e-3, "tensordev", DIFFERENCES, DENSE)
+G4 = Row("G4", (32, 128, 3), 1e-3, "tensordev", STENCILS, DENSE)
 S1 = Row("S1", (256, 512, 4), 1e-9, "pysiglib", [{}], our_settings=[{}], depth=6)
 S2 = Row("S2", (64, 512, 3), 1e-9, "tensordev", [{}], exponential(RATES, SHIFTS[:1]), [{}], depth=7)
 ORDER_TWO = [{"method": "quadratic", "order": 2}]
@@ -61,7 +63,7 @@ ROWS = [
     Row("G2", (64, 128, 8), 1e-7, "pysiglib", POLYNOMIALS, rbf_gamma=0.5),
     Row("G3", (2, 4096, 3), 1e-6, "pysiglib", POLYNOMIALS),
     G4,
-    Row("G5", (16, 128, 3), 1e-3, "tensordev", DIFFERENCES, EIGHT),
+    Row("G5", (16, 128, 3), 1e-3, "tensordev", STENCILS, EIGHT),
     S1,
     S2,
     Row("S3", (32, 256, 3), 1e-9, "tensordev", [{}], exponential(RATES, SHIFTS), [{}], depth=6),

@@ -42,10 +42,10 @@ class DieOnce(WorkerPlugin):
 def test_a_cluster_survives_the_death_of_a_worker(walks, tmp_path):
     paths = walks(60, 80)
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address=None) as cluster,
+        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster,
         Client(cluster) as client,
     ):
         client.register_plugin(DieOnce(tmp_path / "died"))
-        found = client.compute(vsig.dask.gram(paths, chunks=10, **OPTIONS)).result(timeout=200)
+        found = client.compute(vsig.dask.gram(paths, chunks=10, **OPTIONS)).result(timeout=120)
     assert (tmp_path / "died").exists()
     assert_allclose(found, vsig.gram(paths, **OPTIONS), rtol=1e-13)

@@ -24,7 +24,12 @@ def real_array(values: object, what: str) -> Array:
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{what} has the dtype {array.dtype}; give real numbers")
     filled = np.ma.filled(array.astype(np.float64), np.nan) if np.ma.isMaskedArray(array) else array
-    return np.require(filled, np.float64, ["ALIGNED", "ENSUREARRAY"])
+    return np.asarray(filled, np.float64)
+
+
+def _aligned(array: Array) -> Array:
+    """Rust cannot read unaligned numbers, and arrays that came over a network often are."""
+    return array if array.flags.aligned and array.size else array.copy()
 
 
 def lists_arrays(values: Any, axes: int) -> bool:
@@ -83,9 +88,10 @@ class Batch:
     def _explicit_times(self, dt: float | None) -> list[Array]:
         if self.times is not None:
             return self.times
-        return [np.arange(len(path)) * float(dt or 1 / max(len(path) - 1, 1)) for path in self.points]
+        return [np.linspace(0, (len(path) - 1) * dt if dt else 1, len(path), dtype=np.float64) for path in self.points]
 
     def native(self, dt: float | None) -> _native.Paths:
         if dt is not None and self.times is not None:
             raise ValueError("`dt` is for paths without times; leave out `dt` or `times`")
-        return _native.Paths(self.points, self.times, dt)
+        points = list(map(_aligned, self.points)) if isinstance(self.points, list) else _aligned(self.points)
+        return _native.Paths(points, None if self.times is None else list(map(_aligned, self.times)), dt)

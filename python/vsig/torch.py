@@ -50,7 +50,7 @@ def _parameters(fields: Mapping[str, Any], prefix: str = "") -> dict[str, Tensor
 def _arrays(value: Any) -> Any:
     """A copy with arrays for tensors, so that a change before the backward pass cannot reach it."""
     if isinstance(value, Tensor):
-        return np.array(value.detach().cpu().double() if value.is_floating_point() else value.detach().cpu())
+        return (value.cpu().double() if value.is_floating_point() else value).numpy(force=True).copy()
     return [_arrays(item) for item in value] if _holds_tensor(value) else value
 
 
@@ -111,7 +111,8 @@ def _apply(command: str, X: Any, Y: Any, given: Mapping[str, Any]) -> tuple[Tens
         for path in (side if is_list else [side])
     ]
     request = _Request(command, *batches(_arrays(X), _arrays(Y), options), options, listed, list(parameters))
-    values: Tensor = _Function.apply(request, *paths, *parameters.values())  # type: ignore[no-untyped-call]
+    values: Tensor = _Function.apply(request, *paths, *parameters.values())
+
     floats = [path.dtype for path in paths if path.is_floating_point()] or [torch.float64]
     values = values.to(paths[0].device if paths else "cpu", reduce(torch.promote_types, floats))
     if not values.isfinite().all():

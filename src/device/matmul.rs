@@ -15,8 +15,18 @@ job_struct!(Job { rows, columns, inner, right });
 
 const TILE: usize = 8;
 
-fn variant(precision: Precision) -> Variant {
-    Variant::new(precision, &[include_str!("../../shaders/matmul.wgsl")]).bound("TILE", TILE, true)
+fn variant(precision: Precision, lanes: usize) -> Variant {
+    Variant::new(precision, &[include_str!("../../shaders/matmul.wgsl")]).bound("TILE", TILE, true).size("LANES", lanes)
+}
+
+/// Appends a factor as `[panel][k][row]`, with zeros after its last row.
+fn append_panels<T: Real>(input: &mut Vec<T>, factor: ArrayView2<'_, T>, panel: usize) {
+    for rows in factor.axis_chunks_iter(Axis(0), panel) {
+        for column in rows.columns() {
+            input.extend(column);
+            input.resize(input.len() + panel - column.len(), T::zero());
+        }
+    }
 }
 
 /// `out[i][j] += sum over k of left[i][k] right[j][k]`.
@@ -45,7 +55,9 @@ fn on_gpu<T: Real>(
     right: ArrayView2<'_, T>,
     monitor: &Monitor,
 ) -> Result<()> {
-    let pipeline = gpu.pipeline(&variant(T::PRECISION))?;
+    // The invocations that run in step.
+    let lanes = if gpu.software { 8 } else { 32 };
+    let pipeline = gpu.pipeline(&variant(T::PRECISION, lanes))?;
     let side = gpu.capacity::<T>().isqrt().min(2048);
     let unused = gpu.zeros::<T>(0)?;
     let blocks: Vec<_> = pieces(out.nrows(), side)
@@ -54,22 +66,23 @@ fn on_gpu<T: Real>(
     let mut recorder = Recorder::<T>::new(gpu, monitor);
     for (rows, columns) in &blocks {
         let sums = gpu.zeros::<T>(rows.len() * columns.len())?;
+        let (height, width) = (rows.len().next_multiple_of(TILE), columns.len().next_multiple_of(lanes * TILE));
         // Short sums also keep the rounding of f32 small.
-        for inner in pieces(left.ncols(), (gpu.capacity::<T>() / (rows.len() + columns.len())).min(1024)) {
-            let mut input = Vec::with_capacity(inner.len() * (rows.len() + columns.len()));
-            input.extend(left.slice(s![rows.clone(), inner.clone()]).t());
+        for inner in pieces(left.ncols(), (gpu.capacity::<T>() / (height + width)).min(1024)) {
+            let mut input = Vec::with_capacity(inner.len() * (height + width));
+            append_panels(&mut input, left.slice(s![rows.clone(), inner.clone()]), TILE);
             let job = Job {
                 rows: rows.len() as u32,
                 columns: columns.len() as u32,
                 inner: inner.len() as u32,
                 right: input.len() as u32,
             };
-            input.extend(right.slice(s![columns.clone(), inner.clone()]).t());
+            append_panels(&mut input, right.slice(s![columns.clone(), inner.clone()]), lanes * TILE);
             recorder.dispatch(Dispatch {
                 pipeline: &pipeline,
                 job,
                 buffers: [&gpu.upload::<T>(&input)?, &sums, &unused],
-                invocations: rows.len().div_ceil(TILE) * columns.len().div_ceil(TILE),
+                invocations: height * width / (TILE * TILE),
                 // Uploads count too, so that few inputs wait in memory.
                 multiply_adds: (rows.len() * columns.len() * inner.len() + 256 * input.len()) as f64,
             })?;
@@ -85,6 +98,6 @@ fn on_gpu<T: Real>(
 #[test]
 fn the_shader_translates_and_matches_the_host() {
     for precision in [Precision::F32, Precision::F64] {
-        super::shader::check(&variant(precision), Job::LAYOUT);
+        super::shader::check(&variant(precision, 32), Job::LAYOUT);
     }
 }

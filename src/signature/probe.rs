@@ -39,16 +39,12 @@ fn risks(path: Path<'_>) -> [f64; 4] {
 
 impl Probe {
     pub fn new(request: &Signature, layout: Layout, all: &Paths, measure: Measure) -> Result<Self> {
-        let risks: Vec<_> = all.iter().map(risks).collect();
-        let mut chosen = Vec::new();
-        for kind in 0..4 {
-            chosen.extend(
-                (0..all.len())
-                    .filter(|path| !chosen.contains(path))
-                    .max_by(|&a, &b| risks[a][kind].total_cmp(&risks[b][kind])),
-            );
-        }
-        let paths = Paths::collect(all.channels(), chosen.into_iter().map(|path| all.path(path)));
+        let mut left: Vec<_> = all.iter().map(risks).enumerate().collect();
+        let chosen = (0..4).filter_map(|kind| {
+            let worst = (0..left.len()).max_by(|&a, &b| left[a].1[kind].total_cmp(&left[b].1[kind]))?;
+            Some(left.remove(worst).0)
+        });
+        let paths = Paths::collect(all.channels(), chosen.map(|path| all.path(path)));
         let mut probe = Self { request: request.clone(), layout, paths, measure };
         if layout.letters > 2 && layout.size() * probe.paths.total_points() as f64 > SMALL {
             probe.keep_two_letters()?;

@@ -14,6 +14,7 @@ use crate::progress::Monitor;
 use crate::volterra::realization::Realization;
 use crate::{Method, Report, Result};
 
+#[allow(clippy::large_enum_variant, reason = "a call has only one")]
 pub(crate) enum Engine {
     Goursat {
         system: Realization,

@@ -228,7 +228,8 @@ fn npy(element: &str, fortran: bool, shape: &str, data: Vec<u8>) -> Vec<u8> {
 #[test]
 fn npy_in_every_type_and_order() {
     let array = Array3::from_shape_fn((2, 4, 3), |(i, j, k)| (12 * i + 3 * j + k) as f64 - 5.0);
-    let types: [(&str, fn(f64) -> Vec<u8>); 7] = [
+    type Encode = fn(f64) -> Vec<u8>;
+    let types: [(&str, Encode); 7] = [
         ("<f8", |x| x.to_le_bytes().into()),
         (">f8", |x| x.to_be_bytes().into()),
         (">f4", |x| (x as f32).to_be_bytes().into()),
@@ -324,4 +325,10 @@ fn mutated_files_give_valid_paths_or_errors() {
         }
     }
     assert!(opened > 1000);
+}
+
+#[test]
+fn a_row_of_totals_is_no_path() {
+    assert_refused(Reader::new().read_bytes(b"id,x\na,1\na,2\nTotal,3\n"), ErrorKind::Input, &["Total", "delete"]);
+    assert_eq!(Reader::new().read_bytes(b"id,x\na,1\ntotal,2\ntotal,3\n").unwrap().paths().len(), 2);
 }

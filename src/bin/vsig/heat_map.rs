@@ -137,33 +137,38 @@ fn colour(share: f64) -> Rgb888 {
     Rgb888::new(red, green, blue)
 }
 
-/// From values to colours. Where a few entries dwarf the rest it follows `asinh`, which takes either sign.
+/// From values to colours. The largest two hundredth of them share the last colour, so that a few
+/// large paths do not wash out the rest. Over a wide range it follows `asinh`, which takes either sign.
 struct Scale {
     compressed: bool,
     low: f64,
     high: f64,
+    clipped: bool,
 }
 
 impl Scale {
     fn new(values: &Array2<f64>) -> Self {
-        let mut sizes: Vec<f64> = values.iter().map(|value| value.abs()).collect();
-        sizes.sort_unstable_by(f64::total_cmp);
-        let compressed = sizes.last().is_some_and(|most| *most > 20.0 * sizes[sizes.len() / 2].max(1.0));
-        let bent = values.iter().map(|&value| if compressed { value.asinh() } else { value });
-        let (low, high) = (bent.clone().reduce(f64::min).unwrap_or(0.0), bent.reduce(f64::max).unwrap_or(1.0));
-        Self { compressed, low, high }
+        let mut sorted: Vec<f64> = values.iter().copied().collect();
+        sorted.sort_unstable_by(f64::total_cmp);
+        let last = sorted.len().saturating_sub(1);
+        let [low, middle, high, most] =
+            [0, last / 2, last - last / 200, last].map(|rank| sorted.get(rank).copied().unwrap_or(0.0));
+        let (high, compressed) = (if high > low { high } else { most }, high.max(-low) > 20.0 * middle.abs().max(1.0));
+        let bent = |value: f64| if compressed { value.asinh() } else { value };
+        Self { compressed, low: bent(low), high: bent(high), clipped: most > high }
     }
 
     fn share(&self, value: f64) -> f64 {
         let bent = if self.compressed { value.asinh() } else { value };
-        if self.high > self.low { (bent - self.low) / (self.high - self.low) } else { 0.5 }
+        if self.high > self.low { ((bent - self.low) / (self.high - self.low)).min(1.0) } else { 0.5 }
     }
 
     fn label(&self, share: f64) -> String {
         let bent = self.low + share * (self.high - self.low);
         let value = if self.compressed { bent.sinh() } else { bent };
         let digits = (2.0 - (self.high - self.low).log10()).clamp(2.0, 8.0) as usize;
-        if value.abs() < 1e3 { format!("{value:.digits$}") } else { format!("{value:.2e}") }
+        let more = if self.clipped && share == 1.0 { "+" } else { "" };
+        if value.abs() < 1e3 { format!("{value:.digits$}{more}") } else { format!("{value:.2e}{more}") }
     }
 }
 

@@ -6,7 +6,7 @@
 use fearless_simd::prelude::*;
 
 use super::Solver;
-use crate::device::simd::{Real, Vector, exp_of_negative, splat};
+use crate::device::simd::{Real, Vector, WithBar, exp_of_negative, splat};
 
 pub(super) fn fill<T: Real, S: Simd>(
     solver: &Solver<'_, T, S>,
@@ -108,11 +108,10 @@ fn gaussians<T: Real, S: Simd, const ROWS: usize>(
 }
 
 /// The reverse of [`fill`]. With an RBF, `rows` starts with the point before the band.
-/// Rows and columns come with the sums that receive their cotangents.
 pub(super) fn pull<T: Real, S: Simd>(
     solver: &Solver<'_, T, S>,
-    rows: (&[Vector<T, S>], &mut [Vector<T, S>]),
-    columns: (&[Vector<T, S>], &mut [Vector<T, S>]),
+    rows: WithBar<'_, Vector<T, S>>,
+    columns: WithBar<'_, Vector<T, S>>,
     products_bar: &[Vector<T, S>],
 ) {
     let pull = match (solver.paths.rbf, solver.sweeper.rows) {
@@ -126,8 +125,8 @@ pub(super) fn pull<T: Real, S: Simd>(
 
 fn pull_inner_products<T: Real, S: Simd, const ROWS: usize>(
     solver: &Solver<'_, T, S>,
-    (rows, rows_bar): (&[Vector<T, S>], &mut [Vector<T, S>]),
-    (columns, columns_bar): (&[Vector<T, S>], &mut [Vector<T, S>]),
+    (rows, rows_bar): WithBar<'_, Vector<T, S>>,
+    (columns, columns_bar): WithBar<'_, Vector<T, S>>,
     products_bar: &[Vector<T, S>],
 ) {
     solver.simd.vectorize(
@@ -160,8 +159,8 @@ fn pull_inner_products<T: Real, S: Simd, const ROWS: usize>(
 
 fn pull_gaussians<T: Real, S: Simd, const POINTS: usize>(
     solver: &Solver<'_, T, S>,
-    (rows, rows_bar): (&[Vector<T, S>], &mut [Vector<T, S>]),
-    (columns, columns_bar): (&[Vector<T, S>], &mut [Vector<T, S>]),
+    (rows, rows_bar): WithBar<'_, Vector<T, S>>,
+    (columns, columns_bar): WithBar<'_, Vector<T, S>>,
     products_bar: &[Vector<T, S>],
 ) {
     let simd = solver.simd;

@@ -55,6 +55,9 @@ impl<T: Real> SimdJob for Pull<'_, T> {
 /// A pair, and the row and the column of one of its tiles.
 type Place = (usize, usize, usize);
 
+/// Some tiles after a sweep, and the kernel's values if they are the last of their grids.
+type Swept<V> = (Tiles<V>, Vec<f64>);
+
 /// The states on a tile's right and lower edge, or in reverse the cotangents on its left and upper one.
 #[derive(Clone)]
 struct Edges<T> {
@@ -138,13 +141,13 @@ impl<'a, T: Real, S: Simd> Group<'a, T, S> {
         }
     }
 
-    /// Sweeps some tiles. With the neighbours' cotangents it reverses them too, and gives the values of corner tiles.
+    /// Sweeps some tiles. With the neighbours' cotangents it reverses them too.
     fn sweep(
         &self,
         places: &[Place],
         edges: &[Option<Edges<T>>],
         bars: Option<&[Option<Edges<T>>]>,
-    ) -> Result<(Tiles<Vector<T, S>>, Vec<f64>)> {
+    ) -> Result<Swept<Vector<T, S>>> {
         let Pullback { plan, paths, pairs, monitor, .. } = self.request;
         let cursor = |start: &dyn Fn(Place) -> (usize, usize, usize)| {
             Cursor::new(Vector::<T, S>::LEN, |lane| {

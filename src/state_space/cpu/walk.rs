@@ -11,7 +11,7 @@ use super::crown::{Crown, CrownBars};
 use super::horner::{Word, WordBars};
 use super::recursion::{SIBLINGS, SiblingBars, Siblings};
 use super::run::{Bars, Compiled, Run, Sizes};
-use crate::device::simd::{Real, Vector};
+use crate::device::simd::{Real, Vector, WithBar};
 use crate::numeric::pieces;
 use crate::state_space::{Plan, Split};
 
@@ -111,16 +111,16 @@ pub(super) struct Reverse<'a, V> {
 
 impl<T: Real, S: Simd> Walk<'_, T, S> {
     pub fn forward(&mut self, stack: &mut [Vector<T, S>]) {
-        let (root, stack) = self.root(stack);
+        let [root, stack] = self.root(stack);
         self.advance(0, 0, root, stack);
     }
 
     /// The state must be that before the run. It is used up.
     pub fn backward(&mut self, reverse: &mut Reverse<'_, Vector<T, S>>, stacks: &mut [Vector<T, S>]) {
         let (stack, bars) = stacks.split_at_mut(self.shape.stack());
-        let (root, stack) = self.root(stack);
+        let [root, stack] = self.root(stack);
         let (root_bar, bars) = bars.split_at_mut(root.len());
-        self.retreat(0, 0, (root, root_bar), (stack, bars), reverse);
+        self.retreat(0, 0, (root, root_bar), [stack, bars], reverse);
         if !reverse.bars.tables.is_empty() {
             for (step, sums_bar) in root_bar.chunks_exact(self.shape.levels[0].parent_rows).enumerate() {
                 for (row, &sum_bar) in sums_bar.iter().enumerate() {
@@ -136,7 +136,7 @@ impl<T: Real, S: Simd> Walk<'_, T, S> {
     }
 
     /// The partial sums of the empty word, and the rest of the stack.
-    fn root<'s>(&self, stack: &'s mut [Vector<T, S>]) -> (&'s [Vector<T, S>], &'s mut [Vector<T, S>]) {
+    fn root<'s>(&self, stack: &'s mut [Vector<T, S>]) -> [&'s mut [Vector<T, S>]; 2] {
         let rows = self.shape.levels[0].parent_rows;
         let (root, stack) = stack.split_at_mut(rows * self.run.places.len());
         self.run.simd.vectorize(
@@ -149,7 +149,7 @@ impl<T: Real, S: Simd> Walk<'_, T, S> {
                 }
             },
         );
-        (root, stack)
+        [root, stack]
     }
 
     /// The length of one word's history.
@@ -226,8 +226,8 @@ impl<T: Real, S: Simd> Walk<'_, T, S> {
         &mut self,
         below: usize,
         word: usize,
-        (parent, parent_bar): (&[Vector<T, S>], &mut [Vector<T, S>]),
-        (stack, bars): (&mut [Vector<T, S>], &mut [Vector<T, S>]),
+        (parent, parent_bar): WithBar<'_, Vector<T, S>>,
+        [stack, bars]: [&mut [Vector<T, S>]; 2],
         reverse: &mut Reverse<'_, Vector<T, S>>,
     ) {
         let (shape, length, zero) = (self.shape, self.history(), Vector::<T, S>::splat(self.run.simd, T::zero()));
@@ -269,7 +269,7 @@ impl<T: Real, S: Simd> Walk<'_, T, S> {
                         parent_rows: level.parent_rows,
                     };
                     (self.compiled.climb)(&self.run, own, sums);
-                    self.retreat(below + 1, child + sibling, (sums, sums_bar), (stack, bars), reverse);
+                    self.retreat(below + 1, child + sibling, (sums, sums_bar), [stack, bars], reverse);
                     (self.compiled.descend)(
                         &self.run,
                         own,
@@ -313,7 +313,7 @@ pub(super) fn read_state<T: Real, S: Simd>(simd: S, state: &[Vector<T, S>], weig
 pub(super) fn pull_state<T: Real, S: Simd>(
     simd: S,
     read_bar: Vector<T, S>,
-    (state, state_bar): (&[Vector<T, S>], &mut [Vector<T, S>]),
+    (state, state_bar): WithBar<'_, Vector<T, S>>,
     (weights, weights_bar): (&[f64], &mut [Vector<T, S>]),
 ) {
     simd.vectorize(

@@ -15,13 +15,12 @@ use crate::goursat::plan::Shape;
 use cell::{Cell, Table};
 pub(super) use reverse::{BandBars, ReverseSweep};
 
+type BothWays<S, V> = (Sweeper<S, V>, ReverseSweep<S, V>);
+
 /// The most vectors of row state that a band keeps out of memory.
 const HELD: usize = 16;
 
-pub(super) fn sweeper<T: Real, S: Simd>(
-    shape: Shape,
-    nodes: usize,
-) -> (Sweeper<S, Vector<T, S>>, ReverseSweep<S, Vector<T, S>>) {
+pub(super) fn sweeper<T: Real, S: Simd>(shape: Shape, nodes: usize) -> BothWays<S, Vector<T, S>> {
     macro_rules! compiled {
         ($nodes:literal, $rows:literal, $q:literal, $states:literal, $block:literal) => {
             (
@@ -105,34 +104,40 @@ fn sweep<
                         Cell::<T, S, P> { simd, shape, g: &products[rows[row] * q * q..][..q * q], x, y }
                     }};
                 }
+                macro_rules! advance {
+                    ($states:expr, $row:expr, ($fine:expr, $column_state:expr), $taped:expr) => {
+                        let row_state = &mut $states[$row * shape.row_state()..][..shape.row_state()];
+                        if $taped && band.taped_states {
+                            record(&mut tape, row_state);
+                            record(&mut tape, $column_state);
+                        }
+                        let eta = cell!($row, $fine).advance(row_state, $column_state, squares, changes);
+                        if $taped {
+                            record(&mut tape, eta.as_flattened());
+                        }
+                    };
+                }
                 let columns = band.column_state.chunks_exact_mut(shape.column_state()).enumerate();
                 // Small cells are written out, so that the rows' dependency chains overlap.
-                if const { ROWS == 4 && STATES != 0 } && tape.is_empty() {
-                    let mut held = [zero; HELD];
-                    held[..stored.len()].copy_from_slice(stored);
-                    for (fine, column_state) in columns {
-                        macro_rules! advance {
-                            ($($row:literal),+) => {$(
-                                let row_state = &mut held[$row * shape.row_state()..][..shape.row_state()];
-                                cell!($row % ROWS, fine).advance(row_state, column_state, squares, changes);
-                            )+};
+                macro_rules! written_out {
+                    ($taped:literal, $($row:literal),+) => {{
+                        let mut held = [zero; HELD];
+                        held[..stored.len()].copy_from_slice(stored);
+                        for (fine, column_state) in columns {
+                            $(advance!(held, $row % ROWS, (fine, column_state), $taped);)+
                         }
-                        advance!(0, 1, 2, 3);
-                    }
-                    stored.copy_from_slice(&held[..stored.len()]);
-                    continue;
+                        stored.copy_from_slice(&held[..stored.len()]);
+                    }};
                 }
-                for (fine, column_state) in columns {
-                    for row in 0..ROWS {
-                        let row_state = &mut stored[row * shape.row_state()..][..shape.row_state()];
-                        if band.taped_states {
-                            record(&mut tape, row_state);
-                            record(&mut tape, column_state);
+                if const { ROWS == 4 && STATES != 0 } && tape.is_empty() {
+                    written_out!(false, 0, 1, 2, 3)
+                } else if const { P == 1 && STATES != 0 } {
+                    written_out!(true, 0, 1, 2, 3)
+                } else {
+                    for (fine, column_state) in columns {
+                        for row in 0..ROWS {
+                            advance!(stored, row, (fine, column_state), true);
                         }
-                        record(
-                            &mut tape,
-                            cell!(row, fine).advance(row_state, column_state, squares, changes).as_flattened(),
-                        );
                     }
                 }
             }

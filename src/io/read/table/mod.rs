@@ -61,6 +61,16 @@ pub(super) fn read(reader: &Reader, text: &str, data: &mut Dataset) -> Result<()
             }
             members[path].push(row);
         }
+        let is_total = |id: &&String| ["total", "totals", "grand total", "sum"].contains(&&*id.to_lowercase());
+        if let Some(id) =
+            data.ids.last().filter(is_total).filter(|_| members.last() == Some(&vec![table.rows.len() - 1]))
+        {
+            return Err(error!(
+                Input,
+                "the last row, {}, looks like a spreadsheet's sums and not like a path; delete it",
+                quoted(id)
+            ));
+        }
     } else if !table.rows.is_empty() {
         members.push((0..table.rows.len()).collect());
     }
