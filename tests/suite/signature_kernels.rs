@@ -221,10 +221,13 @@ fn fixed_schemes_warn_where_they_are_unsafe() {
     assert_eq!(warnings(corrector(1.0), &walks(1, 2, 65, 2)), "");
     assert!(warnings(corrector(8.0), &walks(1, 2, 65, 2)).contains("unstable"));
     let jump = single(array![[0.0], [4.0]].view());
-    assert!(warnings(SignatureKernel::new(&kernel("classical")).nodes(2), &jump).contains("too large"));
+    // With up to three nodes the CPU solves a cell by a formula, which always gives a number.
+    for nodes in [2, 3] {
+        assert!(warnings(SignatureKernel::new(&kernel("classical")).nodes(nodes), &jump).contains("too large"));
+    }
     for (device, precision) in defaults() {
         let diverging =
-            SignatureKernel::new(&kernel("classical")).nodes(3).precision(precision).gram(&device, &lines(&[6.0], 2));
+            SignatureKernel::new(&kernel("classical")).nodes(4).precision(precision).gram(&device, &lines(&[8.0], 2));
         assert_refused(diverging, ErrorKind::Overflow, &["breaks down", "--refine"]);
     }
 }
