@@ -1,11 +1,8 @@
 import math
 import multiprocessing
-import os
 import pickle
-import signal
 import subprocess
 import sys
-import threading
 
 import numpy as np
 import pytest
@@ -104,12 +101,22 @@ def test_warnings_and_progress(walks, capsys):
     assert "100%" in capsys.readouterr().err
 
 
-def test_ctrl_c_stops_a_call_that_does_not_hold_the_gil(walks):
-    # The signal is sent by a Python thread, which could not run if the GIL were held. The call would take hours.
-    threading.Timer(0.3, os.kill, (os.getpid(), signal.SIGINT)).start()
-    with pytest.raises(KeyboardInterrupt):
-        vsig.gram(walks(1000, 2000), nodes=4, device="cpu")
-    assert vsig.gram(walks(2, 3)).shape == (2, 2)
+def test_ctrl_c_stops_a_call_that_does_not_hold_the_gil():
+    # The call would take hours, and the thread that interrupts it could not run if it held the GIL.
+    # A process that was started in the background ignores the signal until it has a handler.
+    code = """
+import signal, threading, numpy, vsig
+signal.signal(signal.SIGINT, signal.default_int_handler)
+paths = numpy.random.default_rng(0).normal(size=(1000, 2000, 1)) / 100
+threading.Timer(0.5, signal.raise_signal, [signal.SIGINT]).start()
+try:
+    vsig.gram(paths, nodes=4, device="cpu")
+except KeyboardInterrupt:
+    print(vsig.gram(paths[:2, :3], device="cpu").shape)
+"""
+    assert (
+        subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=100).stdout == "(2, 2)\n"
+    )
 
 
 @pytest.mark.parametrize("device", ["cpu", "gpu"])
