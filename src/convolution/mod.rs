@@ -183,7 +183,13 @@ impl<'a> Plan<'a> {
             let monitor = monitor.part(self.work(same[0].path.segments()) * same.len() as f64);
             with_real!(executor.precision, T => self.run_on_one_grid::<T>(executor, &family, same, &monitor))
         };
-        let (mut groups, mut sum) = (members.chunk_by_mut(|a, b| a.path.times == b.path.times), FamilyBar::default());
+        // Paths on one grid share their weights, as far as their refined increments fit the memory.
+        let width = self.indices.components * self.layout.letters.max(1);
+        let mut groups = members.chunk_by_mut(|a, b| a.path.times == b.path.times).flat_map(|same| {
+            let together = (1 << 23) / ((same[0].path.segments() * width) << self.scheme.refine);
+            same.chunks_mut(together.max(1))
+        });
+        let mut sum = FamilyBar::default();
         if executor.gpu.is_some() {
             groups.try_for_each(|same| run(same).map(|own| sum.add(own)))?;
         } else {

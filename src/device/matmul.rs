@@ -16,7 +16,10 @@ job_struct!(Job { rows, columns, inner, right });
 const TILE: usize = 8;
 
 fn variant(precision: Precision, lanes: usize) -> Variant {
-    Variant::new(precision, &[include_str!("../../shaders/matmul.wgsl")]).bound("TILE", TILE, true).size("LANES", lanes)
+    Variant::new(precision, &[include_str!("../../shaders/matmul.wgsl")])
+        .bound("TILE", TILE, true)
+        .bound("FOURS", TILE / 4, true)
+        .size("LANES", lanes)
 }
 
 /// Appends a factor as `[panel][k][row]`, with zeros after its last row.
@@ -81,7 +84,7 @@ fn on_gpu<T: Real>(
             recorder.dispatch(Dispatch {
                 pipeline: &pipeline,
                 job,
-                buffers: [&gpu.upload::<T>(&input)?, &sums, &unused],
+                buffers: [&unused, &sums, &gpu.upload::<T>(&input)?],
                 invocations: height * width / (TILE * TILE),
                 // Uploads count too, so that few inputs wait in memory.
                 multiply_adds: (rows.len() * columns.len() * inner.len() + 256 * input.len()) as f64,
