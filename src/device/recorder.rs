@@ -80,7 +80,9 @@ pub(super) fn warm_up(gpu: &Gpu, pipeline: &ComputePipeline) -> Result<()> {
     let monitor = Monitor::default();
     let mut recorder = Recorder::<f32>::new(gpu, &monitor);
     recorder.controls.resize(SLOT, 0);
-    recorder.dispatches.push((pipeline.clone(), [gpu.zeros::<f64>(0)?, gpu.zeros::<f64>(0)?, gpu.zeros::<f64>(0)?], 1));
+    // Each buffer must hold one of the largest elements that a shader declares.
+    let spare = || gpu.zeros::<f64>(4);
+    recorder.dispatches.push((pipeline.clone(), [spare()?, spare()?, spare()?], 1));
     recorder.finish().map(drop)
 }
 
