@@ -76,8 +76,10 @@ impl<T: Real> Descent<'_, T> {
         let (layout, q, cells) = (self.plan.layout, self.plan.indices.components, self.expansion.cells);
         let (nodes, before) = (self.plan.nodes(), self.plan.sources(level - 1));
         let mut bars = [parents[0].nodes, parents[0].sources].map(|own| vec![T::zero(); parents.len() * own.len()]);
-        let children = if level > layout.depth { 0 } else { parents.len() * layout.letters };
-        for range in pieces(children, if children > 0 { self.convolver.group(level).0 } else { 1 }) {
+        if level > layout.depth {
+            return Ok(bars);
+        }
+        for range in pieces(parents.len() * layout.letters, self.convolver.group(level).0) {
             let (words, monitor) = (&Children { level, parents, range }, &self.monitor.uncounted());
             let pulled = self.visit(words, |children, sources| {
                 let [nodes, mut sources_bar] = self.pull_children(level + 1, children, sums)?;

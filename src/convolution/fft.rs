@@ -32,6 +32,15 @@ enum Readout {
     Last(Vec<f64>),
 }
 
+/// The transform of these values, padded with zeros.
+fn spectrum(forward: &dyn RealToComplex<f64>, values: impl Iterator<Item = f64>) -> Vec<Complex64> {
+    let (mut series, mut spectrum) = (forward.make_input_vec(), forward.make_output_vec());
+    series.iter_mut().zip(values).for_each(|(out, value)| *out = value);
+    // The only errors are wrong lengths, and the transform made these vectors.
+    let _ = forward.process(&mut series, &mut spectrum);
+    spectrum
+}
+
 impl<'a> Fft<'a> {
     pub fn new(plan: &'a Plan<'a>, weights: &'a Weights<'a>) -> Self {
         let (cells, depth) = (weights.grid.cells(), plan.layout.depth);
@@ -44,14 +53,7 @@ impl<'a> Fft<'a> {
         let spectra = |offset: f64, each: usize| -> Vec<Vec<Complex64>> {
             let row = row(offset, each);
             let of_source = |source: usize| {
-                let (mut series, mut spectrum) = (forward.make_input_vec(), forward.make_output_vec());
-                series
-                    .iter_mut()
-                    .zip(row[source..].iter().step_by(each).rev())
-                    .for_each(|(out, weight)| *out = weight / length as f64);
-                // The only errors are wrong lengths, and the transform made these vectors.
-                let _ = forward.process(&mut series, &mut spectrum);
-                spectrum
+                spectrum(&*forward, row[source..].iter().step_by(each).rev().map(|weight| weight / length as f64))
             };
             (0..each).into_par_iter().map(of_source).collect()
         };
@@ -76,10 +78,7 @@ impl<'a> Fft<'a> {
     }
 
     fn spectrum(&self, of_cell: impl Fn(usize) -> f64) -> Vec<Complex64> {
-        let (mut series, mut spectrum) = (self.forward.make_input_vec(), self.forward.make_output_vec());
-        (0..self.cells).zip(&mut series).for_each(|(cell, out)| *out = of_cell(cell));
-        let _ = self.forward.process(&mut series, &mut spectrum);
-        spectrum
+        spectrum(&*self.forward, (0..self.cells).map(of_cell))
     }
 
     /// The sum of the correlations of some pairs of series, from their transforms. It is the reverse of a convolution.

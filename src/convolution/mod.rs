@@ -56,7 +56,7 @@ pub(crate) struct Plan<'a> {
     differentiated: bool,
 }
 
-/// A path, and where its results go.
+/// A path of at least one segment, and where its results go.
 pub(crate) struct Member<'a> {
     pub path: Path<'a>,
     /// One row, or one after each segment. Level 0 is left alone.
@@ -172,7 +172,9 @@ impl<'a> Plan<'a> {
         bars: Option<&mut ParameterBars>,
         monitor: &Monitor,
     ) -> Result<()> {
-        members.retain(|member| member.path.segments() > 0 && self.layout.depth > 0);
+        if self.layout.depth == 0 {
+            return Ok(());
+        }
         members.sort_by(|a, b| a.path.times.partial_cmp(b.path.times).unwrap_or(std::cmp::Ordering::Equal));
         if let Some(bars) = &bars {
             self.differentiated = bars.wants_tables();

@@ -92,13 +92,11 @@ impl<'a, T: Real> Expansion<'a, T> {
 
     fn on_cpu(&self, level: usize, parent: &Parent<'_, T>, letter: usize, out: &mut [T]) {
         let (nodes, q, letters) = (self.plan.nodes(), self.plan.indices.components, self.plan.layout.letters);
-        let (before, after) = (self.plan.sources(level - 1), self.plan.sources(level));
-        let mut signals = vec![T::one(); after / q];
-        for (cell, (out, increment)) in
-            out.chunks_exact_mut(after).zip(self.increments[parent.path].chunks_exact(q * letters)).enumerate()
+        let after = self.plan.sources(level);
+        let mut signals = vec![T::zero(); after / q];
+        for (out, [own, sources, increment]) in
+            out.chunks_exact_mut(after).zip(self.records(level, parent, 0..self.cells))
         {
-            let own = if level > 1 { &parent.nodes[cell * nodes..][..nodes] } else { &signals[..nodes] };
-            let sources = &parent.sources[cell * before..][..before];
             // With one component each multi-index has one spelling, and the signals are the sources.
             if q == 1 {
                 let (head, tail) = out.split_at_mut(nodes);
@@ -106,9 +104,7 @@ impl<'a, T: Real> Expansion<'a, T> {
                 tail.iter_mut().zip(sources).for_each(|(out, &signal)| *out = signal * increment[letter]);
                 continue;
             }
-            if level > 1 {
-                signals[..nodes].copy_from_slice(&parent.nodes[cell * nodes..][..nodes]);
-            }
+            signals[..nodes].copy_from_slice(own);
             for (signals, words) in signals.chunks_exact_mut(nodes).skip(1).zip(&self.spellings) {
                 for (node, signal) in signals.iter_mut().enumerate() {
                     *signal = words.iter().fold(T::zero(), |sum, word| sum + sources[word * nodes + node]);
@@ -122,12 +118,19 @@ impl<'a, T: Real> Expansion<'a, T> {
         }
     }
 
-    /// A parent's values at a cell's nodes, its sources there, and the cell's increment.
-    pub fn record<'p>(&'p self, level: usize, parent: &Parent<'p, T>, cell: usize) -> [&'p [T]; 3] {
+    /// For each of these cells: a parent's values at its nodes, its sources there, and the cell's increment.
+    pub fn records<'p>(
+        &'p self,
+        level: usize,
+        parent: &'p Parent<'p, T>,
+        cells: Range<usize>,
+    ) -> impl Iterator<Item = [&'p [T]; 3]> {
         let (nodes, before) = (self.plan.nodes(), self.plan.sources(level - 1));
         let width = self.plan.indices.components * self.plan.layout.letters;
-        let values = if level > 1 { &parent.nodes[cell * nodes..][..nodes] } else { &self.ones[..] };
-        [values, &parent.sources[cell * before..][..before], &self.increments[parent.path][cell * width..][..width]]
+        cells.map(move |cell| {
+            let values = if level > 1 { &parent.nodes[cell * nodes..][..nodes] } else { &self.ones[..] };
+            [values, &parent.sources[cell * before..][..before], &self.increments[parent.path][cell * width..][..width]]
+        })
     }
 
     /// For each signal, the places of its terms in a record, or -1.
@@ -165,10 +168,7 @@ impl<'a, T: Real> Expansion<'a, T> {
         for (cells, some) in &parts {
             let (first, end, mut input) = (range.start + some.start, range.start + some.end, list.to_vec());
             for parent in &parents[first / letters..end.div_ceil(letters)] {
-                cells
-                    .clone()
-                    .flat_map(|cell| self.record(*level, parent, cell))
-                    .for_each(|part| input.extend_from_slice(part));
+                self.records(*level, parent, cells.clone()).flatten().for_each(|part| input.extend_from_slice(part));
             }
             let own = |child: usize| {
                 given.get((child * self.cells + cells.start) * after..(child * self.cells + cells.end) * after)

@@ -25,18 +25,23 @@ impl<T: Real> Expansion<'_, T> {
             let list: Vec<T> = fed.iter().map(|&source| T::narrow(source as f64)).collect();
             return gpu.guarded(|| self.on_gpu(gpu, words, [&list, sources_bar], &mut out, monitor)).map(|()| out);
         }
-        let cells = out.par_chunks_exact_mut(terms + q).zip(sources_bar.par_chunks_exact(after)).enumerate();
-        cells.with_min_len(1024).for_each(|(index, (out, given))| {
-            let child = words.range.start + index / self.cells;
-            let [values, sources, increment] =
-                self.record(words.level, &words.parents[child / letters], index % self.cells);
-            for ((term, &value), &first) in values.iter().chain(sources).enumerate().zip(&fed) {
-                for p in 0..q {
-                    out[term] += given[first + p * nodes] * increment[p * letters + child % letters];
-                    out[terms + p] += given[first + p * nodes] * value;
+        let children =
+            out.par_chunks_exact_mut(self.cells * (terms + q)).zip(sources_bar.par_chunks_exact(self.cells * after));
+        children.zip(words.range.clone()).with_min_len(1024usize.div_ceil(self.cells)).for_each(
+            |((out, given), child)| {
+                let records = self.records(words.level, &words.parents[child / letters], 0..self.cells);
+                for ((out, given), [values, sources, increment]) in
+                    out.chunks_exact_mut(terms + q).zip(given.chunks_exact(after)).zip(records)
+                {
+                    for ((term, &value), &first) in values.iter().chain(sources).enumerate().zip(&fed) {
+                        for p in 0..q {
+                            out[term] += given[first + p * nodes] * increment[p * letters + child % letters];
+                            out[terms + p] += given[first + p * nodes] * value;
+                        }
+                    }
                 }
-            }
-        });
+            },
+        );
         Ok(out)
     }
 }

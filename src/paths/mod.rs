@@ -163,6 +163,11 @@ impl Paths {
         self.times.len()
     }
 
+    /// The segments of the longest path.
+    pub(crate) fn longest(&self) -> usize {
+        self.iter().map(|path| path.segments()).max().unwrap_or(0)
+    }
+
     /// The shortest step and the longest horizon, if there is a step.
     pub(crate) fn time_scales(&self) -> Option<(f64, f64)> {
         let shortest =

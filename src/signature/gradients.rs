@@ -64,7 +64,7 @@ pub(crate) fn pull_back(
     );
     if let Setting::Recursion(system) = &mut setting {
         *system = request.kernel.differentiable(system, &sums.parameters);
-        let longest = paths.iter().map(|path| path.segments()).max().unwrap_or(0) as f64;
+        let longest = paths.longest() as f64;
         let saved = layout.size() * system.states() as f64 * (1.0 + longest.sqrt());
         request.options.limits.check_numbers("the saved states of one path's gradient", saved, "lower the depth")?;
     }

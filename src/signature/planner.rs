@@ -212,7 +212,7 @@ impl Planner<'_> {
     /// The first setting that the next one confirms, with its values and its error.
     fn climb(&self, probe: &Probe, ladder: Vec<Setting>) -> Result<(Setting, Features, f64)> {
         let (options, only) = (&self.request.options, ladder.len() == 1);
-        let longest = self.paths.iter().map(|path| path.segments()).max().unwrap_or(0);
+        let longest = self.paths.longest();
         let mut coarser: Option<(Setting, Features)> = None;
         let mut best: Option<(Setting, Features, f64)> = None;
         for (rung, setting) in (0..).zip(ladder) {

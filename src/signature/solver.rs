@@ -101,7 +101,7 @@ impl<'a> Solver<'a> {
                 }
             }
             Self::General(plan) => {
-                plan.check_memory(paths.iter().map(|path| path.segments()).max().unwrap_or(0), limits)?;
+                plan.check_memory(paths.longest(), limits)?;
                 plan.run(executor, members.collect(), parameters, &monitor.split(work))?;
             }
         }

@@ -133,7 +133,12 @@ impl Split {
 
     /// The words of all levels from 1 on that one task holds.
     fn width(&self) -> usize {
-        (1..=self.layout.depth).map(|level| self.words(level)).sum()
+        self.start(self.layout.depth + 1)
+    }
+
+    /// The position of a level's first word among those.
+    fn start(&self, level: usize) -> usize {
+        (1..level).map(|lower| self.words(lower)).sum()
     }
 
     /// Whether a task is the first of those that hold its words of this level.

@@ -132,7 +132,7 @@ impl<T: Real> SimdJob for Solve<'_, T> {
         let Self { plan, paths, pairs, monitor, .. } = self;
         let lanes = Vector::<T, S>::LEN;
         let sweeper = match plan.shape.stencil {
-            Stencil::Collocation { nodes } => collocation::sweeper::<T, S>(plan.shape, nodes).0,
+            Stencil::Collocation { .. } => collocation::sweeper::<T, S>(plan.shape).0,
             Stencil::PredictorCorrector => predictor_corrector::sweeper::<T, S>(),
         };
         let solver = &Solver::<T, S> { simd, plan, paths, sweeper };

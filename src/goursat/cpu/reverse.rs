@@ -36,7 +36,7 @@ impl<T: Real> SimdJob for Pull<'_, T> {
 
     fn run<S: Simd>(self, simd: S) -> Self::Output {
         let Pullback { plan, paths, pairs, values_bar, .. } = self.request;
-        let (sweeper, reverse) = collocation::sweeper::<T, S>(plan.shape, plan.shape.nodes());
+        let (sweeper, reverse) = collocation::sweeper::<T, S>(plan.shape);
         let (solver, records) = (&Solver::<T, S> { simd, plan, paths, sweeper }, &Mutex::default());
         let (mut first, mut values) = (0, Vec::with_capacity(pairs.len()));
         let classes = pairs.chunk_by(|&a, &b| paths.size_class(a) == paths.size_class(b));

@@ -42,7 +42,7 @@ impl<'a> Shape<'a> {
         let (system, indices, alphabet) = (plan.system(), &plan.tables.weights.indices, plan.layout.letters);
         let sizes = Sizes { q: system.components(), states: system.states(), block: system.block };
         let level = |level: usize| Level {
-            first: (1..level).map(|lower| split.words(lower)).sum(),
+            first: split.start(level),
             slots: if level > split.length { 0..alphabet } else { alphabet + level - 1..alphabet + level },
             indices: plan.matrices(level) / sizes.q,
             parent_rows: plan.matrices(level - 1) * sizes.states,
@@ -152,6 +152,11 @@ impl<T: Real, S: Simd> Walk<'_, T, S> {
         [root, stack]
     }
 
+    /// Whether crowns can take all descendants of this level's words. They give no readout at each step.
+    fn is_under_crowns(&self, level: usize) -> bool {
+        level + 3 == self.shape.levels.len() && self.rows.is_empty()
+    }
+
     /// The length of one word's history.
     fn history(&self) -> usize {
         (self.run.places.len() + 1) * self.shape.sizes.states
@@ -177,9 +182,7 @@ impl<T: Real, S: Simd> Walk<'_, T, S> {
         let (shape, length) = (self.shape, self.history());
         let (level, above) = (&shape.levels[below], shape.levels.get(below + 1));
 
-        if let Some((advance, _)) =
-            self.compiled.crown.filter(|_| below + 3 == shape.levels.len() && self.rows.is_empty())
-        {
+        if let Some((advance, _)) = self.compiled.crown.filter(|_| self.is_under_crowns(below)) {
             return shape.crowns(word, parent).for_each(|crown| advance(&self.run, crown, self.state, self.dropped));
         }
         let recorded = above.is_some() || !self.rows.is_empty() || shape.sizes.block > 1;
@@ -236,9 +239,7 @@ impl<T: Real, S: Simd> Walk<'_, T, S> {
             #[inline(always)]
             || parent_bar.fill(zero),
         );
-        if let Some((_, retreat)) =
-            self.compiled.crown.filter(|_| below + 3 == shape.levels.len() && self.rows.is_empty())
-        {
+        if let Some((_, retreat)) = self.compiled.crown.filter(|_| self.is_under_crowns(below)) {
             return shape.crowns(word, parent).for_each(|crown| {
                 let out = CrownBars { state: reverse.state, parent: parent_bar.as_chunks_mut().0, history: stack };
                 retreat(&self.run, crown, self.state, out, reverse.bars);

@@ -91,6 +91,11 @@ impl Run<'_> {
         self.piece.tasks.len() * self.engine.split.width()
     }
 
+    /// The rows of the output that are read after these steps.
+    pub fn rows_after(&self, steps: &Range<usize>) -> Range<usize> {
+        if self.readout.every { steps.clone() } else { 0..usize::from(steps.end == self.steps) }
+    }
+
     /// As many steps from this one on as fit an input buffer.
     pub fn next_steps(&self, tracks: &[Track<'_>], first: usize) -> Range<usize> {
         let reads = |steps: usize| {
@@ -154,7 +159,7 @@ impl Run<'_> {
 
     /// Asks for the readouts that follow the steps just recorded, if there are any.
     pub fn record_readout<T: Real>(&self, input: &Uploaded, recorder: &mut Recorder<'_, T>) -> Result<Option<Awaited>> {
-        let rows = if self.readout.every { input.steps.clone() } else { 0..usize::from(input.steps.end == self.steps) };
+        let rows = self.rows_after(&input.steps);
         if rows.is_empty() {
             return Ok(None);
         }
@@ -168,7 +173,7 @@ impl Run<'_> {
 
     pub fn job(&self, level: usize, input: &Uploaded) -> Job {
         let (plan, split, tasks) = (self.engine.plan, self.engine.split, &self.piece.tasks);
-        let first = tasks.len() * (1..level).map(|lower| split.words(lower)).sum::<usize>();
+        let first = tasks.len() * split.start(level);
         let (half, entries) = (Piece::half_size(self.engine, tasks), tasks.len() * split.words(level));
         let (rows, sums) = (
             |level| (plan.matrices(level) * plan.system().states()) as u32,

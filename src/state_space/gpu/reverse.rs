@@ -78,7 +78,7 @@ impl Run<'_> {
 
     /// `[row][entry]`: the cotangents of the readouts that follow these steps.
     fn read_bars<T: Real>(&self, tracks: &[Track<'_>], steps: &Range<usize>) -> Vec<T> {
-        let rows = if self.readout.every { steps.clone() } else { 0..usize::from(steps.end == self.steps) };
+        let rows = self.rows_after(steps);
         let (mut bars, width) = (vec![T::zero(); rows.len() * self.entries()], self.engine.plan.layout.width());
         self.engine.for_each_run(&self.piece.tasks, |entries, path, word, owns| {
             let given = tracks[path].out_bar.chunks_exact(width).skip(rows.start).filter(|_| owns);

@@ -24,8 +24,7 @@ impl Scratch {
     pub fn new(engine: &Engine<'_>, tasks: usize, steps: usize, top: usize, every: bool) -> Self {
         let (plan, split, reverse) = (engine.plan, engine.split, engine.reverse_steps.is_some());
         let (states, components, entries) = (plan.system().states(), plan.system().components(), tasks * split.width());
-        let kept =
-            if every || reverse { entries } else { tasks * (1..top).map(|level| split.words(level)).sum::<usize>() };
+        let kept = if every || reverse { entries } else { tasks * split.start(top) };
         let mut size = (steps + 1) * states * kept;
         let mut place = |numbers: usize| {
             size += steps * numbers;

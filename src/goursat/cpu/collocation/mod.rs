@@ -20,7 +20,7 @@ type BothWays<S, V> = (Sweeper<S, V>, ReverseSweep<S, V>);
 /// The most vectors of row state that a band keeps out of memory.
 const HELD: usize = 16;
 
-pub(super) fn sweeper<T: Real, S: Simd>(shape: Shape, nodes: usize) -> BothWays<S, Vector<T, S>> {
+pub(super) fn sweeper<T: Real, S: Simd>(shape: Shape) -> BothWays<S, Vector<T, S>> {
     macro_rules! compiled {
         ($nodes:literal, $rows:literal, $q:literal, $states:literal, $block:literal) => {
             (
@@ -35,7 +35,7 @@ pub(super) fn sweeper<T: Real, S: Simd>(shape: Shape, nodes: usize) -> BothWays<
     }
     // Processors without AVX2 are too rare to be worth the compile time of these.
     if const { cfg!(not(target_arch = "x86_64")) || size_of::<Vector<T, S>>() > 16 } {
-        match (nodes, shape.components, shape.states, shape.block) {
+        match (shape.nodes(), shape.components, shape.states, shape.block) {
             (1, 1, 1, 1) => return compiled!(1, 4, 1, 1, 1),
             (1, 1, 2, 1) => return compiled!(1, 4, 1, 2, 1),
             (1, 1, 2, 2) => return compiled!(1, 4, 1, 2, 2),
@@ -50,7 +50,7 @@ pub(super) fn sweeper<T: Real, S: Simd>(shape: Shape, nodes: usize) -> BothWays<
             _ => {}
         }
     }
-    match nodes {
+    match shape.nodes() {
         1 => compiled!(1, 4, 0, 0, 0),
         2 => compiled!(2, 2, 0, 0, 0),
         3 => compiled!(3, 2, 0, 0, 0),
@@ -165,7 +165,7 @@ fn read_row<T: Real, S: Simd>(
         #[inline(always)]
         move || {
             let Shape { components: q, states, block, .. } = shape;
-            let nodes = shape.column_state() / states;
+            let nodes = shape.nodes();
             let (readout, at_end) = (&table[states * block..], &table[shape.table() - f.len()..]);
             let (z, change) = z.split_at_mut(states);
             let zero = splat::<T, S>(simd, 0.0);
