@@ -10,17 +10,32 @@ fn main() -> vsig::Result<()> {
     let mut points = Array3::from_shape_fn((32, 40, 2), |_| 0.4 * (random.f64() - 0.5));
     points.accumulate_axis_inplace(Axis(1), |before, point| *point += before);
     let (device, paths) = (Device::cpu(), Paths::from_array(points.view())?);
-    let model =
-        |rates: [f64; 2]| VolterraKernel::exponential(&rates, &[0.6, 0.4]).map(|kernel| Signature::new(&kernel, 3));
-    let observed = model(TRUE_RATES)?.compute(&device, &paths)?.into_values().into_flat();
+    let model = |rates: [f64; 2]| {
+        VolterraKernel::exponential(&rates, &[0.6, 0.4]).map(|kernel| Signature::new(&kernel, 3))
+    };
+    let observed = model(TRUE_RATES)?
+        .compute(&device, &paths)?
+        .into_values()
+        .into_flat();
 
     // Logarithms keep the rates positive and of one scale.
     let (mut logs, mut velocity) = ([0.2f64.ln(), 20f64.ln()], [0.0; 2]);
     for round in 0..=300 {
         let (rates, signature) = (logs.map(f64::exp), model(logs.map(f64::exp))?);
-        let residual = signature.compute(&device, &paths)?.into_values().into_flat() - &observed;
-        let (_, gradients) = signature.gradients(&device, &paths, residual.view(), &["rates"])?.into_values();
-        for (index, slope) in gradients.parameter("rates").into_iter().flatten().enumerate() {
+        let residual = signature
+            .compute(&device, &paths)?
+            .into_values()
+            .into_flat()
+            - &observed;
+        let (_, gradients) = signature
+            .gradients(&device, &paths, residual.view(), &["rates"])?
+            .into_values();
+        for (index, slope) in gradients
+            .parameter("rates")
+            .into_iter()
+            .flatten()
+            .enumerate()
+        {
             velocity[index] = 0.8 * velocity[index] - 0.5 * slope * rates[index];
             logs[index] += velocity[index];
         }
@@ -34,6 +49,10 @@ fn main() -> vsig::Result<()> {
         }
     }
     println!("the data were made with {TRUE_RATES:?}");
-    assert!(logs.iter().zip(TRUE_RATES).all(|(log, rate)| (log.exp() / rate - 1.0).abs() < 1e-3));
+    assert!(
+        logs.iter()
+            .zip(TRUE_RATES)
+            .all(|(log, rate)| (log.exp() / rate - 1.0).abs() < 1e-3)
+    );
     Ok(())
 }

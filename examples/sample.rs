@@ -10,8 +10,9 @@ fn main() -> vsig::Result<()> {
             + 0.05 * ((path * 131 + point * point * 17 + channel * 7) as f64).sin()
     });
     let memory = VolterraKernel::exponential(&[0.5, 4.0], &[0.7, 0.3])?;
-    let gram =
-        SignatureKernel::new(&memory).normalize(true).gram(&Device::auto()?, &Paths::from_array(points.view())?)?;
+    let gram = SignatureKernel::new(&memory)
+        .normalize(true)
+        .gram(&Device::auto()?, &Paths::from_array(points.view())?)?;
     println!("{:6.3}\n{}", gram.values(), gram.report());
     Ok(())
 }

@@ -47,11 +47,19 @@ pub struct Error {
 
 impl Error {
     pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into(), source: None }
+        Self {
+            kind,
+            message: message.into(),
+            source: None,
+        }
     }
 
     pub(crate) fn io(action: impl fmt::Display, source: std::io::Error) -> Self {
-        Self { kind: ErrorKind::Io, message: format!("cannot {action}: {source}"), source: Some(source) }
+        Self {
+            kind: ErrorKind::Io,
+            message: format!("cannot {action}: {source}"),
+            source: Some(source),
+        }
     }
 
     /// Puts the place of the fault before the message.

@@ -75,7 +75,12 @@ pub(crate) fn check_cotangent(cotangent: ArrayViewD<'_, f64>, shape: &[usize]) -
 }
 
 impl<'a> GradientSums<'a> {
-    pub fn new(kernel: &'a VolterraKernel, rbf: bool, paths: &'a Paths, wanted: &[&str]) -> Result<Self> {
+    pub fn new(
+        kernel: &'a VolterraKernel,
+        rbf: bool,
+        paths: &'a Paths,
+        wanted: &[&str],
+    ) -> Result<Self> {
         let mut all = kernel.parameter_shapes();
         all.extend(rbf.then(|| ("rbf_gamma".to_owned(), Vec::new())));
         let shape = |name: &&str| {
@@ -85,29 +90,53 @@ impl<'a> GradientSums<'a> {
             })
         };
         let shapes: BTreeMap<_, _> = wanted.iter().map(shape).collect::<Result<_>>()?;
-        let zeros = shapes.iter().map(|(name, shape)| (name.clone(), vec![0.0; shape.iter().product()])).collect();
-        let points = paths.iter().map(|path| vec![0.0; path.values.len()]).collect();
-        Ok(Self { kernel, paths, points, shapes, parameters: ParameterBars(zeros) })
+        let zeros = shapes
+            .iter()
+            .map(|(name, shape)| (name.clone(), vec![0.0; shape.iter().product()]))
+            .collect();
+        let points = paths
+            .iter()
+            .map(|path| vec![0.0; path.values.len()])
+            .collect();
+        Ok(Self {
+            kernel,
+            paths,
+            points,
+            shapes,
+            parameters: ParameterBars(zeros),
+        })
     }
 
     /// From the cotangent of a path's mapped points.
     pub fn add_points(&mut self, path: usize, mapped_bar: &[f64]) {
-        let points_bar = self.kernel.pull_mapped(self.paths.path(path).values, mapped_bar, &mut self.parameters);
+        let points_bar = self.kernel.pull_mapped(
+            self.paths.path(path).values,
+            mapped_bar,
+            &mut self.parameters,
+        );
         add_scaled(&mut self.points[path], 1.0, &points_bar);
     }
 
     /// From the cotangent of a path's mapped increments.
     pub fn add_increments(&mut self, path: usize, mapped_bar: &[f64]) {
         let increments: Vec<f64> = self.paths.path(path).increments().collect();
-        let increments_bar = self.kernel.pull_mapped(&increments, mapped_bar, &mut self.parameters);
+        let increments_bar = self
+            .kernel
+            .pull_mapped(&increments, mapped_bar, &mut self.parameters);
         add_scaled(&mut self.points[path], -1.0, &increments_bar);
-        add_scaled(&mut self.points[path][self.paths.channels()..], 1.0, &increments_bar);
+        add_scaled(
+            &mut self.points[path][self.paths.channels()..],
+            1.0,
+            &increments_bar,
+        );
     }
 
     /// The method by which every wanted gradient can be had, if the default is not one.
     pub fn needed_method(&self, options: &Options) -> Option<Method> {
         let sum_serves = options.order.is_none() && self.kernel.completely_monotone().is_some();
-        options.method.or((self.parameters.wants("beta") && sum_serves).then_some(Method::ExponentialSum))
+        options
+            .method
+            .or((self.parameters.wants("beta") && sum_serves).then_some(Method::ExponentialSum))
     }
 
     /// `x` and `y` are the batches before the transforms.
@@ -120,20 +149,41 @@ impl<'a> GradientSums<'a> {
     ) -> Result<Gradients> {
         let untransformed = |(path, bar): (Path<'_>, &Vec<f64>)| {
             let bar = transforms.pull(path.channels, bar);
-            Array2::from_shape_fn((path.len(), path.channels), |(point, channel)| bar[point * path.channels + channel])
+            Array2::from_shape_fn((path.len(), path.channels), |(point, channel)| {
+                bar[point * path.channels + channel]
+            })
         };
-        let mut all: Vec<_> =
-            x.iter().chain(y.into_iter().flat_map(Paths::iter)).zip(&self.points).map(untransformed).collect();
+        let mut all: Vec<_> = x
+            .iter()
+            .chain(y.into_iter().flat_map(Paths::iter))
+            .zip(&self.points)
+            .map(untransformed)
+            .collect();
         ensure!(
-            all.iter().flatten().chain(self.parameters.0.values().flatten()).all(|value| value.is_finite()),
+            all.iter()
+                .flatten()
+                .chain(self.parameters.0.values().flatten())
+                .all(|value| value.is_finite()),
             Overflow,
             "the gradients overflow {precision}; make the paths (--scale) or the cotangent smaller"
         );
         let shaped = |((name, shape), flat): ((String, Vec<usize>), Vec<f64>)| {
             let mut flat = flat.into_iter();
-            (name, ArrayD::from_shape_simple_fn(shape, || flat.next().unwrap_or_default()))
+            (
+                name,
+                ArrayD::from_shape_simple_fn(shape, || flat.next().unwrap_or_default()),
+            )
         };
-        let parameters = self.shapes.into_iter().zip(self.parameters.0.into_values()).map(shaped).collect();
-        Ok(Gradients { y: all.split_off(x.len()), x: all, parameters })
+        let parameters = self
+            .shapes
+            .into_iter()
+            .zip(self.parameters.0.into_values())
+            .map(shaped)
+            .collect();
+        Ok(Gradients {
+            y: all.split_off(x.len()),
+            x: all,
+            parameters,
+        })
     }
 }

@@ -21,7 +21,13 @@ pub struct Limits {
 
 impl Default for Limits {
     fn default() -> Self {
-        Self { depth: 32, refine: 12, memory: 8 << 30, work: 1e16, search_work: 2e10 }
+        Self {
+            depth: 32,
+            refine: 12,
+            memory: 8 << 30,
+            work: 1e16,
+            search_work: 2e10,
+        }
     }
 }
 
@@ -40,26 +46,38 @@ impl Limits {
     /// The finest refinement. Default: 12, which splits a segment into 4096. Above 24 it counts as 24.
     #[must_use]
     pub fn refine(self, refine: u32) -> Self {
-        Self { refine: refine.min(24), ..self }
+        Self {
+            refine: refine.min(24),
+            ..self
+        }
     }
 
     /// The size in bytes of the output, and of a solver's state or tables. Default: 8 GiB.
     #[must_use]
     pub fn memory(self, bytes: u64) -> Self {
-        Self { memory: bytes, ..self }
+        Self {
+            memory: bytes,
+            ..self
+        }
     }
 
     /// The multiply-adds of one call. Default: 1e16, some days on one core.
     #[must_use]
     pub fn work(self, multiply_adds: f64) -> Self {
-        Self { work: multiply_adds, ..self }
+        Self {
+            work: multiply_adds,
+            ..self
+        }
     }
 
     /// The multiply-adds for one path or pair up to which the search for settings keeps
     /// refining. Default: 2e10, about a second. Two refinements are always tried.
     #[must_use]
     pub fn search_work(self, multiply_adds: f64) -> Self {
-        Self { search_work: multiply_adds, ..self }
+        Self {
+            search_work: multiply_adds,
+            ..self
+        }
     }
 
     pub(crate) fn finest_refinement(&self) -> u32 {
@@ -128,12 +146,19 @@ fn size(bytes: f64) -> String {
 pub(crate) fn zeros<T: bytemuck::Zeroable>(length: usize) -> Result<Vec<T>> {
     bytemuck::allocation::try_zeroed_vec(length).map_err(|()| {
         let wanted = size(length as f64 * size_of::<T>() as f64);
-        crate::error::error!(Limit, "the system refused {wanted} of memory; use fewer paths or a lower depth")
+        crate::error::error!(
+            Limit,
+            "the system refused {wanted} of memory; use fewer paths or a lower depth"
+        )
     })
 }
 
 pub(crate) fn zero_matrix(rows: usize, columns: usize) -> Result<ndarray::Array2<f64>> {
     let values = zeros(rows.saturating_mul(columns))?;
-    ndarray::Array2::from_shape_vec((rows, columns), values)
-        .map_err(|cause| crate::error::error!(Limit, "no matrix of {rows} x {columns} can be made: {cause}"))
+    ndarray::Array2::from_shape_vec((rows, columns), values).map_err(|cause| {
+        crate::error::error!(
+            Limit,
+            "no matrix of {rows} x {columns} can be made: {cause}"
+        )
+    })
 }

@@ -46,15 +46,25 @@ pub(crate) struct Monitor {
 impl Monitor {
     /// The whole work, as one unit.
     pub fn new(callback: Option<&Callback>) -> Self {
-        let shared = callback
-            .cloned()
-            .map(|callback| Arc::new(Shared { callback, done: Mutex::new(0.0), cancelled: AtomicBool::new(false) }));
-        Self { shared, fraction_per_unit: 1.0 }
+        let shared = callback.cloned().map(|callback| {
+            Arc::new(Shared {
+                callback,
+                done: Mutex::new(0.0),
+                cancelled: AtomicBool::new(false),
+            })
+        });
+        Self {
+            shared,
+            fraction_per_unit: 1.0,
+        }
     }
 
     /// `units` of this part, as one unit.
     pub fn part(&self, units: f64) -> Self {
-        Self { shared: self.shared.clone(), fraction_per_unit: self.fraction_per_unit * units }
+        Self {
+            shared: self.shared.clone(),
+            fraction_per_unit: self.fraction_per_unit * units,
+        }
     }
 
     /// One unit of this part, counted in `units` pieces.
@@ -68,18 +78,24 @@ impl Monitor {
     }
 
     pub fn advance(&self, units: f64) -> Result<()> {
-        let Some(shared) = &self.shared else { return Ok(()) };
+        let Some(shared) = &self.shared else {
+            return Ok(());
+        };
         // The lock is held during the call, so that reports never overlap or go backward.
         let mut done = shared.done.lock().unwrap_or_else(PoisonError::into_inner);
         *done = (*done + units * self.fraction_per_unit).min(1.0);
-        let stop =
-            shared.cancelled.load(Ordering::Relaxed) || (shared.callback.0)(Progress { fraction: *done }).is_break();
+        let stop = shared.cancelled.load(Ordering::Relaxed)
+            || (shared.callback.0)(Progress { fraction: *done }).is_break();
         shared.cancelled.store(stop, Ordering::Relaxed);
         ensure!(!stop, Cancelled, "the computation was cancelled");
         Ok(())
     }
 
     pub fn finish(&self) -> Result<()> {
-        Self { shared: self.shared.clone(), fraction_per_unit: 1.0 }.advance(1.0)
+        Self {
+            shared: self.shared.clone(),
+            fraction_per_unit: 1.0,
+        }
+        .advance(1.0)
     }
 }

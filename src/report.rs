@@ -52,7 +52,11 @@ pub struct Report {
 
 impl Report {
     pub(crate) fn new(executor: &Executor, method: Method) -> Self {
-        let host_stages = if method == Method::Fft && executor.gpu.is_some() { ", FFT stages on the cpu" } else { "" };
+        let host_stages = if method == Method::Fft && executor.gpu.is_some() {
+            ", FFT stages on the cpu"
+        } else {
+            ""
+        };
         Self {
             device: format!("{}{host_stages}", executor.name()),
             precision: executor.precision,
@@ -161,8 +165,11 @@ impl Report {
 impl std::fmt::Display for Report {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(f, "{}, {}, {}", self.device, self.precision, self.method)?;
-        let terms = self.states.filter(|_| self.method == Method::ExponentialSum);
-        let refine = (self.nodes.is_some() || self.order.is_some() || self.refine > 0).then_some(self.refine as usize);
+        let terms = self
+            .states
+            .filter(|_| self.method == Method::ExponentialSum);
+        let refine = (self.nodes.is_some() || self.order.is_some() || self.refine > 0)
+            .then_some(self.refine as usize);
         for (name, value) in [
             ("depth", self.depth),
             ("nodes", self.nodes),
@@ -172,8 +179,14 @@ impl std::fmt::Display for Report {
         ] {
             value.map_or(Ok(()), |value| write!(f, ", {name} {value}"))?;
         }
-        self.error_estimate.map_or(Ok(()), |estimate| write!(f, ", error estimate {estimate:.1e}"))?;
+        self.error_estimate.map_or(Ok(()), |estimate| {
+            write!(f, ", error estimate {estimate:.1e}")
+        })?;
         write!(f, ", {:.3} s", self.compute_seconds)?;
-        if self.compile_seconds > 0.0 { write!(f, " after {:.3} s of compiling", self.compile_seconds) } else { Ok(()) }
+        if self.compile_seconds > 0.0 {
+            write!(f, " after {:.3} s of compiling", self.compile_seconds)
+        } else {
+            Ok(())
+        }
     }
 }

@@ -24,12 +24,20 @@ fn a_thousand_calls_leak_nothing() {
     let memory = VolterraKernel::exponential(&[1.0], &[1.0]).unwrap();
     for device in [Device::cpu(), Device::gpu().unwrap()] {
         let call = |index: usize| {
-            let points = Array3::from_shape_fn((3 + index % 4, 20 + index % 9, 2), |(path, point, channel)| {
-                ((index + path * point + channel) as f64).sin() / 9.0
-            });
+            let points = Array3::from_shape_fn(
+                (3 + index % 4, 20 + index % 9, 2),
+                |(path, point, channel)| ((index + path * point + channel) as f64).sin() / 9.0,
+            );
             let paths = Paths::from_array(points.view()).unwrap();
-            SignatureKernel::new(&memory).nodes(2).gram(&device, &paths).unwrap();
-            Signature::new(&memory, 3).stream(&device, paths.len(), 2).unwrap().push(&paths).unwrap();
+            SignatureKernel::new(&memory)
+                .nodes(2)
+                .gram(&device, &paths)
+                .unwrap();
+            Signature::new(&memory, 3)
+                .stream(&device, paths.len(), 2)
+                .unwrap()
+                .push(&paths)
+                .unwrap();
         };
         (0..200).for_each(call);
         let before = resident_kib();

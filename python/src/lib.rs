@@ -46,12 +46,27 @@ impl Found {
 
     fn into_outcome<'py>(self, py: Python<'py>, names: &[&str]) -> Outcome<'py> {
         let batch = |of: fn(&Gradients) -> &[_]| {
-            self.2.iter().flat_map(of).map(|path| PyArray2::from_array(py, path)).collect()
+            self.2
+                .iter()
+                .flat_map(of)
+                .map(|path| PyArray2::from_array(py, path))
+                .collect()
         };
-        let parameter =
-            |&name: &&str| Some((name.to_owned(), self.2.as_ref()?.parameter(name)?.to_owned().into_pyarray(py)));
-        let (x, y, parameters) =
-            (batch(Gradients::x), batch(Gradients::y), names.iter().filter_map(parameter).collect());
+        let parameter = |&name: &&str| {
+            Some((
+                name.to_owned(),
+                self.2
+                    .as_ref()?
+                    .parameter(name)?
+                    .to_owned()
+                    .into_pyarray(py),
+            ))
+        };
+        let (x, y, parameters) = (
+            batch(Gradients::x),
+            batch(Gradients::y),
+            names.iter().filter_map(parameter).collect(),
+        );
         Outcome(self.0.into_pyarray(py), self.1.to_json(), x, y, parameters)
     }
 }
@@ -67,34 +82,62 @@ fn compute<'py>(
     reverse: Reverse<'py>,
     progress: Option<Py<PyAny>>,
 ) -> PyResult<Outcome<'py>> {
-    let (watch, device, x, y) = (Watch::default(), &runtime::device(&options.device)?, &x.0, y.map(|y| &y.0));
-    let names: Vec<&str> = reverse.iter().flat_map(|reverse| &reverse.1).map(String::as_str).collect();
-    let (bar, wanted) = (reverse.as_ref().map(|reverse| reverse.0.as_array()), &names[..]);
+    let (watch, device, x, y) = (
+        Watch::default(),
+        &runtime::device(&options.device)?,
+        &x.0,
+        y.map(|y| &y.0),
+    );
+    let names: Vec<&str> = reverse
+        .iter()
+        .flat_map(|reverse| &reverse.1)
+        .map(String::as_str)
+        .collect();
+    let (bar, wanted) = (
+        reverse.as_ref().map(|reverse| reverse.0.as_array()),
+        &names[..],
+    );
     let work = || {
         if command == "signature" {
-            let (signature, flat) =
-                (options.signature(&watch)?, |features: vsig::Features| features.into_flat().into_dyn());
+            let (signature, flat) = (options.signature(&watch)?, |features: vsig::Features| {
+                features.into_flat().into_dyn()
+            });
             return match bar {
                 None => Ok(Found::plain(signature.compute(device, x)?, flat)),
-                Some(bar) => Ok(Found::pulled(signature.gradients(device, x, bar, wanted)?, flat)),
+                Some(bar) => Ok(Found::pulled(
+                    signature.gradients(device, x, bar, wanted)?,
+                    flat,
+                )),
             };
         }
-        let (kernel, number) = (options.signature_kernel(&watch)?, |value: f64| arr0(value).into_dyn());
-        let (matrix, vector) = (vsig::ndarray::Array2::into_dyn, vsig::ndarray::Array1::into_dyn);
+        let (kernel, number) = (options.signature_kernel(&watch)?, |value: f64| {
+            arr0(value).into_dyn()
+        });
+        let (matrix, vector) = (
+            vsig::ndarray::Array2::into_dyn,
+            vsig::ndarray::Array1::into_dyn,
+        );
         Ok(match (command, y, bar) {
             ("settings", ..) => Found(number(0.0), kernel.settings(device, x)?, None),
             (_, None, None) => Found::plain(kernel.gram(device, x)?, matrix),
-            (_, None, Some(bar)) => Found::pulled(kernel.gram_gradients(device, x, bar, wanted)?, matrix),
+            (_, None, Some(bar)) => {
+                Found::pulled(kernel.gram_gradients(device, x, bar, wanted)?, matrix)
+            }
             ("paired", Some(y), None) => Found::plain(kernel.paired(device, x, y)?, vector),
-            ("paired", Some(y), Some(bar)) => {
-                Found::pulled(kernel.paired_gradients(device, x, y, bar.flatten().view(), wanted)?, vector)
-            }
+            ("paired", Some(y), Some(bar)) => Found::pulled(
+                kernel.paired_gradients(device, x, y, bar.flatten().view(), wanted)?,
+                vector,
+            ),
             ("mmd", Some(y), None) => Found::plain(kernel.mmd(device, x, y)?, number),
-            ("mmd", Some(y), Some(bar)) => {
-                Found::pulled(kernel.mmd_gradients(device, x, y, bar.sum(), wanted)?, number)
-            }
+            ("mmd", Some(y), Some(bar)) => Found::pulled(
+                kernel.mmd_gradients(device, x, y, bar.sum(), wanted)?,
+                number,
+            ),
             (_, Some(y), None) => Found::plain(kernel.cross_gram(device, x, y)?, matrix),
-            (_, Some(y), Some(bar)) => Found::pulled(kernel.cross_gram_gradients(device, x, y, bar, wanted)?, matrix),
+            (_, Some(y), Some(bar)) => Found::pulled(
+                kernel.cross_gram_gradients(device, x, y, bar, wanted)?,
+                matrix,
+            ),
         })
     };
     Ok(watch.run(py, progress, work)?.into_outcome(py, wanted))
@@ -103,13 +146,19 @@ fn compute<'py>(
 /// Checks a kernel's JSON description or short form, and returns its full description.
 #[pyfunction]
 fn describe(kernel: &str) -> PyResult<String> {
-    kernel.parse().and_then(|kernel: vsig::VolterraKernel| kernel.to_json()).map_err(exception)
+    kernel
+        .parse()
+        .and_then(|kernel: vsig::VolterraKernel| kernel.to_json())
+        .map_err(exception)
 }
 
 #[pyfunction]
 fn devices() -> PyResult<Vec<String>> {
     runtime::start_drivers()?;
-    Ok(vsig::Device::adapters().iter().map(ToString::to_string).collect())
+    Ok(vsig::Device::adapters()
+        .iter()
+        .map(ToString::to_string)
+        .collect())
 }
 
 #[pymodule]

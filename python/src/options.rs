@@ -47,7 +47,10 @@ macro_rules! with {
 macro_rules! with_common {
     ($builder:expr, $options:expr, $watch:expr) => {
         with!(
-            $builder.transforms($options.transforms()).limits($options.limits()).progress($watch.callback()),
+            $builder
+                .transforms($options.transforms())
+                .limits($options.limits())
+                .progress($watch.callback()),
             precision = $options.precision.as_deref().map(str::parse).transpose()?,
             method = $options.method.as_deref().map(str::parse).transpose()?,
             tolerance = $options.tolerance,
@@ -59,12 +62,26 @@ macro_rules! with_common {
 
 impl Options {
     fn transforms(&self) -> Transforms {
-        with!(Transforms::new(), scale = self.scale, lead_lag = self.lead_lag, add_time = self.add_time)
+        with!(
+            Transforms::new(),
+            scale = self.scale,
+            lead_lag = self.lead_lag,
+            add_time = self.add_time
+        )
     }
 
     fn limits(&self) -> Limits {
-        let sizes = with!(Limits::new(), depth = self.max_depth, refine = self.max_refine, memory = self.max_memory);
-        with!(sizes, work = self.max_work, search_work = self.max_search_work)
+        let sizes = with!(
+            Limits::new(),
+            depth = self.max_depth,
+            refine = self.max_refine,
+            memory = self.max_memory
+        );
+        with!(
+            sizes,
+            work = self.max_work,
+            search_work = self.max_search_work
+        )
     }
 
     pub fn signature(&self, watch: &Watch) -> Result<Signature> {
@@ -76,14 +93,23 @@ impl Options {
         let signature = self
             .stream_range
             .into_iter()
-            .fold(signature, |signature, [step, horizon]| signature.stream_range(step, horizon));
+            .fold(signature, |signature, [step, horizon]| {
+                signature.stream_range(step, horizon)
+            });
         Ok(with_common!(signature, self, watch))
     }
 
     pub fn signature_kernel(&self, watch: &Watch) -> Result<SignatureKernel> {
         let lift = self.rbf_gamma.map(|gamma| StaticKernel::Rbf { gamma });
-        let kernel =
-            with!(SignatureKernel::new(&self.kernel.parse()?), static_kernel = lift, normalize = self.normalize);
-        Ok(with_common!(with!(kernel, nodes = self.nodes, depth = self.depth), self, watch))
+        let kernel = with!(
+            SignatureKernel::new(&self.kernel.parse()?),
+            static_kernel = lift,
+            normalize = self.normalize
+        );
+        Ok(with_common!(
+            with!(kernel, nodes = self.nodes, depth = self.depth),
+            self,
+            watch
+        ))
     }
 }

@@ -15,8 +15,12 @@ use vsig::{Device, ErrorKind, Progress};
 /// Messages name the command's options, and here those are keywords.
 pub fn exception(error: vsig::Error) -> PyErr {
     let keywords = "scale tolerance precision device method nodes order refine depth dt missing rbf-gamma max-depth max-refine max-memory max-work max-search-work";
-    let rename =
-        |text: String, name: &str| text.replace(&format!("--{name}"), &format!("`{}`", name.replace('-', "_")));
+    let rename = |text: String, name: &str| {
+        text.replace(
+            &format!("--{name}"),
+            &format!("`{}`", name.replace('-', "_")),
+        )
+    };
     let message = keywords.split(' ').fold(error.to_string(), rename);
     match error.kind() {
         ErrorKind::Io => PyOSError::new_err(message),
@@ -32,8 +36,12 @@ fn pool() -> PyResult<&'static ThreadPool> {
     if let Some((_, pool)) = known.filter(|&(process, _)| process == std::process::id()) {
         return Ok(pool);
     }
-    let pool = rayon::ThreadPoolBuilder::new().build().map_err(|cause| PyRuntimeError::new_err(cause.to_string()))?;
-    Ok(known.insert((std::process::id(), Box::leak(Box::new(pool)))).1)
+    let pool = rayon::ThreadPoolBuilder::new()
+        .build()
+        .map_err(|cause| PyRuntimeError::new_err(cause.to_string()))?;
+    Ok(known
+        .insert((std::process::id(), Box::leak(Box::new(pool))))
+        .1)
 }
 
 /// GPU drivers do not survive a fork: using them in the child would hang.
@@ -51,7 +59,11 @@ pub fn start_drivers() -> PyResult<()> {
 /// Each device is opened once in a process, so that its compiled shaders serve every call.
 pub fn device(name: &str) -> PyResult<Device> {
     static OPEN: Mutex<BTreeMap<String, Device>> = Mutex::new(BTreeMap::new());
-    let index = if name == "gpu" { Some(0) } else { name.parse().ok() };
+    let index = if name == "gpu" {
+        Some(0)
+    } else {
+        name.parse().ok()
+    };
     match name {
         "cpu" => return Ok(Device::cpu()),
         "auto" if start_drivers().is_err() => return Ok(Device::cpu()),
@@ -64,7 +76,12 @@ pub fn device(name: &str) -> PyResult<Device> {
     }
     let mut open = OPEN.lock().unwrap_or_else(PoisonError::into_inner);
     if !open.contains_key(name) {
-        open.insert(name.to_owned(), index.map_or_else(Device::auto, Device::from_index).map_err(exception)?);
+        open.insert(
+            name.to_owned(),
+            index
+                .map_or_else(Device::auto, Device::from_index)
+                .map_err(exception)?,
+        );
     }
     Ok(open[name].clone())
 }
@@ -78,7 +95,11 @@ impl Watch {
         let shared = self.0.clone();
         move |progress| {
             shared.0.store(progress.fraction().to_bits(), Relaxed);
-            if shared.1.load(Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+            if shared.1.load(Relaxed) {
+                ControlFlow::Break(())
+            } else {
+                ControlFlow::Continue(())
+            }
         }
     }
 
@@ -93,9 +114,11 @@ impl Watch {
         let (pool, (fraction, cancelled)) = (pool()?, &*self.0);
         let look = |py: Python<'_>| {
             py.check_signals()?;
-            progress
-                .iter()
-                .try_for_each(|progress| progress.call1(py, (f64::from_bits(fraction.load(Relaxed)),)).map(drop))
+            progress.iter().try_for_each(|progress| {
+                progress
+                    .call1(py, (f64::from_bits(fraction.load(Relaxed)),))
+                    .map(drop)
+            })
         };
         cancelled.store(false, Relaxed);
         py.detach(|| {
@@ -109,7 +132,9 @@ impl Watch {
                             Python::attach(look).inspect_err(|_| cancelled.store(true, Relaxed))?
                         }
                         Err(RecvTimeoutError::Disconnected) => {
-                            return Err(PyRuntimeError::new_err("the computation ended without a result"));
+                            return Err(PyRuntimeError::new_err(
+                                "the computation ended without a result",
+                            ));
                         }
                     }
                 }

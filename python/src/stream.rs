@@ -16,7 +16,11 @@ pub struct Stream {
 impl Stream {
     /// A stream on a GPU cannot go on in a forked child.
     fn usable(&self) -> PyResult<()> {
-        if self.stream.report().device() == "cpu" { Ok(()) } else { start_drivers() }
+        if self.stream.report().device() == "cpu" {
+            Ok(())
+        } else {
+            start_drivers()
+        }
     }
 }
 
@@ -25,7 +29,9 @@ impl Stream {
     #[new]
     fn new(py: Python<'_>, options: Options, paths: usize, channels: usize) -> PyResult<Self> {
         let (watch, device) = (Watch::default(), device(&options.device)?);
-        let stream = watch.run(py, None, || options.signature(&watch)?.stream(&device, paths, channels))?;
+        let stream = watch.run(py, None, || {
+            options.signature(&watch)?.stream(&device, paths, channels)
+        })?;
         Ok(Self { stream, watch })
     }
 
@@ -40,7 +46,10 @@ impl Stream {
     fn save(&self) -> PyResult<Vec<u8>> {
         let mut saved = Vec::new();
         self.usable()?;
-        self.stream.save(&mut saved).map(|()| saved).map_err(exception)
+        self.stream
+            .save(&mut saved)
+            .map(|()| saved)
+            .map_err(exception)
     }
 
     fn push(&mut self, py: Python<'_>, points: &Paths, paths: Option<Vec<usize>>) -> PyResult<()> {
@@ -51,9 +60,18 @@ impl Stream {
         })
     }
 
-    fn signature<'py>(&self, py: Python<'py>, lag: Option<f64>) -> PyResult<Bound<'py, PyArray2<f64>>> {
+    fn signature<'py>(
+        &self,
+        py: Python<'py>,
+        lag: Option<f64>,
+    ) -> PyResult<Bound<'py, PyArray2<f64>>> {
         self.usable()?;
-        let read = || lag.map_or_else(|| self.stream.signature(), |lag| self.stream.signature_with_lag(lag));
+        let read = || {
+            lag.map_or_else(
+                || self.stream.signature(),
+                |lag| self.stream.signature_with_lag(lag),
+            )
+        };
         Ok(self.watch.run(py, None, read)?.into_flat().into_pyarray(py))
     }
 

@@ -34,23 +34,42 @@ impl Grid {
             Family::PiecewiseConstant { breaks, .. } => &breaks[..],
             _ => &[],
         };
-        let steps =
-            if plan.scheme.fft { vec![path.horizon() / path.segments() as f64; path.segments()] } else { path.steps() };
+        let steps = if plan.scheme.fft {
+            vec![path.horizon() / path.segments() as f64; path.segments()]
+        } else {
+            path.steps()
+        };
         let even = steps.iter().all(|&step| step == steps[0]);
-        let (origin, split, slack) = (path.times[0], 1usize << plan.scheme.refine, break_slack(breaks));
-        let mut grid = Self { origin, edges: Vec::new(), widths: Vec::new(), shares: Vec::new(), readouts: Vec::new() };
+        let (origin, split, slack) = (
+            path.times[0],
+            1usize << plan.scheme.refine,
+            break_slack(breaks),
+        );
+        let mut grid = Self {
+            origin,
+            edges: Vec::new(),
+            widths: Vec::new(),
+            shares: Vec::new(),
+            readouts: Vec::new(),
+        };
         let mut end = 0.0;
         for (segment, (times, &step)) in path.times.windows(2).zip(&steps).enumerate() {
-            let start = if even { segment as f64 * step } else { times[0] - origin };
+            let start = if even {
+                segment as f64 * step
+            } else {
+                times[0] - origin
+            };
             let inside = breaks[breaks.partition_point(|&time| time <= times[0] + slack)..]
                 .iter()
                 .take_while(|&&time| time < times[1] - slack);
             let mut from = 0.0;
             for to in inside.map(|time| time - times[0]).chain([step]) {
                 let width = (to - from) / split as f64;
-                grid.edges.extend((0..split).map(|part| start + from + part as f64 * width));
+                grid.edges
+                    .extend((0..split).map(|part| start + from + part as f64 * width));
                 grid.widths.extend(std::iter::repeat_n(width, split));
-                grid.shares.extend(std::iter::repeat_n((segment, width / step), split));
+                grid.shares
+                    .extend(std::iter::repeat_n((segment, width / step), split));
                 from = to;
             }
             if plan.every || segment + 1 == steps.len() {
@@ -72,7 +91,9 @@ impl Grid {
         self.shares
             .iter()
             .flat_map(|&(segment, share)| {
-                increments[segment * width..][..width].iter().map(move |value| T::narrow(share * value))
+                increments[segment * width..][..width]
+                    .iter()
+                    .map(move |value| T::narrow(share * value))
             })
             .collect()
     }
@@ -88,8 +109,15 @@ impl Grid {
     /// The nodes of each cell, at which the cells before it are read.
     pub fn node_targets(&self, nodes: &[f64]) -> Vec<Target> {
         let of_cell = |cell: usize| {
-            let (width, middle) = (self.widths[cell], self.origin + self.edges[cell] + self.widths[cell] / 2.0);
-            nodes.iter().map(move |node| Target { cells: cell, offset: node * width, piece_time: middle })
+            let (width, middle) = (
+                self.widths[cell],
+                self.origin + self.edges[cell] + self.widths[cell] / 2.0,
+            );
+            nodes.iter().map(move |node| Target {
+                cells: cell,
+                offset: node * width,
+                piece_time: middle,
+            })
         };
         (0..self.cells()).flat_map(of_cell).collect()
     }
@@ -97,14 +125,22 @@ impl Grid {
     pub fn readout_targets(&self, lag: f64) -> Vec<Target> {
         self.readouts
             .iter()
-            .map(|&cells| Target { cells, offset: lag, piece_time: self.origin + self.edges[cells] + lag })
+            .map(|&cells| Target {
+                cells,
+                offset: lag,
+                piece_time: self.origin + self.edges[cells] + lag,
+            })
             .collect()
     }
 }
 
 /// A time this near to a break is on it.
 pub(super) fn break_slack(breaks: &[f64]) -> f64 {
-    8.0 * f64::EPSILON * breaks.first().zip(breaks.last()).map_or(0.0, |(first, last)| first.abs().max(last.abs()))
+    8.0 * f64::EPSILON
+        * breaks
+            .first()
+            .zip(breaks.last())
+            .map_or(0.0, |(first, last)| first.abs().max(last.abs()))
 }
 
 pub(crate) fn check_inside_breaks(paths: &Paths, breaks: &[f64], lag: f64) -> Result<()> {
@@ -123,7 +159,11 @@ pub(crate) fn check_inside_breaks(paths: &Paths, breaks: &[f64], lag: f64) -> Re
 /// How far, in steps, the times are from even grids, if printing them with six digits explains it.
 pub(crate) fn unevenness(paths: &Paths) -> Result<f64> {
     let mut worst = 0.0f64;
-    for (index, path) in paths.iter().enumerate().filter(|(_, path)| path.segments() > 1) {
+    for (index, path) in paths
+        .iter()
+        .enumerate()
+        .filter(|(_, path)| path.segments() > 1)
+    {
         let step = path.horizon() / path.segments() as f64;
         let rounding = (1e-5 * path.horizon()).max(1e-6) + 4.0 * f64::EPSILON * path.times[0].abs();
         for (point, time) in path.times.iter().enumerate() {

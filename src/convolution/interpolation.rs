@@ -19,7 +19,9 @@ pub(super) struct Interpolation {
 /// `[exponent][node]`.
 fn powers(exponents: &[f64]) -> DMatrix<f64> {
     let nodes = lobatto_points(exponents.len());
-    DMatrix::from_fn(nodes.len(), nodes.len(), |exponent, node| nodes[node].powf(exponents[exponent]))
+    DMatrix::from_fn(nodes.len(), nodes.len(), |exponent, node| {
+        nodes[node].powf(exponents[exponent])
+    })
 }
 
 impl Interpolation {
@@ -51,14 +53,16 @@ impl Interpolation {
     /// The reverse of [`fold`](Self::fold).
     pub fn pull_fold(&self, bars: &mut [f64]) {
         for bars in bars.chunks_exact_mut(self.nodes.len()) {
-            self.transposed.solve_mut(&mut DVectorViewMut::from_slice(bars, self.nodes.len()));
+            self.transposed
+                .solve_mut(&mut DVectorViewMut::from_slice(bars, self.nodes.len()));
         }
     }
 
     /// Turns each run of weights of the powers `u^exponent` into weights of the values at the nodes.
     pub fn fold(&self, weights: &mut [f64]) {
         for weights in weights.chunks_exact_mut(self.nodes.len()) {
-            self.factors.solve_mut(&mut DVectorViewMut::from_slice(weights, self.nodes.len()));
+            self.factors
+                .solve_mut(&mut DVectorViewMut::from_slice(weights, self.nodes.len()));
         }
     }
 }

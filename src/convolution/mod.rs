@@ -109,11 +109,15 @@ impl<'a> Plan<'a> {
     ) -> Result<Self> {
         limits.check_numbers(
             "the weights of one cell",
-            4096.0 * MultiIndices::total(kernel.components(), layout.depth) * kernel.components() as f64,
+            4096.0
+                * MultiIndices::total(kernel.components(), layout.depth)
+                * kernel.components() as f64,
             "lower the depth",
         )?;
-        let (indices, interpolation) =
-            (MultiIndices::new(kernel.components(), layout.depth), Interpolation::new(kernel, scheme.order));
+        let (indices, interpolation) = (
+            MultiIndices::new(kernel.components(), layout.depth),
+            Interpolation::new(kernel, scheme.order),
+        );
         Ok(Self {
             kernel,
             layout,
@@ -140,10 +144,22 @@ impl<'a> Plan<'a> {
     pub fn work(&self, segments: usize) -> f64 {
         let cells = segments as f64 * f64::from(1u32 << self.scheme.refine);
         let of_level = |level: usize| {
-            let series = if level < self.layout.depth { self.nodes() } else { 0 } + usize::from(self.every);
+            let series = if level < self.layout.depth {
+                self.nodes()
+            } else {
+                0
+            } + usize::from(self.every);
             let words = (self.layout.letters as f64).powi(level as i32);
             let per_source = match self.scheme.fft {
-                true => words * (8.0 * series as f64 + if series > 0 { 10.0 * (cells + 1.0).log2() } else { 0.0 }),
+                true => {
+                    words
+                        * (8.0 * series as f64
+                            + if series > 0 {
+                                10.0 * (cells + 1.0).log2()
+                            } else {
+                                0.0
+                            })
+                }
                 false => (words + 50.0) * series as f64 * cells / 2.0,
             };
             (per_source + 8.0 * words) * cells * self.sources(level) as f64
@@ -155,7 +171,11 @@ impl<'a> Plan<'a> {
         let cells = segments as f64 * f64::from(1u32 << self.scheme.refine);
         let per_source = 2 * self.nodes()
             + self.layout.depth
-            + if self.kernel.power_law().is_some_and(|law| law.rate == 0.0) || self.scheme.fft { 2 } else { 32 };
+            + if self.kernel.power_law().is_some_and(|law| law.rate == 0.0) || self.scheme.fft {
+                2
+            } else {
+                32
+            };
         limits.check_numbers(
             "the tables of the longest path",
             cells * (self.sources(self.layout.depth) * per_source) as f64,
@@ -175,10 +195,18 @@ impl<'a> Plan<'a> {
         if self.layout.depth == 0 {
             return Ok(());
         }
-        members.sort_by(|a, b| a.path.times.partial_cmp(b.path.times).unwrap_or(std::cmp::Ordering::Equal));
+        members.sort_by(|a, b| {
+            a.path
+                .times
+                .partial_cmp(b.path.times)
+                .unwrap_or(std::cmp::Ordering::Equal)
+        });
         if let Some(bars) = &bars {
             self.differentiated = bars.wants_tables();
-            self.system = self.system.as_ref().map(|system| self.kernel.differentiable(system, bars));
+            self.system = self
+                .system
+                .as_ref()
+                .map(|system| self.kernel.differentiable(system, bars));
         }
         let family = Family::new(self);
         let run = |same: &mut [Member<'_>]| {
@@ -187,17 +215,21 @@ impl<'a> Plan<'a> {
         };
         // Paths on one grid share their weights, as far as their refined increments fit the memory.
         let width = self.indices.components * self.layout.letters.max(1);
-        let mut groups = members.chunk_by_mut(|a, b| a.path.times == b.path.times).flat_map(|same| {
-            let together = (1 << 23) / ((same[0].path.segments() * width) << self.scheme.refine);
-            same.chunks_mut(together.max(1))
-        });
+        let mut groups = members
+            .chunk_by_mut(|a, b| a.path.times == b.path.times)
+            .flat_map(|same| {
+                let together =
+                    (1 << 23) / ((same[0].path.segments() * width) << self.scheme.refine);
+                same.chunks_mut(together.max(1))
+            });
         let mut sum = FamilyBar::default();
         if executor.gpu.is_some() {
             groups.try_for_each(|same| run(same).map(|own| sum.add(own)))?;
         } else {
             merge_in_order(groups, run, |own| sum.add(own))?;
         }
-        bars.into_iter().for_each(|bars| family.finish(self, &sum, bars));
+        bars.into_iter()
+            .for_each(|bars| family.finish(self, &sum, bars));
         Ok(())
     }
 
@@ -215,24 +247,46 @@ impl<'a> Plan<'a> {
             true => Box::new(fft::Fft::new(self, &weights)),
             false => Box::new(quadratic::Quadratic::new(self, &weights, gpu)),
         };
-        let increments: Vec<Vec<T>> =
-            members.iter().map(|member| grid.share_out(&self.kernel.increments(member.path))).collect();
-        let roots: Vec<Parent<T>> =
-            (0..members.len()).map(|path| Parent { path, word: 0, nodes: &[], sources: &[] }).collect();
+        let increments: Vec<Vec<T>> = members
+            .iter()
+            .map(|member| grid.share_out(&self.kernel.increments(member.path)))
+            .collect();
+        let roots: Vec<Parent<T>> = (0..members.len())
+            .map(|path| Parent {
+                path,
+                word: 0,
+                nodes: &[],
+                sources: &[],
+            })
+            .collect();
         let descent = Descent {
             plan: self,
             expansion: Expansion::new(self, gpu, grid.cells(), &increments),
             convolver: &*convolver,
             monitor: &monitor.split((members.len() * self.layout.depth) as f64),
             rows_bar: members.iter().map(|member| member.out_bar).collect(),
-            rows: members.iter_mut().map(|member| Mutex::new(&mut *member.out)).collect(),
+            rows: members
+                .iter_mut()
+                .map(|member| Mutex::new(&mut *member.out))
+                .collect(),
         };
         if descent.rows_bar[0].is_empty() {
-            return descent.visit_children(1, &roots).map(|()| FamilyBar::default());
+            return descent
+                .visit_children(1, &roots)
+                .map(|()| FamilyBar::default());
         }
-        let mut sums = (increments.iter().map(|own| vec![0.0; own.len()]).collect::<Vec<_>>(), FamilyBar::default());
+        let mut sums = (
+            increments
+                .iter()
+                .map(|own| vec![0.0; own.len()])
+                .collect::<Vec<_>>(),
+            FamilyBar::default(),
+        );
         descent.pull_children(1, &roots, &mut sums)?;
-        members.iter_mut().zip(&sums.0).for_each(|(member, bar)| grid.pull_shares(bar, member.increments_bar));
+        members
+            .iter_mut()
+            .zip(&sums.0)
+            .for_each(|(member, bar)| grid.pull_shares(bar, member.increments_bar));
         Ok(sums.1)
     }
 }

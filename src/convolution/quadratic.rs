@@ -32,11 +32,20 @@ pub(super) struct Quadratic<'a, T> {
 
 impl<'a, T: Real> Quadratic<'a, T> {
     pub fn new(plan: &'a Plan<'a>, weights: &'a Weights<'a>, gpu: Option<&'a Gpu>) -> Self {
-        let (nodes, readouts) =
-            (weights.grid.node_targets(&plan.interpolation.nodes), weights.grid.readout_targets(plan.lag));
-        let last_row =
-            (gpu.is_none() && !plan.every).then(|| row(weights, &readouts[0], plan.sources(plan.layout.depth)));
-        Self { plan, weights, gpu, nodes, readouts, last_row }
+        let (nodes, readouts) = (
+            weights.grid.node_targets(&plan.interpolation.nodes),
+            weights.grid.readout_targets(plan.lag),
+        );
+        let last_row = (gpu.is_none() && !plan.every)
+            .then(|| row(weights, &readouts[0], plan.sources(plan.layout.depth)));
+        Self {
+            plan,
+            weights,
+            gpu,
+            nodes,
+            readouts,
+            last_row,
+        }
     }
 
     /// Calls `visit` with the weights, block by block, for targets in the order of their times.
@@ -50,25 +59,42 @@ impl<'a, T: Real> Quadratic<'a, T> {
     ) -> Result<()> {
         let cells = self.weights.grid.cells();
         // Blocks on the diagonal are half zeros, so they are small unless each costs a round trip.
-        let blocks =
-            pieces(cells, if self.gpu.is_some() { (1024 / each).max(cells / 16).min(4096 / each) } else { 256 / each });
+        let blocks = pieces(
+            cells,
+            if self.gpu.is_some() {
+                (1024 / each).max(cells / 16).min(4096 / each)
+            } else {
+                256 / each
+            },
+        );
         let later = |cell: usize| targets.partition_point(|target| target.cells <= cell);
-        let monitor = monitor.split(blocks.clone().map(|block| (targets.len() - later(block.start)) as f64).sum());
+        let monitor = monitor.split(
+            blocks
+                .clone()
+                .map(|block| (targets.len() - later(block.start)) as f64)
+                .sum(),
+        );
         let mut weights = Vec::new();
         for block in blocks {
             let (first, inner) = (later(block.start), block.len() * each);
-            for rows in pieces(targets.len() - first, WEIGHTS / inner).map(|rows| first + rows.start..first + rows.end)
+            for rows in pieces(targets.len() - first, WEIGHTS / inner)
+                .map(|rows| first + rows.start..first + rows.end)
             {
                 weights.resize(rows.len() * inner, T::zero());
-                weights.par_chunks_exact_mut(inner).zip(&targets[rows.clone()]).for_each_init(
-                    || vec![0.0; each],
-                    |exact, (row, target)| {
-                        for (out, cell) in row.chunks_exact_mut(each).zip(block.clone()) {
-                            self.weights.fill(cell, target, exact);
-                            out.iter_mut().zip(&*exact).for_each(|(out, &weight)| *out = T::narrow(weight));
-                        }
-                    },
-                );
+                weights
+                    .par_chunks_exact_mut(inner)
+                    .zip(&targets[rows.clone()])
+                    .for_each_init(
+                        || vec![0.0; each],
+                        |exact, (row, target)| {
+                            for (out, cell) in row.chunks_exact_mut(each).zip(block.clone()) {
+                                self.weights.fill(cell, target, exact);
+                                out.iter_mut()
+                                    .zip(&*exact)
+                                    .for_each(|(out, &weight)| *out = T::narrow(weight));
+                            }
+                        },
+                    );
                 visit(rows.clone(), block.clone(), matrix(&weights, rows.len()))?;
                 monitor.advance(rows.len() as f64)?;
             }
@@ -77,12 +103,25 @@ impl<'a, T: Real> Quadratic<'a, T> {
     }
 
     /// `[target][word]`.
-    fn product(&self, targets: &[Target], sources: ArrayView2<'_, T>, monitor: &Monitor) -> Result<Array2<T>> {
-        let (each, mut out) =
-            (sources.ncols() / self.weights.grid.cells(), Array2::zeros((targets.len(), sources.nrows())));
+    fn product(
+        &self,
+        targets: &[Target],
+        sources: ArrayView2<'_, T>,
+        monitor: &Monitor,
+    ) -> Result<Array2<T>> {
+        let (each, mut out) = (
+            sources.ncols() / self.weights.grid.cells(),
+            Array2::zeros((targets.len(), sources.nrows())),
+        );
         self.for_each_block(targets, each, monitor, |rows, cells, weights| {
             let own = sources.slice(s![.., cells.start * each..cells.end * each]);
-            add_products(self.gpu, out.slice_mut(s![rows, ..]), weights, own, &monitor.uncounted())
+            add_products(
+                self.gpu,
+                out.slice_mut(s![rows, ..]),
+                weights,
+                own,
+                &monitor.uncounted(),
+            )
         })?;
         Ok(out)
     }
@@ -106,23 +145,44 @@ fn matrix<T>(values: &[T], rows: usize) -> ArrayView2<'_, T> {
 impl<T: Real> Convolver<T> for Quadratic<'_, T> {
     fn group(&self, level: usize) -> (usize, bool) {
         let cached = level == self.plan.layout.depth && self.last_row.is_some();
-        (if cached { 1 << 16 } else { SOURCES } / (self.weights.grid.cells() * self.plan.sources(level)), cached)
+        (
+            if cached { 1 << 16 } else { SOURCES }
+                / (self.weights.grid.cells() * self.plan.sources(level)),
+            cached,
+        )
     }
 
     fn apply(&self, level: usize, sources: &[T], monitor: &Monitor) -> Result<Convolved<T>> {
-        let sources = matrix(sources, sources.len() / (self.weights.grid.cells() * self.plan.sources(level)));
+        let sources = matrix(
+            sources,
+            sources.len() / (self.weights.grid.cells() * self.plan.sources(level)),
+        );
         if level < self.plan.layout.depth {
-            let nodes = self.product(&self.nodes, sources, monitor)?.t().iter().copied().collect();
+            let nodes = self
+                .product(&self.nodes, sources, monitor)?
+                .t()
+                .iter()
+                .copied()
+                .collect();
             return Ok(Convolved {
                 nodes,
-                readouts: self.product(&self.readouts, sources, &monitor.uncounted())?.reversed_axes(),
+                readouts: self
+                    .product(&self.readouts, sources, &monitor.uncounted())?
+                    .reversed_axes(),
             });
         }
         let readouts = match &self.last_row {
-            Some(row) => monitor.advance(1.0).map(|()| sources.dot(&ndarray::aview1(row)).insert_axis(Axis(1)))?,
-            None => self.product(&self.readouts, sources, monitor)?.reversed_axes(),
+            Some(row) => monitor
+                .advance(1.0)
+                .map(|()| sources.dot(&ndarray::aview1(row)).insert_axis(Axis(1)))?,
+            None => self
+                .product(&self.readouts, sources, monitor)?
+                .reversed_axes(),
         };
-        Ok(Convolved { nodes: Vec::new(), readouts })
+        Ok(Convolved {
+            nodes: Vec::new(),
+            readouts,
+        })
     }
 
     fn pull(
@@ -134,22 +194,47 @@ impl<T: Real> Convolver<T> for Quadratic<'_, T> {
         monitor: &Monitor,
     ) -> Result<()> {
         let (words, each) = (given.readouts.nrows(), self.plan.sources(level));
-        let (sources, mut sources_bar) = (matrix(sources, words), Array2::<T>::zeros((words, sources.len() / words)));
+        let (sources, mut sources_bar) = (
+            matrix(sources, words),
+            Array2::<T>::zeros((words, sources.len() / words)),
+        );
         let nodes = (!given.nodes.is_empty()).then(|| (&self.nodes, matrix(&given.nodes, words)));
-        for (targets, given) in nodes.into_iter().chain([(&self.readouts, given.readouts.view())]) {
+        for (targets, given) in nodes
+            .into_iter()
+            .chain([(&self.readouts, given.readouts.view())])
+        {
             self.for_each_block(targets, each, monitor, |rows, cells, weights| {
-                let (given, own) = (given.slice(s![.., rows.clone()]), s![.., cells.start * each..cells.end * each]);
-                add_products(self.gpu, sources_bar.slice_mut(own), given, weights.t(), monitor)?;
+                let (given, own) = (
+                    given.slice(s![.., rows.clone()]),
+                    s![.., cells.start * each..cells.end * each],
+                );
+                add_products(
+                    self.gpu,
+                    sources_bar.slice_mut(own),
+                    given,
+                    weights.t(),
+                    monitor,
+                )?;
                 if self.plan.differentiated {
                     let mut weights_bar = Array2::<T>::zeros(weights.dim());
-                    add_products(self.gpu, weights_bar.view_mut(), given.t(), sources.slice(own).t(), monitor)?;
+                    add_products(
+                        self.gpu,
+                        weights_bar.view_mut(),
+                        given.t(),
+                        sources.slice(own).t(),
+                        monitor,
+                    )?;
                     let weights_bar: Vec<f64> = weights_bar.iter().map(|&bar| bar.into()).collect();
-                    self.weights.pull(cells, &targets[rows], &weights_bar, out.family)?;
+                    self.weights
+                        .pull(cells, &targets[rows], &weights_bar, out.family)?;
                 }
                 Ok(())
             })?;
         }
-        out.sources.iter_mut().zip(sources_bar).for_each(|(sum, bar)| *sum += bar);
+        out.sources
+            .iter_mut()
+            .zip(sources_bar)
+            .for_each(|(sum, bar)| *sum += bar);
         Ok(())
     }
 }

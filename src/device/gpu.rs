@@ -48,9 +48,13 @@ pub(super) fn adapters() -> Vec<wgpu::Adapter> {
                 flags: descriptor.flags,
                 ..wgpu::InstanceDescriptor::new_without_display_handle_from_env()
             };
-            let mut found = pollster::block_on(wgpu::Instance::new(descriptor).enumerate_adapters(backends));
+            let mut found =
+                pollster::block_on(wgpu::Instance::new(descriptor).enumerate_adapters(backends));
             found.retain(|adapter| {
-                adapter.get_downlevel_capabilities().flags.contains(wgpu::DownlevelFlags::COMPUTE_SHADERS)
+                adapter
+                    .get_downlevel_capabilities()
+                    .flags
+                    .contains(wgpu::DownlevelFlags::COMPUTE_SHADERS)
             });
             found
         };
@@ -67,7 +71,9 @@ pub(super) fn adapters() -> Vec<wgpu::Adapter> {
         });
         found
     };
-    ADAPTERS.get_or_init(|| catch_unwind(find).unwrap_or_default()).clone()
+    ADAPTERS
+        .get_or_init(|| catch_unwind(find).unwrap_or_default())
+        .clone()
 }
 
 pub(super) fn is_software(info: &wgpu::AdapterInfo) -> bool {
@@ -75,11 +81,23 @@ pub(super) fn is_software(info: &wgpu::AdapterInfo) -> bool {
 }
 
 pub(super) fn describe(info: &wgpu::AdapterInfo) -> String {
-    format!("{}, {}, {}", info.name, info.backend, if is_software(info) { "software" } else { "hardware" })
+    format!(
+        "{}, {}, {}",
+        info.name,
+        info.backend,
+        if is_software(info) {
+            "software"
+        } else {
+            "hardware"
+        }
+    )
 }
 
 pub(super) fn failure(cause: impl std::fmt::Display) -> Error {
-    error!(Device, "the GPU failed or was lost ({cause}); open the device again, or use the CPU (--device cpu)")
+    error!(
+        Device,
+        "the GPU failed or was lost ({cause}); open the device again, or use the CPU (--device cpu)"
+    )
 }
 
 impl Gpu {
@@ -90,7 +108,8 @@ impl Gpu {
             required_limits: adapter.limits(),
             ..Default::default()
         };
-        let (device, queue) = pollster::block_on(adapter.request_device(&descriptor)).map_err(failure)?;
+        let (device, queue) =
+            pollster::block_on(adapter.request_device(&descriptor)).map_err(failure)?;
         Self::new(device, queue)
     }
 
@@ -98,10 +117,15 @@ impl Gpu {
         let (info, limits) = (device.adapter_info(), device.limits());
         ensure!(
             limits.max_storage_buffers_per_shader_stage >= BINDINGS
-                && limits.max_compute_invocations_per_workgroup.min(limits.max_compute_workgroup_size_x) as usize
+                && limits
+                    .max_compute_invocations_per_workgroup
+                    .min(limits.max_compute_workgroup_size_x) as usize
                     >= WORKGROUP
                 && limits.max_compute_workgroups_per_dimension > 0
-                && limits.max_storage_buffer_binding_size.min(limits.max_buffer_size) >= 4096,
+                && limits
+                    .max_storage_buffer_binding_size
+                    .min(limits.max_buffer_size)
+                    >= 4096,
             Device,
             "the device's limits are too low: it needs {BINDINGS} storage buffers of 4 KiB and workgroups of {WORKGROUP}; request wgpu's downlevel_defaults or more"
         );
@@ -124,27 +148,47 @@ impl Gpu {
 
     /// The most numbers in a buffer, and the most invocations in a dispatch.
     pub fn capacity<T>(&self) -> usize {
-        let bytes = self.limits.max_storage_buffer_binding_size.min(self.limits.max_buffer_size);
-        let invocations =
-            u64::from(self.limits.max_compute_workgroups_per_dimension).pow(2).saturating_mul(WORKGROUP as u64);
-        (bytes / size_of::<T>() as u64).min(invocations).min(MOST_ELEMENTS) as usize
+        let bytes = self
+            .limits
+            .max_storage_buffer_binding_size
+            .min(self.limits.max_buffer_size);
+        let invocations = u64::from(self.limits.max_compute_workgroups_per_dimension)
+            .pow(2)
+            .saturating_mul(WORKGROUP as u64);
+        (bytes / size_of::<T>() as u64)
+            .min(invocations)
+            .min(MOST_ELEMENTS) as usize
     }
 
     /// Runs wgpu calls so that their errors and panics come back as `Err`.
     pub fn guarded<R>(&self, calls: impl FnOnce() -> Result<R>) -> Result<R> {
         let scoped = || {
-            let scopes = [ErrorFilter::Validation, ErrorFilter::OutOfMemory, ErrorFilter::Internal]
-                .map(|filter| self.device.push_error_scope(filter));
+            let scopes = [
+                ErrorFilter::Validation,
+                ErrorFilter::OutOfMemory,
+                ErrorFilter::Internal,
+            ]
+            .map(|filter| self.device.push_error_scope(filter));
             // Caught inside the scopes, which must be popped in order.
             let result = catch_unwind(AssertUnwindSafe(calls));
-            let errors: Vec<_> = scopes.into_iter().rev().filter_map(|scope| pollster::block_on(scope.pop())).collect();
-            errors.first().map_or(result, |error| Ok(Err(failure(error))))
+            let errors: Vec<_> = scopes
+                .into_iter()
+                .rev()
+                .filter_map(|scope| pollster::block_on(scope.pop()))
+                .collect();
+            errors
+                .first()
+                .map_or(result, |error| Ok(Err(failure(error))))
         };
-        catch_unwind(AssertUnwindSafe(scoped)).and_then(|result| result).unwrap_or_else(|panic| {
-            let text =
-                panic.downcast_ref::<String>().map(String::as_str).or_else(|| panic.downcast_ref::<&str>().copied());
-            Err(failure(text.unwrap_or("no reason given")))
-        })
+        catch_unwind(AssertUnwindSafe(scoped))
+            .and_then(|result| result)
+            .unwrap_or_else(|panic| {
+                let text = panic
+                    .downcast_ref::<String>()
+                    .map(String::as_str)
+                    .or_else(|| panic.downcast_ref::<&str>().copied());
+                Err(failure(text.unwrap_or("no reason given")))
+            })
     }
 
     /// A storage buffer of zeros.
@@ -164,7 +208,8 @@ impl Gpu {
 
     pub fn upload<T: bytemuck::Pod>(&self, values: &[T]) -> Result<wgpu::Buffer> {
         let buffer = self.zeros::<T>(values.len())?;
-        self.queue.write_buffer(&buffer, 0, bytemuck::cast_slice(values));
+        self.queue
+            .write_buffer(&buffer, 0, bytemuck::cast_slice(values));
         Ok(buffer)
     }
 
@@ -183,20 +228,29 @@ impl Gpu {
                 binding,
                 visibility: wgpu::ShaderStages::COMPUTE,
                 ty: wgpu::BindingType::Buffer {
-                    ty: wgpu::BufferBindingType::Storage { read_only: binding == 1 },
+                    ty: wgpu::BufferBindingType::Storage {
+                        read_only: binding == 1,
+                    },
                     has_dynamic_offset: binding == 0,
                     min_binding_size: None,
                 },
                 count: None,
             };
             let entries: Vec<_> = (0..BINDINGS).map(entry).collect();
-            self.device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries })
+            self.device
+                .create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor {
+                    label: None,
+                    entries: &entries,
+                })
         })
     }
 
     /// The pipeline of a variant, compiled on first use.
     pub fn pipeline(&self, variant: &Variant) -> Result<wgpu::ComputePipeline> {
-        let mut pipelines = self.pipelines.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut pipelines = self
+            .pipelines
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner);
         if let Some(pipeline) = pipelines.get(variant) {
             return Ok(pipeline.clone());
         }
@@ -205,36 +259,50 @@ impl Gpu {
             let pipeline = self.compile(variant);
             super::recorder::warm_up(self, &pipeline).map(|()| pipeline)
         })?;
-        *self.compile_time.lock().unwrap_or_else(PoisonError::into_inner) += started.elapsed();
+        *self
+            .compile_time
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner) += started.elapsed();
         pipelines.insert(variant.clone(), pipeline.clone());
         Ok(pipeline)
     }
 
     /// The time spent on compiling shaders so far.
     pub fn compile_time(&self) -> Duration {
-        *self.compile_time.lock().unwrap_or_else(PoisonError::into_inner)
+        *self
+            .compile_time
+            .lock()
+            .unwrap_or_else(PoisonError::into_inner)
     }
 
     fn compile(&self, variant: &Variant) -> wgpu::ComputePipeline {
         let source = wgpu::ShaderSource::Wgsl(variant.source().into());
-        let module = self.device.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source });
+        let module = self
+            .device
+            .create_shader_module(wgpu::ShaderModuleDescriptor {
+                label: None,
+                source,
+            });
         let layouts = [Some(self.layout())];
-        let layout = self.device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
-            label: None,
-            bind_group_layouts: &layouts,
-            immediate_size: 0,
-        });
-        self.device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
-            label: None,
-            layout: Some(&layout),
-            module: &module,
-            entry_point: Some("main"),
-            // No shader reads workgroup memory before writing it, and zeroing it compiles slowly on GL.
-            compilation_options: wgpu::PipelineCompilationOptions {
-                zero_initialize_workgroup_memory: false,
-                ..Default::default()
-            },
-            cache: None,
-        })
+        let layout = self
+            .device
+            .create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+                label: None,
+                bind_group_layouts: &layouts,
+                immediate_size: 0,
+            });
+        self.device
+            .create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+                label: None,
+                layout: Some(&layout),
+                module: &module,
+                entry_point: Some("main"),
+                // No shader reads workgroup memory before writing it, and zeroing it compiles slowly on GL.
+                compilation_options: wgpu::PipelineCompilationOptions {
+                    zero_initialize_workgroup_memory: false,
+                    ..Default::default()
+                },
+                cache: None,
+            })
     }
 }

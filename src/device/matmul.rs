@@ -11,7 +11,12 @@ use crate::numeric::pieces;
 use crate::progress::Monitor;
 use crate::{Precision, Result};
 
-job_struct!(Job { rows, columns, inner, right });
+job_struct!(Job {
+    rows,
+    columns,
+    inner,
+    right
+});
 
 const TILE: usize = 8;
 
@@ -44,7 +49,10 @@ pub(crate) fn add_products<T: Real>(
         return gpu.guarded(|| on_gpu(gpu, out, left, right, monitor));
     }
     // Fixed blocks keep the order of the sums independent of the number of threads.
-    let blocks: Vec<_> = out.axis_chunks_iter_mut(Axis(0), 128).zip(left.axis_chunks_iter(Axis(0), 128)).collect();
+    let blocks: Vec<_> = out
+        .axis_chunks_iter_mut(Axis(0), 128)
+        .zip(left.axis_chunks_iter(Axis(0), 128))
+        .collect();
     blocks.into_par_iter().try_for_each(|(mut out, left)| {
         ndarray::linalg::general_mat_mul(T::one(), &left, &right.t(), T::one(), &mut out);
         monitor.advance(0.0)
@@ -69,31 +77,49 @@ fn on_gpu<T: Real>(
     let mut recorder = Recorder::<T>::new(gpu, monitor);
     for (rows, columns) in &blocks {
         let sums = gpu.zeros::<T>(rows.len() * columns.len())?;
-        let (height, width) = (rows.len().next_multiple_of(TILE), columns.len().next_multiple_of(lanes * TILE));
+        let (height, width) = (
+            rows.len().next_multiple_of(TILE),
+            columns.len().next_multiple_of(lanes * TILE),
+        );
         // Short sums also keep the rounding of f32 small.
-        for inner in pieces(left.ncols(), (gpu.capacity::<T>() / (height + width)).min(1024)) {
+        for inner in pieces(
+            left.ncols(),
+            (gpu.capacity::<T>() / (height + width)).min(1024),
+        ) {
             let mut input = Vec::with_capacity(inner.len() * (height + width));
-            append_panels(&mut input, left.slice(s![rows.clone(), inner.clone()]), TILE);
+            append_panels(
+                &mut input,
+                left.slice(s![rows.clone(), inner.clone()]),
+                TILE,
+            );
             let job = Job {
                 rows: rows.len() as u32,
                 columns: columns.len() as u32,
                 inner: inner.len() as u32,
                 right: input.len() as u32,
             };
-            append_panels(&mut input, right.slice(s![columns.clone(), inner.clone()]), lanes * TILE);
+            append_panels(
+                &mut input,
+                right.slice(s![columns.clone(), inner.clone()]),
+                lanes * TILE,
+            );
             recorder.dispatch(Dispatch {
                 pipeline: &pipeline,
                 job,
                 buffers: [&unused, &sums, &gpu.upload::<T>(&input)?],
                 invocations: height * width / (TILE * TILE),
                 // Uploads count too, so that few inputs wait in memory.
-                multiply_adds: (rows.len() * columns.len() * inner.len() + 256 * input.len()) as f64,
+                multiply_adds: (rows.len() * columns.len() * inner.len() + 256 * input.len())
+                    as f64,
             })?;
         }
         recorder.read(&sums, 0..rows.len() * columns.len())?;
     }
     for ((rows, columns), sums) in blocks.into_iter().zip(recorder.finish()?) {
-        out.slice_mut(s![rows, columns]).iter_mut().zip(sums).for_each(|(out, sum)| *out += sum);
+        out.slice_mut(s![rows, columns])
+            .iter_mut()
+            .zip(sums)
+            .for_each(|(out, sum)| *out += sum);
     }
     Ok(())
 }

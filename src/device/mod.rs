@@ -29,14 +29,24 @@ pub struct Device {
 impl Device {
     /// A hardware GPU for the calls whose precision and tolerance it can meet, else the CPU.
     pub fn auto() -> Result<Self> {
-        let hardware = gpu::adapters().into_iter().filter(|adapter| !gpu::is_software(&adapter.get_info()));
-        let gpu = hardware.filter_map(|adapter| Gpu::open(&adapter).ok()).next();
-        Ok(Self { gpu: gpu.map(Arc::new), may_use_cpu: true })
+        let hardware = gpu::adapters()
+            .into_iter()
+            .filter(|adapter| !gpu::is_software(&adapter.get_info()));
+        let gpu = hardware
+            .filter_map(|adapter| Gpu::open(&adapter).ok())
+            .next();
+        Ok(Self {
+            gpu: gpu.map(Arc::new),
+            may_use_cpu: true,
+        })
     }
 
     /// The CPU, with the widest SIMD that it has.
     pub fn cpu() -> Self {
-        Self { gpu: None, may_use_cpu: true }
+        Self {
+            gpu: None,
+            may_use_cpu: true,
+        }
     }
 
     /// The best adapter, which is a software one if there is no other. Never the CPU path.
@@ -54,15 +64,24 @@ impl Device {
         );
         let last = adapters.len() - 1;
         let adapter = adapters.get(index).ok_or_else(|| {
-            error!(Device, "there is no adapter {index}; `vsig devices` lists the adapters 0 to {last}")
+            error!(
+                Device,
+                "there is no adapter {index}; `vsig devices` lists the adapters 0 to {last}"
+            )
         })?;
-        Ok(Self { gpu: Some(Arc::new(Gpu::open(adapter)?)), may_use_cpu: false })
+        Ok(Self {
+            gpu: Some(Arc::new(Gpu::open(adapter)?)),
+            may_use_cpu: false,
+        })
     }
 
     /// A device that the caller has opened. Its limits are respected and its callbacks are left
     /// alone. f64 needs [`wgpu::Features::SHADER_F64`].
     pub fn from_wgpu(device: wgpu::Device, queue: wgpu::Queue) -> Result<Self> {
-        Ok(Self { gpu: Some(Arc::new(Gpu::new(device, queue)?)), may_use_cpu: false })
+        Ok(Self {
+            gpu: Some(Arc::new(Gpu::new(device, queue)?)),
+            may_use_cpu: false,
+        })
     }
 
     /// The adapters that can run compute shaders, best first.
@@ -76,8 +95,16 @@ impl Device {
     }
 
     /// Runs a call, and notes its time in its report.
-    pub(crate) fn timed<T>(&self, call: impl FnOnce() -> Result<Computed<T>>) -> Result<Computed<T>> {
-        let compile_time = || self.gpu.as_ref().map(|gpu| gpu.compile_time()).unwrap_or_default();
+    pub(crate) fn timed<T>(
+        &self,
+        call: impl FnOnce() -> Result<Computed<T>>,
+    ) -> Result<Computed<T>> {
+        let compile_time = || {
+            self.gpu
+                .as_ref()
+                .map(|gpu| gpu.compile_time())
+                .unwrap_or_default()
+        };
         let (started, compiled_before) = (std::time::Instant::now(), compile_time());
         let mut computed = call()?;
         let (whole, compiling) = (started.elapsed(), compile_time() - compiled_before);
@@ -99,15 +126,28 @@ impl Device {
         attempt: impl Fn(Executor) -> Result<R>,
     ) -> Result<R> {
         let cpu = Executor::cpu(precision.unwrap_or(Precision::F64));
-        let Some(gpu) = &self.gpu else { return attempt(cpu) };
+        let Some(gpu) = &self.gpu else {
+            return attempt(cpu);
+        };
         let wanted = precision.unwrap_or(Precision::F32);
         if wanted == Precision::F64 && !gpu.has_f64() {
-            ensure!(self.may_use_cpu, Unsupported, "{self} has no f64; use --precision f32 or --device cpu");
+            ensure!(
+                self.may_use_cpu,
+                Unsupported,
+                "{self} has no f64; use --precision f32 or --device cpu"
+            );
             return attempt(cpu);
         }
         let can_widen = self.may_use_cpu && precision.is_none();
-        match attempt(Executor { gpu: Some(gpu.clone()), precision: wanted, can_widen }) {
-            Err(error) if can_widen && matches!(error.kind(), ErrorKind::Tolerance | ErrorKind::Overflow) => {
+        match attempt(Executor {
+            gpu: Some(gpu.clone()),
+            precision: wanted,
+            can_widen,
+        }) {
+            Err(error)
+                if can_widen
+                    && matches!(error.kind(), ErrorKind::Tolerance | ErrorKind::Overflow) =>
+            {
                 attempt(cpu)
             }
             result => result,
@@ -154,9 +194,17 @@ impl Adapter {
 
 impl fmt::Display for Adapter {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let precisions = if self.supports(Precision::F64) { "f32 and f64" } else { "f32" };
+        let precisions = if self.supports(Precision::F64) {
+            "f32 and f64"
+        } else {
+            "f32"
+        };
         let binding = self.limits.max_storage_buffer_binding_size >> 20;
-        write!(f, "{}, {precisions}, bindings of {binding} MiB", gpu::describe(&self.info))
+        write!(
+            f,
+            "{}, {precisions}, bindings of {binding} MiB",
+            gpu::describe(&self.info)
+        )
     }
 }
 
@@ -171,7 +219,11 @@ pub(crate) struct Executor {
 
 impl Executor {
     pub fn cpu(precision: Precision) -> Self {
-        Self { gpu: None, precision, can_widen: false }
+        Self {
+            gpu: None,
+            precision,
+            can_widen: false,
+        }
     }
 
     pub fn name(&self) -> &str {
@@ -203,13 +255,29 @@ mod tests {
     #[test]
     fn an_automatic_device_widens_and_a_chosen_one_does_not() {
         let needs_f64 = |executor: Executor| {
-            ensure!(executor.precision == Precision::F64, Tolerance, "out of reach");
+            ensure!(
+                executor.precision == Precision::F64,
+                Tolerance,
+                "out of reach"
+            );
             Ok(executor.name().to_owned())
         };
         let chosen = Device::gpu().unwrap();
-        let automatic = Device { may_use_cpu: true, ..chosen.clone() };
+        let automatic = Device {
+            may_use_cpu: true,
+            ..chosen.clone()
+        };
         assert_eq!(automatic.execute(None, needs_f64).unwrap(), "cpu");
-        assert_eq!(automatic.execute(Some(Precision::F32), needs_f64).unwrap_err().kind(), ErrorKind::Tolerance);
-        assert_eq!(chosen.execute(None, needs_f64).unwrap_err().kind(), ErrorKind::Tolerance);
+        assert_eq!(
+            automatic
+                .execute(Some(Precision::F32), needs_f64)
+                .unwrap_err()
+                .kind(),
+            ErrorKind::Tolerance
+        );
+        assert_eq!(
+            chosen.execute(None, needs_f64).unwrap_err().kind(),
+            ErrorKind::Tolerance
+        );
     }
 }

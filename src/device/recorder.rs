@@ -63,14 +63,19 @@ struct Mapping {
 impl Mapping {
     fn start(staging: Buffer) -> Self {
         let (sender, mapped) = mpsc::channel();
-        staging.map_async(wgpu::MapMode::Read, .., move |result| drop(sender.send(result)));
+        staging.map_async(wgpu::MapMode::Read, .., move |result| {
+            drop(sender.send(result))
+        });
         Self { staging, mapped }
     }
 
     /// After `Device::destroy` no error scope fills: a failed map is the only sign.
     fn view(&self) -> Result<wgpu::BufferView> {
         // Another thread's poll may be about to run the callback.
-        self.mapped.recv_timeout(std::time::Duration::from_secs(60)).map_err(failure)?.map_err(failure)?;
+        self.mapped
+            .recv_timeout(std::time::Duration::from_secs(60))
+            .map_err(failure)?
+            .map_err(failure)?;
         self.staging.get_mapped_range(..).map_err(failure)
     }
 }
@@ -82,7 +87,9 @@ pub(super) fn warm_up(gpu: &Gpu, pipeline: &ComputePipeline) -> Result<()> {
     recorder.controls.resize(SLOT, 0);
     // Each buffer must hold one of the largest elements that a shader declares.
     let spare = || gpu.zeros::<f64>(4);
-    recorder.dispatches.push((pipeline.clone(), [spare()?, spare()?, spare()?], 1));
+    recorder
+        .dispatches
+        .push((pipeline.clone(), [spare()?, spare()?, spare()?], 1));
     recorder.finish().map(drop)
 }
 
@@ -118,11 +125,23 @@ impl<'a, T: bytemuck::Pod> Recorder<'a, T> {
         if dispatch.invocations == 0 {
             return Ok(());
         }
-        let control = Control { invocations: dispatch.invocations as u32, zero: 0, ran: 0, cut_short: 0 };
-        self.controls.extend_from_slice(bytemuck::bytes_of(&control));
-        self.controls.extend_from_slice(bytemuck::bytes_of(&dispatch.job));
-        self.controls.resize(self.controls.len().next_multiple_of(SLOT), 0);
-        self.dispatches.push((dispatch.pipeline.clone(), dispatch.buffers.map(Buffer::clone), dispatch.invocations));
+        let control = Control {
+            invocations: dispatch.invocations as u32,
+            zero: 0,
+            ran: 0,
+            cut_short: 0,
+        };
+        self.controls
+            .extend_from_slice(bytemuck::bytes_of(&control));
+        self.controls
+            .extend_from_slice(bytemuck::bytes_of(&dispatch.job));
+        self.controls
+            .resize(self.controls.len().next_multiple_of(SLOT), 0);
+        self.dispatches.push((
+            dispatch.pipeline.clone(),
+            dispatch.buffers.map(Buffer::clone),
+            dispatch.invocations,
+        ));
         self.multiply_adds += dispatch.multiply_adds;
         // About a tenth of a second: under every watchdog, and often enough for progress.
         let enough = if self.gpu.software { 5e8 } else { 1e10 };
@@ -145,14 +164,32 @@ impl<'a, T: bytemuck::Pod> Recorder<'a, T> {
     }
 
     /// Copies numbers as they are after the dispatches so far.
-    pub fn copy(&mut self, from: &Buffer, range: Range<usize>, to: &Buffer, start: usize) -> Result<()> {
+    pub fn copy(
+        &mut self,
+        from: &Buffer,
+        range: Range<usize>,
+        to: &Buffer,
+        start: usize,
+    ) -> Result<()> {
         if !self.dispatches.is_empty() {
             self.submit()?;
         }
-        let (mut encoder, bytes) =
-            (self.gpu.device.create_command_encoder(&Default::default()), |count| (count * size_of::<T>()) as u64);
-        encoder.copy_buffer_to_buffer(from, bytes(range.start), to, bytes(start), bytes(range.len()));
-        self.gpu.queue.submit([encoder.finish()]).map(drop).ok_or_else(|| failure("the queue refused the work"))
+        let (mut encoder, bytes) = (
+            self.gpu.device.create_command_encoder(&Default::default()),
+            |count| (count * size_of::<T>()) as u64,
+        );
+        encoder.copy_buffer_to_buffer(
+            from,
+            bytes(range.start),
+            to,
+            bytes(start),
+            bytes(range.len()),
+        );
+        self.gpu
+            .queue
+            .submit([encoder.finish()])
+            .map(drop)
+            .ok_or_else(|| failure("the queue refused the work"))
     }
 
     /// A new buffer with such a copy.
@@ -179,21 +216,35 @@ impl<'a, T: bytemuck::Pod> Recorder<'a, T> {
     pub fn submit(&mut self) -> Result<()> {
         let gpu = self.gpu;
         let used = self.controls.len();
-        let controls =
-            gpu.buffer(used.max(SLOT), BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST);
+        let controls = gpu.buffer(
+            used.max(SLOT),
+            BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST,
+        );
         gpu.queue.write_buffer(&controls, 0, &self.controls);
         let mut encoder = gpu.device.create_command_encoder(&Default::default());
         self.encode(&mut encoder, &controls);
         let mut stage = |buffer: &Buffer, bytes: Range<usize>| {
             let staging = gpu.buffer(bytes.len(), BufferUsages::MAP_READ | BufferUsages::COPY_DST);
-            encoder.copy_buffer_to_buffer(buffer, bytes.start as u64, &staging, 0, bytes.len() as u64);
+            encoder.copy_buffer_to_buffer(
+                buffer,
+                bytes.start as u64,
+                &staging,
+                0,
+                bytes.len() as u64,
+            );
             staging
         };
         let controls = stage(&controls, 0..used.max(SLOT));
         let size = size_of::<T>();
-        let reads: Vec<_> =
-            self.reads.drain(..).map(|(buffer, range)| stage(&buffer, range.start * size..range.end * size)).collect();
-        let index = gpu.queue.submit([encoder.finish()]).ok_or_else(|| failure("the queue refused the work"))?;
+        let reads: Vec<_> = self
+            .reads
+            .drain(..)
+            .map(|(buffer, range)| stage(&buffer, range.start * size..range.end * size))
+            .collect();
+        let index = gpu
+            .queue
+            .submit([encoder.finish()])
+            .ok_or_else(|| failure("the queue refused the work"))?;
         self.in_flight.push_back(Submission {
             index,
             controls: Mapping::start(controls),
@@ -210,20 +261,29 @@ impl<'a, T: bytemuck::Pod> Recorder<'a, T> {
         let mut pass = encoder.begin_compute_pass(&Default::default());
         let mut groups: Vec<(&[Buffer; 3], wgpu::BindGroup)> = Vec::new();
         for (slot, (pipeline, buffers, invocations)) in self.dispatches.iter().enumerate() {
-            let known = groups.iter().rposition(|(bound, _)| *bound == buffers).unwrap_or_else(|| {
-                let control =
-                    wgpu::BufferBinding { buffer: controls, offset: 0, size: wgpu::BufferSize::new(SLOT as u64) };
-                let resources = std::iter::once(wgpu::BindingResource::Buffer(control))
-                    .chain(buffers.iter().map(Buffer::as_entire_binding));
-                let entries: Vec<_> = (0..)
-                    .zip(resources)
-                    .map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource })
-                    .collect();
-                let descriptor =
-                    wgpu::BindGroupDescriptor { label: None, layout: self.gpu.layout(), entries: &entries };
-                groups.push((buffers, self.gpu.device.create_bind_group(&descriptor)));
-                groups.len() - 1
-            });
+            let known = groups
+                .iter()
+                .rposition(|(bound, _)| *bound == buffers)
+                .unwrap_or_else(|| {
+                    let control = wgpu::BufferBinding {
+                        buffer: controls,
+                        offset: 0,
+                        size: wgpu::BufferSize::new(SLOT as u64),
+                    };
+                    let resources = std::iter::once(wgpu::BindingResource::Buffer(control))
+                        .chain(buffers.iter().map(Buffer::as_entire_binding));
+                    let entries: Vec<_> = (0..)
+                        .zip(resources)
+                        .map(|(binding, resource)| wgpu::BindGroupEntry { binding, resource })
+                        .collect();
+                    let descriptor = wgpu::BindGroupDescriptor {
+                        label: None,
+                        layout: self.gpu.layout(),
+                        entries: &entries,
+                    };
+                    groups.push((buffers, self.gpu.device.create_bind_group(&descriptor)));
+                    groups.len() - 1
+                });
             let workgroups = invocations.div_ceil(WORKGROUP) as u32;
             let lines = workgroups.div_ceil(self.gpu.limits.max_compute_workgroups_per_dimension);
             pass.set_pipeline(pipeline);
@@ -238,7 +298,10 @@ impl<'a, T: bytemuck::Pod> Recorder<'a, T> {
         {
             self.gpu
                 .device
-                .poll(wgpu::PollType::Wait { submission_index: Some(submission.index), timeout: None })
+                .poll(wgpu::PollType::Wait {
+                    submission_index: Some(submission.index),
+                    timeout: None,
+                })
                 .map_err(failure)?;
             for slot in submission.controls.view()?.chunks_exact(SLOT) {
                 let control: Control = bytemuck::pod_read_unaligned(&slot[..size_of::<Control>()]);
@@ -253,7 +316,8 @@ impl<'a, T: bytemuck::Pod> Recorder<'a, T> {
                 );
             }
             for read in &submission.reads {
-                self.results.push(bytemuck::pod_collect_to_vec(&read.view()?));
+                self.results
+                    .push(bytemuck::pod_collect_to_vec(&read.view()?));
             }
             self.monitor.advance(submission.progress)?;
         }

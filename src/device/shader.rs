@@ -20,7 +20,12 @@ pub(crate) struct Variant {
 
 impl Variant {
     pub fn new(precision: Precision, files: &[&'static str]) -> Self {
-        Self { precision, files: files.to_vec(), sizes: vec![("WORKGROUP", WORKGROUP, false)], flags: Vec::new() }
+        Self {
+            precision,
+            files: files.to_vec(),
+            sizes: vec![("WORKGROUP", WORKGROUP, false)],
+            flags: Vec::new(),
+        }
     }
 
     pub fn size(self, name: &'static str, value: usize) -> Self {
@@ -51,7 +56,9 @@ impl Variant {
             let _ = writeln!(text, "const {name} = {value};");
         }
         text.push_str(include_str!("../../shaders/common.wgsl"));
-        self.files.iter().for_each(|file| self.unroll(file, &mut text));
+        self.files
+            .iter()
+            .for_each(|file| self.unroll(file, &mut text));
         text
     }
 
@@ -78,8 +85,13 @@ impl Variant {
     fn unrolled_loop<'a>(&self, code: &'a str) -> Option<(&'a str, usize, &'a str, &'a str)> {
         let (header, code) = code.split_once('{')?;
         let (index, header) = header.strip_prefix("for (var ")?.split_once(" = 0u; ")?;
-        let bound = header.strip_prefix(&format!("{index} < "))?.strip_suffix(&format!("; {index}++) "))?;
-        let &(_, trips, _) = self.sizes.iter().find(|&&(name, _, unroll)| unroll && name == bound)?;
+        let bound = header
+            .strip_prefix(&format!("{index} < "))?
+            .strip_suffix(&format!("; {index}++) "))?;
+        let &(_, trips, _) = self
+            .sizes
+            .iter()
+            .find(|&&(name, _, unroll)| unroll && name == bound)?;
         let mut open = 1;
         let end = code.find(|letter| {
             open += i32::from(letter == '{') - i32::from(letter == '}');
@@ -111,30 +123,52 @@ pub(crate) fn check(variant: &Variant, layout: &[(&str, usize)]) {
     use naga::valid::{ValidationFlags, Validator};
 
     let source = variant.source();
-    let module =
-        naga::front::wgsl::parse_str(&source).unwrap_or_else(|error| panic!("{}", error.emit_to_string(&source)));
+    let module = naga::front::wgsl::parse_str(&source)
+        .unwrap_or_else(|error| panic!("{}", error.emit_to_string(&source)));
     let fields = |name: &str| -> Vec<(&str, usize)> {
-        let found = module.types.iter().find(|(_, found)| found.name.as_deref() == Some(name)).unwrap().1;
-        let naga::TypeInner::Struct { members, .. } = &found.inner else { panic!("{name} is no struct") };
-        members.iter().map(|member| (member.name.as_deref().unwrap(), member.offset as usize)).collect()
+        let found = module
+            .types
+            .iter()
+            .find(|(_, found)| found.name.as_deref() == Some(name))
+            .unwrap()
+            .1;
+        let naga::TypeInner::Struct { members, .. } = &found.inner else {
+            panic!("{name} is no struct")
+        };
+        members
+            .iter()
+            .map(|member| (member.name.as_deref().unwrap(), member.offset as usize))
+            .collect()
     };
     assert_eq!(fields("Job"), layout);
     assert_eq!(fields("Control"), super::recorder::CONTROL_LAYOUT);
 
-    let validate = |capabilities| Validator::new(ValidationFlags::all(), capabilities).validate(&module);
+    let validate =
+        |capabilities| Validator::new(ValidationFlags::all(), capabilities).validate(&module);
     let info = validate(spv::supported_capabilities()).unwrap();
-    assert!(!spv::write_vec(&module, &info, &Default::default(), None).unwrap().is_empty());
+    assert!(
+        !spv::write_vec(&module, &info, &Default::default(), None)
+            .unwrap()
+            .is_empty()
+    );
 
     let mut text = String::new();
     let info = validate(hlsl::supported_capabilities()).unwrap();
-    hlsl::Writer::new(&mut text, &Default::default(), &Default::default()).write(&module, &info, None).unwrap();
+    hlsl::Writer::new(&mut text, &Default::default(), &Default::default())
+        .write(&module, &info, None)
+        .unwrap();
     assert!(text.contains("numthreads"));
 
     match (variant.precision, validate(msl::supported_capabilities())) {
         (Precision::F64, refused) => assert!(refused.is_err(), "Metal has no f64"),
         (_, info) => {
-            let (text, _) =
-                msl::write_string(&module, &info.unwrap(), &Default::default(), &Default::default()).unwrap();
+            let (text, _) = msl::write_string(
+                &module,
+                &info.unwrap(),
+                &Default::default(),
+                &Default::default(),
+            )
+            .unwrap();
             assert!(text.contains("kernel void"));
         }
     }

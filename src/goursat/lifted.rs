@@ -50,7 +50,11 @@ impl StepNumbers {
     }
 
     fn into_steps(self) -> Vec<f64> {
-        if self.steps.is_empty() { vec![1.0] } else { self.steps }
+        if self.steps.is_empty() {
+            vec![1.0]
+        } else {
+            self.steps
+        }
     }
 }
 
@@ -67,7 +71,11 @@ impl Lifted {
         let mut centre = vec![0.0; letters];
         if lift != StaticKernel::Linear {
             for path in paths {
-                crate::numeric::add_scaled(&mut centre, 1.0 / paths.len() as f64, &kernel.mapped(path.point(0)));
+                crate::numeric::add_scaled(
+                    &mut centre,
+                    1.0 / paths.len() as f64,
+                    &kernel.mapped(path.point(0)),
+                );
             }
         }
         let mut numbers = StepNumbers::default();
@@ -82,7 +90,11 @@ impl Lifted {
                     .collect(),
             },
             segments: path.segments(),
-            step_indices: if timeless { vec![0] } else { numbers.of(&path.steps()) },
+            step_indices: if timeless {
+                vec![0]
+            } else {
+                numbers.of(&path.steps())
+            },
         };
         let paths = paths.iter().map(lift_path).collect();
         Self {
@@ -98,18 +110,42 @@ impl Lifted {
         let mut numbers = StepNumbers::default();
         let renumber = |&index: &usize| {
             let path = &self.paths[index];
-            let steps: Vec<f64> = path.step_indices.iter().map(|&step| self.steps[step as usize]).collect();
-            LiftedPath { step_indices: numbers.of(&steps), ..path.clone() }
+            let steps: Vec<f64> = path
+                .step_indices
+                .iter()
+                .map(|&step| self.steps[step as usize])
+                .collect();
+            LiftedPath {
+                step_indices: numbers.of(&steps),
+                ..path.clone()
+            }
         };
         let paths = indices.iter().map(renumber).collect();
-        Self { steps: numbers.into_steps(), paths, ..*self }
+        Self {
+            steps: numbers.into_steps(),
+            paths,
+            ..*self
+        }
     }
 
     /// A copy whose numbers are at most 1 in size, and the factor that made it so.
     pub fn within_unit_cube(&self) -> (Self, f64) {
-        let shrink = 1.0 / largest(self.paths.iter().map(|path| largest_magnitude(&path.vectors))).max(1.0);
-        let mut copy = Self { steps: self.steps.clone(), paths: self.paths.clone(), ..*self };
-        copy.paths.iter_mut().flat_map(|path| &mut path.vectors).for_each(|number| *number *= shrink);
+        let shrink = 1.0
+            / largest(
+                self.paths
+                    .iter()
+                    .map(|path| largest_magnitude(&path.vectors)),
+            )
+            .max(1.0);
+        let mut copy = Self {
+            steps: self.steps.clone(),
+            paths: self.paths.clone(),
+            ..*self
+        };
+        copy.paths
+            .iter_mut()
+            .flat_map(|path| &mut path.vectors)
+            .for_each(|number| *number *= shrink);
         (copy, shrink)
     }
 
@@ -127,16 +163,26 @@ impl Lifted {
     }
 
     pub fn longest(&self) -> usize {
-        self.paths.iter().map(|path| path.segments).max().unwrap_or(0)
+        self.paths
+            .iter()
+            .map(|path| path.segments)
+            .max()
+            .unwrap_or(0)
     }
 
     pub fn cells(&self, pairs: &[Pair]) -> f64 {
-        pairs.iter().map(|&(x, y)| self.segments(x) as f64 * self.segments(y) as f64).sum()
+        pairs
+            .iter()
+            .map(|&(x, y)| self.segments(x) as f64 * self.segments(y) as f64)
+            .sum()
     }
 
     /// Pairs of one class differ in length by less than a factor of two, or are short.
     pub fn size_class(&self, (x, y): Pair) -> (u32, u32) {
-        (self.segments(x).max(32).ilog2(), self.segments(y).max(32).ilog2())
+        (
+            self.segments(x).max(32).ilog2(),
+            self.segments(y).max(32).ilog2(),
+        )
     }
 
     pub fn is_even(&self, path: usize) -> bool {
@@ -179,9 +225,11 @@ impl Lifted {
         (0..self.segments(path) as isize).map(move |segment| {
             let vector = self.vector(path, segment);
             let squared = if self.rbf {
-                let ends =
-                    vector.chunks_exact(self.letters).zip(self.vector(path, segment - 1).chunks_exact(self.letters));
-                ends.map(|(end, start)| -2.0 * (-distance_squared(end, start)).exp_m1()).sum()
+                let ends = vector
+                    .chunks_exact(self.letters)
+                    .zip(self.vector(path, segment - 1).chunks_exact(self.letters));
+                ends.map(|(end, start)| -2.0 * (-distance_squared(end, start)).exp_m1())
+                    .sum()
             } else {
                 dot(vector, vector)
             };

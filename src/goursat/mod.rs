@@ -56,7 +56,11 @@ impl Pullback<'_> {
     pub fn run(self, executor: &Executor, bars: &mut GridBars) -> Result<Vec<f64>> {
         by_size(self.paths, self.pairs, |pairs, order| {
             let values_bar: Vec<f64> = order.iter().map(|&index| self.values_bar[index]).collect();
-            let sorted = Pullback { pairs, values_bar: &values_bar, ..self };
+            let sorted = Pullback {
+                pairs,
+                values_bar: &values_bar,
+                ..self
+            };
             with_real!(executor.precision, T => match &executor.gpu {
                 Some(gpu) => gpu.guarded(|| gpu::reverse::pull::<T>(gpu, sorted, bars)),
                 None => cpu::reverse::pull::<T>(sorted, bars),
@@ -85,16 +89,29 @@ fn by_size(
     // Neighbours share lanes or a dispatch, so they should be of a size.
     let key = |&index: &usize| {
         let (x, y) = pairs[index];
-        std::cmp::Reverse((paths.size_class((x, y)), paths.segments(x), x, paths.segments(y)))
+        std::cmp::Reverse((
+            paths.size_class((x, y)),
+            paths.segments(x),
+            x,
+            paths.segments(y),
+        ))
     };
     if pairs.windows(2).any(|two| {
-        paths.segments(two[0].0) != paths.segments(two[1].0) || paths.segments(two[0].1) != paths.segments(two[1].1)
+        paths.segments(two[0].0) != paths.segments(two[1].0)
+            || paths.segments(two[0].1) != paths.segments(two[1].1)
     }) {
-        if pairs.len() > 1 << 14 { order.par_sort_by_key(key) } else { order.sort_by_key(key) }
+        if pairs.len() > 1 << 14 {
+            order.par_sort_by_key(key)
+        } else {
+            order.sort_by_key(key)
+        }
     }
     let sorted: Vec<Pair> = order.iter().map(|&index| pairs[index]).collect();
     let found = solve(&sorted, &order)?;
     let mut values = vec![0.0; pairs.len()];
-    order.into_iter().zip(found).for_each(|(index, value)| values[index] = value);
+    order
+        .into_iter()
+        .zip(found)
+        .for_each(|(index, value)| values[index] = value);
     Ok(values)
 }

@@ -30,12 +30,19 @@ pub(crate) struct Shape {
 
 impl Shape {
     pub fn new(stencil: Stencil, system: &Realization) -> Self {
-        Self { stencil, components: system.components(), states: system.states(), block: system.block }
+        Self {
+            stencil,
+            components: system.components(),
+            states: system.states(),
+            block: system.block,
+        }
     }
 
     /// The same shape for collocation, with constant sizes where those are not 0.
     #[inline(always)]
-    pub fn fixed<const P: usize, const Q: usize, const STATES: usize, const BLOCK: usize>(self) -> Self {
+    pub fn fixed<const P: usize, const Q: usize, const STATES: usize, const BLOCK: usize>(
+        self,
+    ) -> Self {
         Self {
             stencil: Stencil::Collocation { nodes: P },
             components: if Q == 0 { self.components } else { Q },
@@ -47,13 +54,22 @@ impl Shape {
     /// Collocation nodes on a cell's side.
     #[inline(always)]
     pub fn nodes(&self) -> usize {
-        if let Stencil::Collocation { nodes } = self.stencil { nodes } else { 1 }
+        if let Stencil::Collocation { nodes } = self.stencil {
+            nodes
+        } else {
+            1
+        }
     }
 
     /// What the reverse sweep must know of a cell: its solution and, for the tables, its states.
     #[inline(always)]
     pub fn taped(&self, states: bool) -> usize {
-        self.nodes().pow(2) + if states { self.row_state() + self.column_state() } else { 0 }
+        self.nodes().pow(2)
+            + if states {
+                self.row_state() + self.column_state()
+            } else {
+                0
+            }
     }
 
     /// What a cell hands to the next in its row.
@@ -76,7 +92,12 @@ impl Shape {
 
     #[inline(always)]
     pub fn table(&self) -> usize {
-        let Self { components: q, states: r, block, .. } = *self;
+        let Self {
+            components: q,
+            states: r,
+            block,
+            ..
+        } = *self;
         r * (block + 1)
             + match self.stencil {
                 Stencil::Collocation { nodes } => nodes * (r + q * nodes + q * r),
@@ -95,7 +116,11 @@ impl Shape {
         match self.stencil {
             Stencil::Collocation { nodes } => {
                 let p = nodes as f64;
-                let solve = if self.iterates() { 8.0 * (2.0 * q * p + 3.0) * p * p } else { 5.0 * p * p * p };
+                let solve = if self.iterates() {
+                    8.0 * (2.0 * q * p + 3.0) * p * p
+                } else {
+                    5.0 * p * p * p
+                };
                 p * p * r * (3.0 * q + 1.0)
                     + (q + 1.0) * p * r * (block + 1.0)
                     + q * q * p * (p + r)
@@ -119,15 +144,22 @@ pub(crate) struct Plan {
 }
 
 impl Plan {
-    pub fn new(system: &Realization, paths: &Lifted, stencil: Stencil, refine: u32, limits: &Limits) -> Result<Self> {
+    pub fn new(
+        system: &Realization,
+        paths: &Lifted,
+        stencil: Stencil,
+        refine: u32,
+        limits: &Limits,
+    ) -> Result<Self> {
         let shape = Shape::new(stencil, system);
         limits.check_numbers(
             "the tables of the distinct time steps",
             paths.steps.len() as f64 * shape.table() as f64,
             "use fewer paths at a time or a smaller kernel",
         )?;
-        let edge =
-            paths.longest() as f64 * f64::from(1u32 << refine) * (shape.row_state() + shape.column_state()) as f64;
+        let edge = paths.longest() as f64
+            * f64::from(1u32 << refine)
+            * (shape.row_state() + shape.column_state()) as f64;
         limits.check_numbers(
             "the state of the longest pair",
             8.0 * edge,
@@ -142,15 +174,35 @@ impl Plan {
         };
         let mut tables = crate::limits::zeros((paths.steps.len() + 1) * shape.table())?;
         if let Stencil::Collocation { nodes } = stencil {
-            tables::past_the_end(system, nodes, &mut tables[paths.steps.len() * shape.table()..]);
+            tables::past_the_end(
+                system,
+                nodes,
+                &mut tables[paths.steps.len() * shape.table()..],
+            );
         }
         if paths.steps.len() < 32 {
-            tables.chunks_exact_mut(shape.table()).zip(&paths.steps).for_each(build);
+            tables
+                .chunks_exact_mut(shape.table())
+                .zip(&paths.steps)
+                .for_each(build);
         } else {
-            tables.par_chunks_exact_mut(shape.table()).zip(&paths.steps).for_each(build);
+            tables
+                .par_chunks_exact_mut(shape.table())
+                .zip(&paths.steps)
+                .for_each(build);
         }
-        let readout = if stencil == Stencil::PredictorCorrector { vec![1.0] } else { system.readout.clone() };
-        Ok(Self { shape, refine, differentiated: system.differentiated, tables, readout })
+        let readout = if stencil == Stencil::PredictorCorrector {
+            vec![1.0]
+        } else {
+            system.readout.clone()
+        };
+        Ok(Self {
+            shape,
+            refine,
+            differentiated: system.differentiated,
+            tables,
+            readout,
+        })
     }
 
     pub fn table(&self, step_index: usize) -> &[f64] {
@@ -164,23 +216,35 @@ impl Plan {
 
     /// Turns the paths' vectors into those of a refined cell.
     pub fn vector_scale(&self, paths: &Lifted) -> f64 {
-        if paths.rbf { 1.0 } else { 1.0 / self.split() as f64 }
+        if paths.rbf {
+            1.0
+        } else {
+            1.0 / self.split() as f64
+        }
     }
 
     /// Multiply-adds for one cell before refinement.
     pub fn work(&self, paths: &Lifted) -> f64 {
-        self.shape.work() * (self.split() as f64).powi(2) + (paths.components * paths.width()) as f64
+        self.shape.work() * (self.split() as f64).powi(2)
+            + (paths.components * paths.width()) as f64
     }
 
     /// The kernel, from the `states` numbers that the readout recursion leaves.
     pub fn value(&self, state: impl Iterator<Item = f64>) -> f64 {
-        1.0 + self.readout.iter().zip(state).map(|(weight, state)| weight * state).sum::<f64>()
+        1.0 + self
+            .readout
+            .iter()
+            .zip(state)
+            .map(|(weight, state)| weight * state)
+            .sum::<f64>()
     }
 
     /// An estimate from above of the spectral radius of any cell's linear system. At 1 the
     /// scheme breaks down.
     pub fn contraction(&self, paths: &Lifted) -> f64 {
-        let Stencil::Collocation { nodes } = self.shape.stencil else { return 0.0 };
+        let Stencil::Collocation { nodes } = self.shape.stencil else {
+            return 0.0;
+        };
         let start = self.shape.states * (self.shape.block + 1 + nodes);
         let radius = |matrix: &[f64]| {
             let scale = row_norm(matrix, nodes).max(f64::MIN_POSITIVE);
@@ -200,14 +264,12 @@ impl Plan {
             dot(&radii, &radii).sqrt()
         };
         let radii: Vec<f64> = (0..paths.steps.len()).map(of_table).collect();
-        let of_path = |path: usize| {
-            largest(
-                paths
-                    .sizes(path)
-                    .enumerate()
-                    .map(|(segment, (_, size))| size * radii[paths.step_index(path, segment as isize)]),
-            )
-        };
+        let of_path =
+            |path: usize| {
+                largest(paths.sizes(path).enumerate().map(|(segment, (_, size))| {
+                    size * radii[paths.step_index(path, segment as isize)]
+                }))
+            };
         (largest((0..paths.len()).map(of_path)) / self.split() as f64).powi(2)
     }
 
@@ -217,9 +279,8 @@ impl Plan {
             return 0;
         }
         match self.contraction(paths) {
-            radius if radius < 1.0 => {
-                MOST_PASSES.min(12 + (2.0 * precision.epsilon().ln() / radius.ln()).min(1e3) as usize)
-            }
+            radius if radius < 1.0 => MOST_PASSES
+                .min(12 + (2.0 * precision.epsilon().ln() / radius.ln()).min(1e3) as usize),
             _ => MOST_PASSES,
         }
     }

@@ -34,7 +34,18 @@ fn risks(paths: &Lifted, path: usize) -> [f64; 6] {
     let (farthest, last) = paths.reach(path);
     // Rounding hurts paths that go far and return and, with an RBF, those far from the centre.
     let start = paths.vector(path, -1);
-    [jump, gap, farthest - last / 2.0, roughness, staleness, if paths.rbf { dot(start, start) } else { farthest }]
+    [
+        jump,
+        gap,
+        farthest - last / 2.0,
+        roughness,
+        staleness,
+        if paths.rbf {
+            dot(start, start)
+        } else {
+            farthest
+        },
+    ]
 }
 
 impl<'a> Probe<'a> {
@@ -54,13 +65,23 @@ impl<'a> Probe<'a> {
             }
         }
         let paths = all.select(&chosen);
-        let pairs = (0..wanted).map(|path| (path, path)).chain((1..wanted.min(3)).map(|path| (0, path))).collect();
+        let pairs = (0..wanted)
+            .map(|path| (path, path))
+            .chain((1..wanted.min(3)).map(|path| (0, path)))
+            .collect();
         let mut largest_increments = BTreeMap::new();
         for (step, size) in (0..wanted).flat_map(|path| paths.sizes(path)) {
-            let known = largest_increments.entry(step.log2().round() as i32).or_insert(0.0);
+            let known = largest_increments
+                .entry(step.log2().round() as i32)
+                .or_insert(0.0);
             *known = largest([*known, size]);
         }
-        Self { system, paths, pairs, largest_increments }
+        Self {
+            system,
+            paths,
+            pairs,
+            largest_increments,
+        }
     }
 
     pub fn values(
@@ -71,8 +92,20 @@ impl<'a> Probe<'a> {
         limits: &Limits,
         monitor: &Monitor,
     ) -> Result<Vec<f64>> {
-        let plan = Plan::new(self.system, &self.paths, Stencil::Collocation { nodes }, refine, limits)?;
-        super::solve(&Executor::cpu(precision), &plan, &self.paths, &self.pairs, monitor)
+        let plan = Plan::new(
+            self.system,
+            &self.paths,
+            Stencil::Collocation { nodes },
+            refine,
+            limits,
+        )?;
+        super::solve(
+            &Executor::cpu(precision),
+            &plan,
+            &self.paths,
+            &self.pairs,
+            monitor,
+        )
     }
 
     /// The largest difference, each against `sqrt(k(x, x) k(y, y))`, which is at least 1.
@@ -88,8 +121,9 @@ impl<'a> Probe<'a> {
 
     /// The growth rate of the solution across the worst cell: `2 sqrt(G)` for the classical kernel.
     pub fn cell_growth(&self, refine: u32) -> f64 {
-        let growth =
-            |(&order, size): (&i32, &f64)| 2.0 * size * mean_size(self.system, 2f64.powi(order - refine as i32));
+        let growth = |(&order, size): (&i32, &f64)| {
+            2.0 * size * mean_size(self.system, 2f64.powi(order - refine as i32))
+        };
         largest(self.largest_increments.iter().map(growth)) / f64::from(1u32 << refine)
     }
 
@@ -104,7 +138,8 @@ impl<'a> Probe<'a> {
             if mode.speed() * longest <= RESOLVED || mode.rate < mode.frequency {
                 return (mode.speed() * longest, hidden);
             }
-            let more = largest((0..self.paths.len()).map(|path| self.layer_error(path, mode, &modes)));
+            let more =
+                largest((0..self.paths.len()).map(|path| self.layer_error(path, mode, &modes)));
             if hidden + more > negligible {
                 return (mode.speed() * longest, hidden);
             }
@@ -117,9 +152,10 @@ impl<'a> Probe<'a> {
     /// corner. This bounds what those layers add to the result.
     fn layer_error(&self, path: usize, fast: &Mode, modes: &[Mode]) -> f64 {
         let sizes = || self.paths.sizes(path);
-        let drive =
-            largest(sizes().map(|(step, size)| size / step)) * modes.iter().map(|mode| mode.weight).sum::<f64>();
-        let (mut remaining, mut state, mut error) = (sizes().map(|(step, _)| step).sum::<f64>(), 0.0, 0.0);
+        let drive = largest(sizes().map(|(step, size)| size / step))
+            * modes.iter().map(|mode| mode.weight).sum::<f64>();
+        let (mut remaining, mut state, mut error) =
+            (sizes().map(|(step, _)| step).sum::<f64>(), 0.0, 0.0);
         for (step, size) in sizes() {
             remaining -= step;
             let width = 1.0 / (fast.rate * step);
@@ -132,7 +168,10 @@ impl<'a> Probe<'a> {
                             1.0
                         }
                 };
-                error += (state + fast.weight * size * width) * size * width * modes.iter().map(felt).sum::<f64>();
+                error += (state + fast.weight * size * width)
+                    * size
+                    * width
+                    * modes.iter().map(felt).sum::<f64>();
             }
             state = state * (-1.0 / width).exp() + fast.weight * size * width.min(1.0);
         }
@@ -144,8 +183,10 @@ impl<'a> Probe<'a> {
 fn mean_size(system: &Realization, step: f64) -> f64 {
     let nodes = 2;
     let within = tables::within(system, nodes, step);
-    let means: Vec<f64> =
-        within.chunks_exact(nodes * nodes).map(|weights| weights.iter().map(|weight| weight.abs()).sum()).collect();
+    let means: Vec<f64> = within
+        .chunks_exact(nodes * nodes)
+        .map(|weights| weights.iter().map(|weight| weight.abs()).sum())
+        .collect();
     dot(&means, &means).sqrt()
 }
 
@@ -159,9 +200,18 @@ pub(crate) fn workable_scale(system: &Realization, paths: &Lifted) -> f64 {
         let memory = mean_size(system, horizon).max(mean_size(system, horizon / steps));
         let squares = |segment: isize| {
             let (end, start) = (paths.vector(path, segment), paths.vector(path, segment - 1));
-            if paths.rbf { 2.0 * crate::numeric::distance_squared(end, start) } else { dot(end, end) }
+            if paths.rbf {
+                2.0 * crate::numeric::distance_squared(end, start)
+            } else {
+                dot(end, end)
+            }
         };
-        memory * (0..paths.segments(path) as isize).map(squares).sum::<f64>().sqrt().max(paths.reach(path).0)
+        memory
+            * (0..paths.segments(path) as isize)
+                .map(squares)
+                .sum::<f64>()
+                .sqrt()
+                .max(paths.reach(path).0)
     };
     (2.0 * shrink / largest((0..paths.len()).map(size))).min(0.5)
 }

@@ -7,10 +7,21 @@ use super::record::little_endian;
 use crate::{Paths, Result, SignatureKernel, StaticKernel};
 
 /// A hash of everything that decides the matrix, but for the device and its precision.
-pub(super) fn fingerprint(kernel: &SignatureKernel, x: &Paths, y: Option<&Paths>) -> Result<String> {
+pub(super) fn fingerprint(
+    kernel: &SignatureKernel,
+    x: &Paths,
+    y: Option<&Paths>,
+) -> Result<String> {
     let options = &kernel.options;
-    let gamma = if let StaticKernel::Rbf { gamma } = kernel.static_kernel { Some(gamma) } else { None };
-    let (method, transforms) = (options.method.map(|method| method.to_string()), options.transforms);
+    let gamma = if let StaticKernel::Rbf { gamma } = kernel.static_kernel {
+        Some(gamma)
+    } else {
+        None
+    };
+    let (method, transforms) = (
+        options.method.map(|method| method.to_string()),
+        options.transforms,
+    );
     let settings = json!([
         kernel.kernel.to_value()?,
         gamma,
@@ -28,7 +39,10 @@ pub(super) fn fingerprint(kernel: &SignatureKernel, x: &Paths, y: Option<&Paths>
     let mut hash = Xxh3::new();
     hash_value(&mut hash, &settings);
     for paths in std::iter::once(x).chain(y) {
-        hash.update(&little_endian(&[paths.len() as f64, paths.channels() as f64]));
+        hash.update(&little_endian(&[
+            paths.len() as f64,
+            paths.channels() as f64,
+        ]));
         paths.iter().for_each(|path| {
             [&[path.len() as f64], path.times, path.values]
                 .into_iter()
@@ -44,17 +58,21 @@ fn hash_value(hash: &mut Xxh3, value: &serde_json::Value) {
     match value {
         Value::Null => hash.update(b"-"),
         Value::Bool(flag) => hash.update(if *flag { b"t" } else { b"f" }),
-        Value::Number(number) => hash.update(&[&b"#"[..], &number.as_f64().unwrap_or(0.0).to_le_bytes()].concat()),
+        Value::Number(number) => {
+            hash.update(&[&b"#"[..], &number.as_f64().unwrap_or(0.0).to_le_bytes()].concat())
+        }
         Value::String(text) => hash.update(format!("'{text}'").as_bytes()),
         Value::Array(items) => {
             hash.update(&(items.len() as u64).to_le_bytes());
             items.iter().for_each(|item| hash_value(hash, item));
         }
-        Value::Object(fields) => {
-            fields.iter().collect::<std::collections::BTreeMap<_, _>>().into_iter().for_each(|(name, value)| {
+        Value::Object(fields) => fields
+            .iter()
+            .collect::<std::collections::BTreeMap<_, _>>()
+            .into_iter()
+            .for_each(|(name, value)| {
                 hash.update(name.as_bytes());
                 hash_value(hash, value);
-            })
-        }
+            }),
     }
 }

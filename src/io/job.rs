@@ -50,7 +50,13 @@ pub struct GramJob<'a> {
 impl<'a> GramJob<'a> {
     /// The symmetric Gram matrix of `x`.
     pub fn new(kernel: &'a SignatureKernel, x: &'a Paths) -> Self {
-        Self { kernel, x, y: None, checkpoint: None, shard: None }
+        Self {
+            kernel,
+            x,
+            y: None,
+            checkpoint: None,
+            shard: None,
+        }
     }
 
     /// Takes the columns from `y`.
@@ -62,14 +68,20 @@ impl<'a> GramJob<'a> {
     /// Keeps finished tiles in this file, resumes from it, and removes it once the output is written.
     #[must_use]
     pub fn checkpoint(self, path: impl AsRef<Path>) -> Self {
-        Self { checkpoint: Some(path.as_ref().to_owned()), ..self }
+        Self {
+            checkpoint: Some(path.as_ref().to_owned()),
+            ..self
+        }
     }
 
     /// Computes one of `count` balanced parts, and writes it in the format that [`merge`](super::merge()) reads.
     /// Parts may be counted from 0 or from 1: part `count` is part 0.
     #[must_use]
     pub fn shard(self, index: usize, count: usize) -> Self {
-        Self { shard: Some((index, count)), ..self }
+        Self {
+            shard: Some((index, count)),
+            ..self
+        }
     }
 
     /// Computes what is left to do, and writes the output.
@@ -93,16 +105,23 @@ impl<'a> GramJob<'a> {
         );
         let (tiling, limits) = (Tiling::of(self.x, self.y), &self.kernel.options.limits);
         let in_pieces = self.checkpoint.is_some() || self.shard.is_some();
-        let large = tiling.rows.saturating_mul(tiling.columns) > 1 << 20 || tiling.check_fits(limits).is_err();
+        let large = tiling.rows.saturating_mul(tiling.columns) > 1 << 20
+            || tiling.check_fits(limits).is_err();
         if !(in_pieces || large && output.takes_blocks()) {
             let computed = self.kernel.matrix(device, self.x, self.y)?;
             observe(0, 0, computed.values.view());
-            return output.write_array(computed.values.view().into_dyn()).map(|()| computed.report);
+            return output
+                .write_array(computed.values.view().into_dyn())
+                .map(|()| computed.report);
         }
         if self.shard.is_none() && !output.takes_blocks() {
             tiling.check_fits(limits)?;
         }
-        let fingerprint = if in_pieces { fingerprint(self.kernel, self.x, self.y)? } else { String::new() };
+        let fingerprint = if in_pieces {
+            fingerprint(self.kernel, self.x, self.y)?
+        } else {
+            String::new()
+        };
         let existing = self
             .checkpoint
             .as_deref()
@@ -121,30 +140,45 @@ impl<'a> GramJob<'a> {
             (Some(log), _) if log.head.identity.fingerprint != fingerprint => {
                 return Err(foreign(log, "other paths, another kernel or other options"));
             }
-            (Some(log), _) if (log.head.shard, log.head.identity.shards) != (index % shards, shards) => {
+            (Some(log), _)
+                if (log.head.shard, log.head.identity.shards) != (index % shards, shards) =>
+            {
                 return Err(foreign(log, "another shard"));
             }
             (Some(log), _) if device.chooses_precision() => {
-                kernel.options.precision = kernel.options.precision.or(log.head.identity.precision.parse().ok())
+                kernel.options.precision =
+                    kernel
+                        .options
+                        .precision
+                        .or(log.head.identity.precision.parse().ok())
             }
             (None, Some(path)) => drop(Output::file(path)?),
             _ => {}
         }
 
         let computed = kernel.run(device, self.x, self.y, |mut setup, monitor| {
-            setup.resumed = existing
-                .as_ref()
-                .and_then(|log| Some((log.head.identity.nodes?, log.head.identity.refine, log.head.error_estimate)));
+            setup.resumed = existing.as_ref().and_then(|log| {
+                Some((
+                    log.head.identity.nodes?,
+                    log.head.identity.refine,
+                    log.head.error_estimate,
+                ))
+            });
             let (mut prepared, monitor) = setup.prepare_tiles(&tiling, monitor)?;
             if !in_pieces {
                 write_matrix(&tiling, (output, &observe), limits, |visit| {
                     prepared.for_each_tile(&tiling, &monitor, visit)
                 })?;
-                return Ok(Computed { values: (), report: prepared.report });
+                return Ok(Computed {
+                    values: (),
+                    report: prepared.report,
+                });
             }
             let report = &prepared.report;
-            let side =
-                existing.as_ref().map_or_else(|| small_side(&tiling, &prepared), |log| log.head.identity.tiling.side);
+            let side = existing.as_ref().map_or_else(
+                || small_side(&tiling, &prepared),
+                |log| log.head.identity.tiling.side,
+            );
             let identity = Identity {
                 fingerprint: fingerprint.clone(),
                 precision: report.precision.to_string(),
@@ -154,20 +188,43 @@ impl<'a> GramJob<'a> {
                 tiling: Tiling { side, ..tiling },
                 shards,
             };
-            if let Some(log) = existing.as_ref().filter(|log| log.head.identity != identity) {
-                return Err(foreign(log, &format!("other settings, in {}", log.head.identity.precision)));
+            if let Some(log) = existing
+                .as_ref()
+                .filter(|log| log.head.identity != identity)
+            {
+                return Err(foreign(
+                    log,
+                    &format!("other settings, in {}", log.head.identity.precision),
+                ));
             }
             let own = own_tiles(&identity, index % shards, &prepared.sizes);
-            let head =
-                Head { identity, shard: index % shards, tiles: own.len(), error_estimate: report.error_estimate };
-            let notice = self.run_in_tiles(&head, own, existing.as_ref(), &prepared, (output, &observe), &monitor)?;
+            let head = Head {
+                identity,
+                shard: index % shards,
+                tiles: own.len(),
+                error_estimate: report.error_estimate,
+            };
+            let notice = self.run_in_tiles(
+                &head,
+                own,
+                existing.as_ref(),
+                &prepared,
+                (output, &observe),
+                &monitor,
+            )?;
             prepared.report.warnings.extend(notice);
-            Ok(Computed { values: (), report: prepared.report })
+            Ok(Computed {
+                values: (),
+                report: prepared.report,
+            })
         })?;
         drop(existing);
         if let Some(path) = &self.checkpoint {
             std::fs::remove_file(path).map_err(|cause| {
-                crate::Error::io(format_args!("remove the finished checkpoint {}", path.display()), cause)
+                crate::Error::io(
+                    format_args!("remove the finished checkpoint {}", path.display()),
+                    cause,
+                )
             })?;
         }
         Ok(computed.report)
@@ -186,14 +243,22 @@ impl<'a> GramJob<'a> {
         let tiling = &head.identity.tiling;
         let monitor = monitor.part(head.identity.shards as f64);
         let deliver = |source: &mut dyn FnMut(&mut Visit<'_>) -> Result<()>| match self.shard {
-            None => write_matrix(tiling, (output, observe), &self.kernel.options.limits, source),
+            None => write_matrix(
+                tiling,
+                (output, observe),
+                &self.kernel.options.limits,
+                source,
+            ),
             Some(_) => output.stream(|writer| {
                 head.write(writer).map_err(|cause| output.failure(cause))?;
-                source(&mut |tile, values| write_tile(writer, tile, values).map_err(|cause| output.failure(cause)))
+                source(&mut |tile, values| {
+                    write_tile(writer, tile, values).map_err(|cause| output.failure(cause))
+                })
             }),
         };
         let Some(path) = &self.checkpoint else {
-            return deliver(&mut |visit| compute(prepared, tiling, &own, &monitor, visit)).map(|()| None);
+            return deliver(&mut |visit| compute(prepared, tiling, &own, &monitor, visit))
+                .map(|()| None);
         };
 
         let created;
@@ -208,13 +273,18 @@ impl<'a> GramJob<'a> {
         };
         let mut done = HashSet::new();
         let damage = log.for_each_tile(|tile, _| {
-            monitor.advance(tiling.weigh(tile, &prepared.sizes)).map(|()| done.extend([tile.number]))
+            monitor
+                .advance(tiling.weigh(tile, &prepared.sizes))
+                .map(|()| done.extend([tile.number]))
         })?;
         damage
             .map_or(Ok(()), |end| log.file.set_len(end))
             .and_then(|()| (&log.file).seek(SeekFrom::End(0)))
             .map_err(|cause| log.failure(cause))?;
-        let left: Vec<Tile> = own.into_iter().filter(|tile| !done.contains(&tile.number)).collect();
+        let left: Vec<Tile> = own
+            .into_iter()
+            .filter(|tile| !done.contains(&tile.number))
+            .collect();
         let mut synced = Instant::now();
         compute(prepared, tiling, &left, &monitor, &mut |tile, values| {
             let mut record = Vec::new();
@@ -247,8 +317,9 @@ fn small_side(tiling: &Tiling, prepared: &Prepared) -> usize {
 fn own_tiles(identity: &Identity, shard: usize, sizes: &[f64]) -> Vec<Tile> {
     use std::cmp::Reverse;
     let tiling = &identity.tiling;
-    let mut loads: std::collections::BinaryHeap<_> =
-        (0..identity.shards).map(|shard| Reverse((0u128, shard))).collect();
+    let mut loads: std::collections::BinaryHeap<_> = (0..identity.shards)
+        .map(|shard| Reverse((0u128, shard)))
+        .collect();
     let is_own = |tile: &Tile| {
         loads.peek_mut().is_some_and(|mut least| {
             least.0.0 += 1 + tiling.weigh(tile, sizes) as u128;
@@ -267,7 +338,10 @@ fn compute(
     visit: &mut Visit<'_>,
 ) -> Result<()> {
     let mut size = 1;
-    while let Some(group) = tiles.split_off(..size.min(tiles.len())).filter(|group| !group.is_empty()) {
+    while let Some(group) = tiles
+        .split_off(..size.min(tiles.len()))
+        .filter(|group| !group.is_empty())
+    {
         let started = Instant::now();
         prepared.tiles(tiling, group, monitor, &mut *visit)?;
         size = match started.elapsed().as_millis() {
@@ -283,7 +357,11 @@ fn compute(
 pub(super) fn read_whole(log: &Log, visit: &mut Visit<'_>) -> Result<()> {
     let damage = log.for_each_tile(visit)?;
     damage.map_or(Ok(()), |end| {
-        Err(error!(Input, "{} is cut short or damaged from byte {end} on; compute it again", log.path.display()))
+        Err(error!(
+            Input,
+            "{} is cut short or damaged from byte {end} on; compute it again",
+            log.path.display()
+        ))
     })
 }
 

@@ -12,20 +12,33 @@ use crate::{Limits, Result};
 /// Joins the shards of a [`GramJob`](super::GramJob), in any order, and returns the matrix's shape.
 ///
 /// A shard that is missing, damaged, given twice or from another job is named in the error.
-pub fn merge(shards: &[impl AsRef<Path>], output: &Output, limits: &Limits) -> Result<(usize, usize)> {
+pub fn merge(
+    shards: &[impl AsRef<Path>],
+    output: &Output,
+    limits: &Limits,
+) -> Result<(usize, usize)> {
     // Files are opened one at a time, since a job array can have more than a process may hold.
     let heads = shards
         .iter()
         .map(|path| Ok((path.as_ref(), Log::open(path.as_ref(), false)?.head)))
         .collect::<Result<Vec<_>>>()?;
-    let support = |own: &Head| heads.iter().filter(|(_, head)| head.identity == own.identity).count();
+    let support = |own: &Head| {
+        heads
+            .iter()
+            .filter(|(_, head)| head.identity == own.identity)
+            .count()
+    };
     let (model_path, model) = heads
         .iter()
         .take(16)
         .rev()
         .max_by_key(|(_, head)| support(head))
         .ok_or_else(|| error!(Usage, "there is nothing to merge; name the shard files"))?;
-    let Identity { tiling, shards: count, .. } = model.identity;
+    let Identity {
+        tiling,
+        shards: count,
+        ..
+    } = model.identity;
     let mut seen = std::collections::HashMap::new();
     for (path, head) in &heads {
         ensure!(
@@ -46,9 +59,17 @@ pub fn merge(shards: &[impl AsRef<Path>], output: &Output, limits: &Limits) -> R
         }
     }
     let name = |shard: usize| {
-        if shard == 0 { format!("0/{count} (which is {count}/{count})") } else { format!("{shard}/{count}") }
+        if shard == 0 {
+            format!("0/{count} (which is {count}/{count})")
+        } else {
+            format!("{shard}/{count}")
+        }
     };
-    let missing: Vec<String> = (0..count).filter(|shard| !seen.contains_key(shard)).take(20).map(name).collect();
+    let missing: Vec<String> = (0..count)
+        .filter(|shard| !seen.contains_key(shard))
+        .take(20)
+        .map(name)
+        .collect();
     ensure!(
         missing.is_empty(),
         Input,

@@ -31,7 +31,10 @@ pub struct Output {
 impl Output {
     /// Standard output, on which arrays are CSV.
     pub fn stdout() -> Self {
-        Self { path: None, npy: false }
+        Self {
+            path: None,
+            npy: false,
+        }
     }
 
     /// A file, in which arrays are `.npy` if its name ends so, and else CSV.
@@ -43,11 +46,22 @@ impl Output {
             "cannot write {}: it is a folder; name a file",
             given.display()
         );
-        let npy = given.extension().is_some_and(|extension| extension.eq_ignore_ascii_case("npy"));
-        let output = Self { path: Some(given.canonicalize().unwrap_or_else(|_| given.to_owned())), npy };
+        let npy = given
+            .extension()
+            .is_some_and(|extension| extension.eq_ignore_ascii_case("npy"));
+        let output = Self {
+            path: Some(given.canonicalize().unwrap_or_else(|_| given.to_owned())),
+            npy,
+        };
         if let Some(path) = output.regular_file() {
-            let existing = if path.exists() { File::options().append(true).open(path).map(drop) } else { Ok(()) };
-            existing.and_then(|()| temporary(path).map(drop)).map_err(|cause| output.failure(cause))?;
+            let existing = if path.exists() {
+                File::options().append(true).open(path).map(drop)
+            } else {
+                Ok(())
+            };
+            existing
+                .and_then(|()| temporary(path).map(drop))
+                .map_err(|cause| output.failure(cause))?;
         }
         Ok(output)
     }
@@ -62,12 +76,22 @@ impl Output {
         self.write(|writer| {
             if self.npy {
                 writer.write_all(&npy_header(array.shape()))?;
-                return array.iter().try_for_each(|number| writer.write_all(&number.to_le_bytes()));
+                return array
+                    .iter()
+                    .try_for_each(|number| writer.write_all(&number.to_le_bytes()));
             }
-            let width = if array.ndim() < 2 { 1 } else { array.shape()[array.ndim() - 1] };
+            let width = if array.ndim() < 2 {
+                1
+            } else {
+                array.shape()[array.ndim() - 1]
+            };
             // The debug form is the shortest that reads back exactly, and has exponents.
             (1..).zip(array).try_for_each(|(count, number)| {
-                write!(writer, "{number:?}{}", if count % width == 0 { '\n' } else { ',' })
+                write!(
+                    writer,
+                    "{number:?}{}",
+                    if count % width == 0 { '\n' } else { ',' }
+                )
             })
         })
     }
@@ -89,9 +113,12 @@ impl Output {
         };
         match (&self.path, self.regular_file()) {
             (None, _) => buffered(&mut io::stdout().lock()),
-            (Some(path), None) => {
-                buffered(&mut File::options().write(true).open(path).map_err(|cause| self.failure(cause))?)
-            }
+            (Some(path), None) => buffered(
+                &mut File::options()
+                    .write(true)
+                    .open(path)
+                    .map_err(|cause| self.failure(cause))?,
+            ),
             (_, Some(path)) => self.replace(path, |file| buffered(file)),
         }
     }
@@ -109,26 +136,36 @@ impl Output {
     ) -> Result<()> {
         let header = npy_header(&shape);
         self.replace(self.regular_file().unwrap_or(Path::new("")), |file| {
-            file.write_all(&header).map_err(|cause| self.failure(cause))?;
+            file.write_all(&header)
+                .map_err(|cause| self.failure(cause))?;
             fill(&mut |top, left, block| {
                 let put = |(row, values): (usize, ndarray::ArrayView1<'_, f64>)| {
-                    file.seek(SeekFrom::Start(header.len() as u64 + 8 * (row as u64 * shape[1] as u64 + left as u64)))?;
+                    file.seek(SeekFrom::Start(
+                        header.len() as u64 + 8 * (row as u64 * shape[1] as u64 + left as u64),
+                    ))?;
                     file.write_all(&little_endian(&values.to_vec()))
                 };
-                (top..).zip(block.rows()).try_for_each(put).map_err(|cause| self.failure(cause))
+                (top..)
+                    .zip(block.rows())
+                    .try_for_each(put)
+                    .map_err(|cause| self.failure(cause))
             })
         })
     }
 
     /// Devices and pipes are written in place.
     fn regular_file(&self) -> Option<&Path> {
-        self.path.as_deref().filter(|path| path.is_file() || !path.exists())
+        self.path
+            .as_deref()
+            .filter(|path| path.is_file() || !path.exists())
     }
 
     fn replace(&self, path: &Path, content: impl FnOnce(&mut File) -> Result<()>) -> Result<()> {
         let mut file = temporary(path).map_err(|cause| self.failure(cause))?;
         content(file.as_file_mut())?;
-        let same_mode = path.metadata().map_or(Ok(()), |old| file.as_file().set_permissions(old.permissions()));
+        let same_mode = path.metadata().map_or(Ok(()), |old| {
+            file.as_file().set_permissions(old.permissions())
+        });
         same_mode
             .and_then(|()| file.as_file().sync_all())
             .and_then(|()| Ok(file.persist(path).map(drop)?))
@@ -139,7 +176,9 @@ impl Output {
         Error::io(
             format_args!(
                 "write {}",
-                self.path.as_ref().map_or("to standard output".into(), |path| path.to_string_lossy())
+                self.path
+                    .as_ref()
+                    .map_or("to standard output".into(), |path| path.to_string_lossy())
             ),
             cause,
         )
@@ -150,16 +189,26 @@ pub(super) type PutBlock<'a> = dyn FnMut(usize, usize, ArrayView2<'_, f64>) -> R
 
 /// Beside the target, so that renaming it is atomic, and with the mode of any new file.
 fn temporary(target: &Path) -> io::Result<tempfile::NamedTempFile> {
-    let folder = target.parent().filter(|folder| !folder.as_os_str().is_empty()).unwrap_or(Path::new("."));
+    let folder = target
+        .parent()
+        .filter(|folder| !folder.as_os_str().is_empty())
+        .unwrap_or(Path::new("."));
     tempfile::Builder::new()
         .prefix(".vsig-")
         .suffix(".part")
-        .make_in(folder, |path| File::options().write(true).create_new(true).open(path))
+        .make_in(folder, |path| {
+            File::options().write(true).create_new(true).open(path)
+        })
 }
 
 fn npy_header(shape: &[usize]) -> Vec<u8> {
     let sizes: String = shape.iter().map(|size| format!("{size}, ")).collect();
     let text = format!("{{'descr': '<f8', 'fortran_order': False, 'shape': ({sizes}), }}");
     let length = (text.len() + 11).next_multiple_of(64) - 10;
-    [b"\x93NUMPY\x01\x00", &(length as u16).to_le_bytes()[..], format!("{text:<0$}\n", length - 1).as_bytes()].concat()
+    [
+        b"\x93NUMPY\x01\x00",
+        &(length as u16).to_le_bytes()[..],
+        format!("{text:<0$}\n", length - 1).as_bytes(),
+    ]
+    .concat()
 }

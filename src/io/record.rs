@@ -19,7 +19,12 @@ impl Format {
     pub fn write_header(&self, writer: &mut impl Write, header: &Value) -> io::Result<()> {
         let text = header.to_string();
         writer.write_all(&self.magic)?;
-        write_record(writer, self.version, text.len(), [text.as_bytes()].into_iter())
+        write_record(
+            writer,
+            self.version,
+            text.len(),
+            [text.as_bytes()].into_iter(),
+        )
     }
 
     pub fn read_header(&self, reader: &mut impl Read) -> Result<Header> {
@@ -43,7 +48,10 @@ impl Format {
             "the {name} has format version {version}, and this release reads up to {}; upgrade vsig",
             self.version
         );
-        Ok(Header { value: serde_json::from_slice(&text).map_err(|_| damaged())?, name })
+        Ok(Header {
+            value: serde_json::from_slice(&text).map_err(|_| damaged())?,
+            name,
+        })
     }
 }
 
@@ -60,7 +68,9 @@ fn write_record<B: AsRef<[u8]>>(
     };
     write(&tag.to_le_bytes())?;
     write(&(length as u64).to_le_bytes())?;
-    parts.into_iter().try_for_each(|part| write(part.as_ref()))?;
+    parts
+        .into_iter()
+        .try_for_each(|part| write(part.as_ref()))?;
     writer.write_all(&hash.digest().to_le_bytes())
 }
 
@@ -72,23 +82,44 @@ fn read_up_to(reader: &mut impl Read, length: u64) -> io::Result<Vec<u8>> {
 /// `None` at the end, and for a record that is torn or fails its checksum.
 fn read_record(reader: &mut impl Read) -> io::Result<Option<(u64, Vec<u8>)>> {
     let mut bytes = read_up_to(reader, 16)?;
-    let &[tag, length] = bytes.as_chunks().0 else { return Ok(None) };
-    reader.take(u64::from_le_bytes(length)).read_to_end(&mut bytes)?;
+    let &[tag, length] = bytes.as_chunks().0 else {
+        return Ok(None);
+    };
+    reader
+        .take(u64::from_le_bytes(length))
+        .read_to_end(&mut bytes)?;
     let whole = read_up_to(reader, 8)? == xxh3_64(&bytes).to_le_bytes();
     Ok(whole.then(|| (u64::from_le_bytes(tag), bytes.split_off(16))))
 }
 
 pub(crate) fn little_endian(numbers: &[f64]) -> Vec<u8> {
-    numbers.iter().flat_map(|number| number.to_le_bytes()).collect()
+    numbers
+        .iter()
+        .flat_map(|number| number.to_le_bytes())
+        .collect()
 }
 
 pub(crate) fn write_numbers(writer: &mut impl Write, tag: u64, numbers: &[f64]) -> io::Result<()> {
-    write_record(writer, tag, size_of_val(numbers), numbers.chunks(1 << 13).map(little_endian))
+    write_record(
+        writer,
+        tag,
+        size_of_val(numbers),
+        numbers.chunks(1 << 13).map(little_endian),
+    )
 }
 
 pub(crate) fn read_numbers(reader: &mut impl Read) -> io::Result<Option<(u64, Vec<f64>)>> {
-    Ok(read_record(reader)?
-        .map(|(tag, bytes)| (tag, bytes.as_chunks().0.iter().map(|&bytes| f64::from_le_bytes(bytes)).collect())))
+    Ok(read_record(reader)?.map(|(tag, bytes)| {
+        (
+            tag,
+            bytes
+                .as_chunks()
+                .0
+                .iter()
+                .map(|&bytes| f64::from_le_bytes(bytes))
+                .collect(),
+        )
+    }))
 }
 
 /// A header, or a part of one, whose missing fields are errors.
@@ -98,11 +129,17 @@ pub(crate) struct Header {
 }
 
 impl Header {
-    fn typed<'a, T>(&'a self, field: &str, convert: impl FnOnce(&'a Value) -> Option<T>) -> Result<T> {
-        self.value
-            .get(field)
-            .and_then(convert)
-            .ok_or_else(|| error!(Input, "the {} has no valid `{field}`; restore a copy", self.name))
+    fn typed<'a, T>(
+        &'a self,
+        field: &str,
+        convert: impl FnOnce(&'a Value) -> Option<T>,
+    ) -> Result<T> {
+        self.value.get(field).and_then(convert).ok_or_else(|| {
+            error!(
+                Input,
+                "the {} has no valid `{field}`; restore a copy", self.name
+            )
+        })
     }
 
     pub fn field(&self, field: &str) -> Result<&Value> {
@@ -110,14 +147,20 @@ impl Header {
     }
 
     pub fn part(&self, field: &str) -> Result<Self> {
-        Ok(Self { value: self.field(field)?.clone(), name: self.name })
+        Ok(Self {
+            value: self.field(field)?.clone(),
+            name: self.name,
+        })
     }
 
     pub fn list(&self, field: &str) -> Result<Vec<Self>> {
         Ok(self
             .typed(field, Value::as_array)?
             .iter()
-            .map(|value| Self { value: value.clone(), name: self.name })
+            .map(|value| Self {
+                value: value.clone(),
+                name: self.name,
+            })
             .collect())
     }
 
@@ -130,7 +173,9 @@ impl Header {
     }
 
     pub fn numbers(&self, field: &str) -> Result<Vec<f64>> {
-        self.typed(field, |value| value.as_array()?.iter().map(Value::as_f64).collect())
+        self.typed(field, |value| {
+            value.as_array()?.iter().map(Value::as_f64).collect()
+        })
     }
 
     pub fn count(&self, field: &str) -> Result<usize> {

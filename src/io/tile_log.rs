@@ -12,7 +12,11 @@ use crate::error::{ensure, error};
 use crate::signature_kernel::tiling::{Tile, Tiling};
 use crate::{Error, Result};
 
-const FORMAT: Format = Format { magic: *b"VSIGTILE", version: 1, name: "checkpoint or shard" };
+const FORMAT: Format = Format {
+    magic: *b"VSIGTILE",
+    version: 1,
+    name: "checkpoint or shard",
+};
 
 /// Which matrix the tiles belong to, and how they are computed.
 #[derive(Clone, Debug, PartialEq)]
@@ -38,7 +42,15 @@ pub(super) struct Head {
 
 impl Head {
     pub fn write(&self, mut writer: &mut dyn Write) -> io::Result<()> {
-        let Identity { fingerprint, precision, nodes, refine, states, tiling, shards } = &self.identity;
+        let Identity {
+            fingerprint,
+            precision,
+            nodes,
+            refine,
+            states,
+            tiling,
+            shards,
+        } = &self.identity;
         let header = json!({
             "fingerprint": fingerprint, "precision": precision, "nodes": nodes, "refine": refine, "states": states,
             "rows": tiling.rows, "columns": tiling.columns, "symmetric": tiling.symmetric, "side": tiling.side,
@@ -71,7 +83,9 @@ impl Head {
         ensure!(
             sound
                 && shard < identity.shards
-                && identity.nodes.is_none_or(|nodes| (1..=crate::goursat::plan::MOST_NODES).contains(&nodes)),
+                && identity
+                    .nodes
+                    .is_none_or(|nodes| (1..=crate::goursat::plan::MOST_NODES).contains(&nodes)),
             Input,
             "the header of the {} contradicts itself; restore a copy",
             FORMAT.name
@@ -85,8 +99,16 @@ impl Head {
     }
 }
 
-pub(super) fn write_tile(mut writer: &mut dyn Write, tile: &Tile, values: ArrayView2<'_, f64>) -> io::Result<()> {
-    record::write_numbers(&mut writer, tile.number as u64, &values.iter().copied().collect::<Vec<_>>())
+pub(super) fn write_tile(
+    mut writer: &mut dyn Write,
+    tile: &Tile,
+    values: ArrayView2<'_, f64>,
+) -> io::Result<()> {
+    record::write_numbers(
+        &mut writer,
+        tile.number as u64,
+        &values.iter().copied().collect::<Vec<_>>(),
+    )
 }
 
 /// An open checkpoint or shard.
@@ -100,7 +122,11 @@ pub(super) struct Log {
 impl Log {
     pub fn open(path: &Path, to_append: bool) -> Result<Self> {
         let failed = |cause| Error::io(format_args!("open {}", path.display()), cause);
-        let mut file = File::options().read(true).write(to_append).open(path).map_err(failed)?;
+        let mut file = File::options()
+            .read(true)
+            .write(to_append)
+            .open(path)
+            .map_err(failed)?;
         // Some network file systems have no locks, which is no reason to refuse the job.
         if to_append && matches!(file.try_lock(), Err(std::fs::TryLockError::WouldBlock)) {
             return Err(error!(
@@ -110,7 +136,12 @@ impl Log {
             ));
         }
         let head = Head::read(&mut file).map_err(|error| error.at(path.display()))?;
-        Ok(Self { path: path.to_owned(), head, first_tile: file.stream_position().map_err(failed)?, file })
+        Ok(Self {
+            path: path.to_owned(),
+            head,
+            first_tile: file.stream_position().map_err(failed)?,
+            file,
+        })
     }
 
     pub fn failure(&self, cause: io::Error) -> Error {
@@ -123,13 +154,30 @@ impl Log {
         mut visit: impl FnMut(&Tile, ArrayView2<'_, f64>) -> Result<()>,
     ) -> Result<Option<u64>> {
         let mut reader = BufReader::new(&self.file);
-        let mut position = reader.seek(io::SeekFrom::Start(self.first_tile)).map_err(|cause| self.failure(cause))?;
-        while let Some((number, values)) = record::read_numbers(&mut reader).map_err(|cause| self.failure(cause))? {
-            let Some(tile) = self.head.identity.tiling.tile(number) else { break };
-            let Ok(values) = ArrayView2::from_shape((tile.rows.len(), tile.columns.len()), &values) else { break };
+        let mut position = reader
+            .seek(io::SeekFrom::Start(self.first_tile))
+            .map_err(|cause| self.failure(cause))?;
+        while let Some((number, values)) =
+            record::read_numbers(&mut reader).map_err(|cause| self.failure(cause))?
+        {
+            let Some(tile) = self.head.identity.tiling.tile(number) else {
+                break;
+            };
+            let Ok(values) = ArrayView2::from_shape((tile.rows.len(), tile.columns.len()), &values)
+            else {
+                break;
+            };
             visit(&tile, values)?;
-            position = reader.stream_position().map_err(|cause| self.failure(cause))?;
+            position = reader
+                .stream_position()
+                .map_err(|cause| self.failure(cause))?;
         }
-        Ok((position < self.file.metadata().map_err(|cause| self.failure(cause))?.len()).then_some(position))
+        Ok((position
+            < self
+                .file
+                .metadata()
+                .map_err(|cause| self.failure(cause))?
+                .len())
+        .then_some(position))
     }
 }

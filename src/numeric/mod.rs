@@ -20,7 +20,9 @@ pub(crate) fn add_product(out: &mut [f64], factor: f64, left: &[f64], right: &[f
 /// `out += factor * values`.
 #[inline]
 pub(crate) fn add_scaled(out: &mut [f64], factor: f64, values: &[f64]) {
-    out.iter_mut().zip(values).for_each(|(out, value)| *out += factor * value);
+    out.iter_mut()
+        .zip(values)
+        .for_each(|(out, value)| *out += factor * value);
 }
 
 #[inline]
@@ -34,7 +36,13 @@ pub(crate) fn distance_squared(a: &[f64], b: &[f64]) -> f64 {
 
 /// The largest of some non-negative numbers, or 0. NaN counts as infinite.
 pub(crate) fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
-    values.into_iter().fold(0.0, |most, value| if value.is_nan() { f64::INFINITY } else { value.max(most) })
+    values.into_iter().fold(0.0, |most, value| {
+        if value.is_nan() {
+            f64::INFINITY
+        } else {
+            value.max(most)
+        }
+    })
 }
 
 pub(crate) fn largest_magnitude(values: &[f64]) -> f64 {
@@ -47,7 +55,9 @@ pub(crate) fn pieces(
     size: usize,
 ) -> impl ExactSizeIterator<Item = std::ops::Range<usize>> + DoubleEndedIterator + Clone {
     let size = size.max(1);
-    (0..length).step_by(size).map(move |start| start..length.min(start.saturating_add(size)))
+    (0..length)
+        .step_by(size)
+        .map(move |start| start..length.min(start.saturating_add(size)))
 }
 
 /// How often `size` must be halved to be at most 1/2, where a Taylor series converges fast.
@@ -57,9 +67,18 @@ pub(crate) fn halvings(size: f64) -> i32 {
 
 /// What `out += factor * left * right` gives `left`, from the cotangent of `out`.
 #[inline]
-pub(crate) fn pull_left(left_bar: &mut [f64], factor: f64, out_bar: &[f64], right: &[f64], inner: usize) {
+pub(crate) fn pull_left(
+    left_bar: &mut [f64],
+    factor: f64,
+    out_bar: &[f64],
+    right: &[f64],
+    inner: usize,
+) {
     let columns = right.len() / inner;
-    for (left_bar, out_bar) in left_bar.chunks_exact_mut(inner).zip(out_bar.chunks_exact(columns)) {
+    for (left_bar, out_bar) in left_bar
+        .chunks_exact_mut(inner)
+        .zip(out_bar.chunks_exact(columns))
+    {
         for (entry, right) in left_bar.iter_mut().zip(right.chunks_exact(columns)) {
             *entry += factor * dot(out_bar, right);
         }
@@ -68,7 +87,13 @@ pub(crate) fn pull_left(left_bar: &mut [f64], factor: f64, out_bar: &[f64], righ
 
 /// What `out += factor * left * right` gives `right`, from the cotangent of `out`.
 #[inline]
-pub(crate) fn pull_right(right_bar: &mut [f64], factor: f64, out_bar: &[f64], left: &[f64], inner: usize) {
+pub(crate) fn pull_right(
+    right_bar: &mut [f64],
+    factor: f64,
+    out_bar: &[f64],
+    left: &[f64],
+    inner: usize,
+) {
     let columns = right_bar.len() / inner;
     for (out_bar, left) in out_bar.chunks_exact(columns).zip(left.chunks_exact(inner)) {
         for (&weight, right_bar) in left.iter().zip(right_bar.chunks_exact_mut(columns)) {
@@ -86,10 +111,19 @@ pub(crate) fn merge_in_order<I: Send, R: Send>(
 ) -> Result<()> {
     let mut items = items.into_iter();
     loop {
-        let round: Vec<I> = items.by_ref().take(16 * rayon::current_num_threads()).collect();
+        let round: Vec<I> = items
+            .by_ref()
+            .take(16 * rayon::current_num_threads())
+            .collect();
         if round.is_empty() {
             return Ok(());
         }
-        round.into_par_iter().with_max_len(1).map(&map).collect::<Result<Vec<R>>>()?.into_iter().for_each(&mut merge);
+        round
+            .into_par_iter()
+            .with_max_len(1)
+            .map(&map)
+            .collect::<Result<Vec<R>>>()?
+            .into_iter()
+            .for_each(&mut merge);
     }
 }

@@ -22,7 +22,10 @@ impl Rule {
             for _ in 0..8 {
                 let (mut before, mut value) = (1.0, x);
                 for j in (1..count).map(|j| j as f64) {
-                    (before, value) = (value, ((2.0 * j + 1.0) * x * value - j * before) / (j + 1.0));
+                    (before, value) = (
+                        value,
+                        ((2.0 * j + 1.0) * x * value - j * before) / (j + 1.0),
+                    );
                 }
                 slope = n * (x * value - before) / (x * x - 1.0);
                 x -= value / slope;
@@ -48,17 +51,30 @@ impl Rule {
         };
         let diagonal: Vec<f64> = (0..count).map(|k| (1.0 + centre(k)) / 2.0).collect();
         let beside: Vec<f64> = (1..count).map(coupling).collect();
-        Self::from_recurrence(&diagonal, &beside, special::Beta::ln_beta(a + 1.0, b + 1.0).exp())
+        Self::from_recurrence(
+            &diagonal,
+            &beside,
+            special::Beta::ln_beta(a + 1.0, b + 1.0).exp(),
+        )
     }
 
     /// The Gauss rule of `count` nodes for this discrete measure, by Lanczos.
     pub fn compressed(&self, count: usize) -> Self {
         let mass: f64 = self.weights.iter().sum();
-        let mut basis = vec![self.weights.iter().map(|weight| (weight / mass).sqrt()).collect::<Vec<_>>()];
+        let mut basis = vec![
+            self.weights
+                .iter()
+                .map(|weight| (weight / mass).sqrt())
+                .collect::<Vec<_>>(),
+        ];
         let (mut diagonal, mut beside) = (Vec::new(), Vec::new());
         loop {
             let last = &basis[basis.len() - 1];
-            let mut next: Vec<f64> = last.iter().zip(&self.nodes).map(|(value, node)| value * node).collect();
+            let mut next: Vec<f64> = last
+                .iter()
+                .zip(&self.nodes)
+                .map(|(value, node)| value * node)
+                .collect();
             diagonal.push(dot(&next, last));
             for earlier in basis.iter().chain(&basis) {
                 let overlap = dot(&next, earlier);
@@ -98,12 +114,19 @@ impl Rule {
 
 /// The Lagrange polynomial of node `k`, at `u`.
 pub(crate) fn lagrange(nodes: &[f64], k: usize, u: f64) -> f64 {
-    nodes.iter().enumerate().filter(|&(j, _)| j != k).map(|(_, node)| (u - node) / (nodes[k] - node)).product()
+    nodes
+        .iter()
+        .enumerate()
+        .filter(|&(j, _)| j != k)
+        .map(|(_, node)| (u - node) / (nodes[k] - node))
+        .product()
 }
 
 /// The Chebyshev-Lobatto points, with 0 and 1 exact. One point is 0.
 pub(crate) fn lobatto_points(count: usize) -> Vec<f64> {
-    (0..count).map(|k| (1.0 - (std::f64::consts::PI * k as f64 / (count - 1).max(1) as f64).cos()) / 2.0).collect()
+    (0..count)
+        .map(|k| (1.0 - (std::f64::consts::PI * k as f64 / (count - 1).max(1) as f64).cos()) / 2.0)
+        .collect()
 }
 
 #[cfg(test)]
@@ -113,7 +136,9 @@ mod tests {
     use super::*;
 
     fn moment(rule: &Rule, power: usize) -> f64 {
-        rule.iter().map(|(u, weight)| weight * u.powi(power as i32)).sum()
+        rule.iter()
+            .map(|(u, weight)| weight * u.powi(power as i32))
+            .sum()
     }
 
     #[test]
@@ -127,7 +152,11 @@ mod tests {
                 );
                 for (left, right) in [(0.0, 0.0), (-0.5, -0.5), (1.3, -0.9), (0.4, -0.4)] {
                     let beta = special::Beta::ln_beta(left + 1.0 + power as f64, right + 1.0).exp();
-                    assert_relative_eq!(moment(&Rule::jacobi(count, left, right), power), beta, max_relative = 1e-12);
+                    assert_relative_eq!(
+                        moment(&Rule::jacobi(count, left, right), power),
+                        beta,
+                        max_relative = 1e-12
+                    );
                 }
             }
         }

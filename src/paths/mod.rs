@@ -33,7 +33,10 @@ impl Paths {
     /// Paths of equal length, from an array of shape (paths, points, channels) with any strides.
     pub fn from_array<A: Copy + Into<f64>>(array: ArrayView3<'_, A>) -> Result<Self> {
         let paths = Self::from_ragged(array.outer_iter())?;
-        Ok(Self { channels: array.dim().2, ..paths })
+        Ok(Self {
+            channels: array.dim().2,
+            ..paths
+        })
     }
 
     /// Paths of any lengths, each from an array of shape (points, channels).
@@ -43,8 +46,16 @@ impl Paths {
         let mut paths = Self::empty(0);
         for (index, array) in arrays.into_iter().enumerate() {
             let (points, channels) = array.dim();
-            ensure!(points > 0, Input, "path {index} has no points; give it at least one, or leave it out");
-            ensure!(channels > 0, Input, "path {index} has no channels; give it at least one");
+            ensure!(
+                points > 0,
+                Input,
+                "path {index} has no points; give it at least one, or leave it out"
+            );
+            ensure!(
+                channels > 0,
+                Input,
+                "path {index} has no channels; give it at least one"
+            );
             if index == 0 {
                 paths.channels = channels;
             }
@@ -55,10 +66,14 @@ impl Paths {
                 paths.channels
             );
             match array.as_slice() {
-                Some(values) => paths.values.extend(values.iter().map(|&value| value.into())),
+                Some(values) => paths
+                    .values
+                    .extend(values.iter().map(|&value| value.into())),
                 None => paths.values.extend(array.iter().map(|&value| value.into())),
             }
-            paths.times.extend((0..points).map(|point| point as f64 / (points - 1).max(1) as f64));
+            paths
+                .times
+                .extend((0..points).map(|point| point as f64 / (points - 1).max(1) as f64));
             paths.starts.push(paths.times.len());
         }
         paths.check_values()?;
@@ -72,7 +87,10 @@ impl Paths {
     }
 
     /// Gives each path its own times. They must be finite and increase.
-    pub fn with_ragged_times<T: AsRef<[f64]>>(mut self, times: impl IntoIterator<Item = T>) -> Result<Self> {
+    pub fn with_ragged_times<T: AsRef<[f64]>>(
+        mut self,
+        times: impl IntoIterator<Item = T>,
+    ) -> Result<Self> {
         let times: Vec<T> = times.into_iter().take(self.len() + 1).collect();
         ensure!(
             times.len() == self.len(),
@@ -81,7 +99,10 @@ impl Paths {
             self.len()
         );
         for (index, times) in times.iter().enumerate() {
-            let (times, own) = (times.as_ref(), &mut self.times[self.starts[index]..self.starts[index + 1]]);
+            let (times, own) = (
+                times.as_ref(),
+                &mut self.times[self.starts[index]..self.starts[index + 1]],
+            );
             ensure!(
                 times.len() == own.len(),
                 Input,
@@ -97,9 +118,15 @@ impl Paths {
 
     /// Gives every path the times `0, dt, 2 dt, ...`.
     pub fn with_dt(self, dt: f64) -> Result<Self> {
-        ensure!(dt > 0.0 && dt.is_finite(), Usage, "the time step (--dt) is {dt}; give a positive number");
-        let times: Vec<Vec<f64>> =
-            self.iter().map(|path| (0..path.len()).map(|point| point as f64 * dt).collect()).collect();
+        ensure!(
+            dt > 0.0 && dt.is_finite(),
+            Usage,
+            "the time step (--dt) is {dt}; give a positive number"
+        );
+        let times: Vec<Vec<f64>> = self
+            .iter()
+            .map(|path| (0..path.len()).map(|point| point as f64 * dt).collect())
+            .collect();
         self.with_ragged_times(times)
     }
 
@@ -130,7 +157,12 @@ impl Paths {
     }
 
     pub(crate) fn empty(channels: usize) -> Self {
-        Self { channels, starts: vec![0], values: Vec::new(), times: Vec::new() }
+        Self {
+            channels,
+            starts: vec![0],
+            values: Vec::new(),
+            times: Vec::new(),
+        }
     }
 
     /// Appends a path that the caller has made from valid ones.
@@ -142,7 +174,9 @@ impl Paths {
 
     pub(crate) fn collect<'a>(channels: usize, paths: impl IntoIterator<Item = Path<'a>>) -> Self {
         let mut all = Self::empty(channels);
-        paths.into_iter().for_each(|path| all.push(path.values, path.times));
+        paths
+            .into_iter()
+            .for_each(|path| all.push(path.values, path.times));
         all
     }
 
@@ -170,15 +204,22 @@ impl Paths {
 
     /// The shortest step and the longest horizon, if there is a step.
     pub(crate) fn time_scales(&self) -> Option<(f64, f64)> {
-        let shortest =
-            self.iter().flat_map(|path| path.times.windows(2)).map(|pair| pair[1] - pair[0]).reduce(f64::min)?;
-        Some((shortest, self.iter().map(|path| path.horizon()).fold(0.0, f64::max)))
+        let shortest = self
+            .iter()
+            .flat_map(|path| path.times.windows(2))
+            .map(|pair| pair[1] - pair[0])
+            .reduce(f64::min)?;
+        Some((
+            shortest,
+            self.iter().map(|path| path.horizon()).fold(0.0, f64::max),
+        ))
     }
 
     fn check_values(&self) -> Result<()> {
         for (index, path) in self.iter().enumerate() {
             if let Some(at) = path.values.iter().position(|value| !value.is_finite()) {
-                let (point, channel, value) = (at / self.channels, at % self.channels, path.values[at]);
+                let (point, channel, value) =
+                    (at / self.channels, at % self.channels, path.values[at]);
                 ensure!(
                     false,
                     Input,
@@ -236,13 +277,18 @@ impl<'a> Path<'a> {
 
     /// The increments, segment after segment.
     pub fn increments(&self) -> impl Iterator<Item = f64> + use<'a> {
-        self.values[self.channels..].iter().zip(self.values).map(|(next, value)| next - value)
+        self.values[self.channels..]
+            .iter()
+            .zip(self.values)
+            .map(|(next, value)| next - value)
     }
 
     /// The common step, if no time is further than `slack` from the even grid.
     pub fn even_step(&self, slack: f64) -> Option<f64> {
         let step = self.horizon() / self.segments().max(1) as f64;
-        let on_grid = |(index, time): (usize, &f64)| (time - self.times[0] - index as f64 * step).abs() <= slack;
+        let on_grid = |(index, time): (usize, &f64)| {
+            (time - self.times[0] - index as f64 * step).abs() <= slack
+        };
         self.times.iter().enumerate().all(on_grid).then_some(step)
     }
 
@@ -250,7 +296,11 @@ impl<'a> Path<'a> {
     pub fn steps(&self) -> Vec<f64> {
         match self.even_step(4.0 * f64::EPSILON * self.horizon()) {
             Some(step) => vec![step; self.segments()],
-            None => self.times.windows(2).map(|pair| pair[1] - pair[0]).collect(),
+            None => self
+                .times
+                .windows(2)
+                .map(|pair| pair[1] - pair[0])
+                .collect(),
         }
     }
 }

@@ -25,7 +25,11 @@ pub struct Transforms {
 
 impl Default for Transforms {
     fn default() -> Self {
-        Self { scale: 1.0, lead_lag: false, add_time: false }
+        Self {
+            scale: 1.0,
+            lead_lag: false,
+            add_time: false,
+        }
     }
 }
 
@@ -61,21 +65,33 @@ impl Transforms {
     }
 
     pub(crate) fn check(&self) -> Result<()> {
-        ensure!(self.scale.is_finite(), Usage, "the scale is {}; give a finite number", self.scale);
+        ensure!(
+            self.scale.is_finite(),
+            Usage,
+            "the scale is {}; give a finite number",
+            self.scale
+        );
         Ok(())
     }
 
     pub(crate) fn channels(&self, before: usize) -> usize {
-        before.saturating_mul(1 + usize::from(self.lead_lag)).saturating_add(usize::from(self.add_time))
+        before
+            .saturating_mul(1 + usize::from(self.lead_lag))
+            .saturating_add(usize::from(self.add_time))
     }
 
     /// The cotangent of a path's points, from that of its transformed points.
     pub(crate) fn pull(&self, channels: usize, transformed_bar: &[f64]) -> Vec<f64> {
-        let (rows, stride) = (transformed_bar.chunks_exact(self.channels(channels)), 1 + usize::from(self.lead_lag));
+        let (rows, stride) = (
+            transformed_bar.chunks_exact(self.channels(channels)),
+            1 + usize::from(self.lead_lag),
+        );
         let mut points_bar = vec![0.0; rows.len().div_ceil(stride) * channels];
         for (index, row) in rows.enumerate() {
-            for (point, part) in
-                [index / stride, index.div_ceil(stride)].into_iter().zip(row.chunks_exact(channels)).take(stride)
+            for (point, part) in [index / stride, index.div_ceil(stride)]
+                .into_iter()
+                .zip(row.chunks_exact(channels))
+                .take(stride)
             {
                 add_scaled(&mut points_bar[point * channels..], self.scale, part);
             }
@@ -92,8 +108,14 @@ impl Transforms {
             let mut append = |lag: usize, lead: usize| {
                 let time = path.times[lag] + (path.times[lead] - path.times[lag]) / 2.0;
                 let lead = if self.lead_lag { path.point(lead) } else { &[] };
-                out.values.extend(path.point(lag).iter().chain(lead).map(|value| value * self.scale));
-                out.values.extend(self.add_time.then_some(time - path.times[0]));
+                out.values.extend(
+                    path.point(lag)
+                        .iter()
+                        .chain(lead)
+                        .map(|value| value * self.scale),
+                );
+                out.values
+                    .extend(self.add_time.then_some(time - path.times[0]));
                 out.times.push(time);
             };
             for point in 0..path.len() {
@@ -104,7 +126,9 @@ impl Transforms {
             }
             out.starts.push(out.times.len());
         }
-        out.check_values().and_then(|()| out.check_times()).map_err(|error| error.at("after the transforms"))?;
+        out.check_values()
+            .and_then(|()| out.check_times())
+            .map_err(|error| error.at("after the transforms"))?;
         Ok(Cow::Owned(out))
     }
 }

@@ -31,7 +31,10 @@ pub struct Features {
 impl Features {
     /// Refuses an output that cannot fit, before anything computes its size in integers.
     pub(crate) fn check_size(layout: Layout, rows: usize, limits: &Limits) -> Result<()> {
-        let what = format!("{rows} signature(s) of {} letters at depth {}", layout.letters, layout.depth);
+        let what = format!(
+            "{rows} signature(s) of {} letters at depth {}",
+            layout.letters, layout.depth
+        );
         limits.check_numbers(
             &what,
             layout.size() * rows.max(1) as f64,
@@ -41,12 +44,19 @@ impl Features {
     }
 
     /// The signatures of paths that have not moved.
-    pub(crate) fn units(layout: Layout, rows_of_paths: impl Iterator<Item = usize>) -> Result<Self> {
+    pub(crate) fn units(
+        layout: Layout,
+        rows_of_paths: impl Iterator<Item = usize>,
+    ) -> Result<Self> {
         let mut starts = vec![0];
         rows_of_paths.for_each(|rows| starts.push(starts[starts.len() - 1] + rows));
         let mut values = crate::limits::zero_matrix(starts[starts.len() - 1], layout.width())?;
         values.column_mut(0).fill(1.0);
-        Ok(Self { values, layout, starts })
+        Ok(Self {
+            values,
+            layout,
+            starts,
+        })
     }
 
     /// Each path's rows, after the first `skipped`.
@@ -54,7 +64,9 @@ impl Features {
         let width = self.values.ncols();
         let mut rest = self.values.as_slice_mut().unwrap_or_default();
         self.starts.windows(2).map(move |rows| {
-            &mut rest.split_off_mut(..(rows[1] - rows[0]) * width).unwrap_or_default()[skipped * width..]
+            &mut rest
+                .split_off_mut(..(rows[1] - rows[0]) * width)
+                .unwrap_or_default()[skipped * width..]
         })
     }
 
@@ -76,10 +88,14 @@ impl Features {
     /// The column of a word, whose letters count from 0, or `None` if there is no such word.
     pub fn word(&self, letters: &[usize]) -> Option<ArrayView1<'_, f64>> {
         let alphabet = self.layout.letters;
-        let known = letters.len() <= self.layout.depth && letters.iter().all(|&letter| letter < alphabet);
+        let known =
+            letters.len() <= self.layout.depth && letters.iter().all(|&letter| letter < alphabet);
         known.then(|| {
             self.values.column(
-                self.layout.start(letters.len()) + letters.iter().fold(0, |index, letter| index * alphabet + letter),
+                self.layout.start(letters.len())
+                    + letters
+                        .iter()
+                        .fold(0, |index, letter| index * alphabet + letter),
             )
         })
     }

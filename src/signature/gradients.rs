@@ -27,13 +27,28 @@ impl Signature {
     ) -> Result<Computed<(Features, Gradients)>> {
         device.timed(|| {
             self.check()?;
-            let (transforms, monitor) = (self.options.transforms, Monitor::new(self.options.progress.as_ref()));
+            let (transforms, monitor) = (
+                self.options.transforms,
+                Monitor::new(self.options.progress.as_ref()),
+            );
             let transformed = transforms.applied(paths)?;
             let computed = device.execute(self.options.precision, |executor| {
                 let mut sums = GradientSums::new(&self.kernel, false, &transformed, parameters)?;
-                let Computed { values, report } =
-                    pull_back(self, &executor, Measure::EachLevel, cotangent, &mut sums, &monitor)?;
-                Ok(Computed { values: (values, sums.finish(transforms, paths, None, executor.precision)?), report })
+                let Computed { values, report } = pull_back(
+                    self,
+                    &executor,
+                    Measure::EachLevel,
+                    cotangent,
+                    &mut sums,
+                    &monitor,
+                )?;
+                Ok(Computed {
+                    values: (
+                        values,
+                        sums.finish(transforms, paths, None, executor.precision)?,
+                    ),
+                    report,
+                })
             })?;
             monitor.finish().map(|()| computed)
         })
@@ -54,7 +69,14 @@ pub(crate) fn pull_back(
     let (mut setting, layout, report) = choose(&request, executor, paths, measure, monitor)?;
     check_cotangent(
         cotangent.into_dyn(),
-        &[if request.prefixes { paths.total_points() } else { paths.len() }, layout.width()],
+        &[
+            if request.prefixes {
+                paths.total_points()
+            } else {
+                paths.len()
+            },
+            layout.width(),
+        ],
     )?;
     ensure!(
         !sums.parameters.wants("beta") || report.method == Method::ExponentialSum,
@@ -66,17 +88,41 @@ pub(crate) fn pull_back(
         *system = request.kernel.differentiable(system, &sums.parameters);
         let longest = paths.longest() as f64;
         let saved = layout.size() * system.states() as f64 * (1.0 + longest.sqrt());
-        request.options.limits.check_numbers("the saved states of one path's gradient", saved, "lower the depth")?;
+        request.options.limits.check_numbers(
+            "the saved states of one path's gradient",
+            saved,
+            "lower the depth",
+        )?;
     }
     // f32 could hold neither a tiny cotangent nor a huge one.
-    let size = largest(cotangent.iter().map(|value| value.abs())).max(f64::MIN_POSITIVE).log2().floor().exp2();
+    let size = largest(cotangent.iter().map(|value| value.abs()))
+        .max(f64::MIN_POSITIVE)
+        .log2()
+        .floor()
+        .exp2();
     let rows: Vec<f64> = cotangent.iter().map(|value| value / size).collect();
-    let increments =
-        paths.iter().map(|path| vec![0.0; path.segments() * request.kernel.components() * layout.letters]).collect();
-    let mut reverse = Reverse { rows: &rows, increments, parameters: &mut sums.parameters };
-    let values =
-        Solver::new(&request, &setting, layout)?.run(&request, layout, executor, paths, Some(&mut reverse), monitor)?;
-    check_finite(&values, request.options.transforms.scale, executor.precision)?;
+    let increments = paths
+        .iter()
+        .map(|path| vec![0.0; path.segments() * request.kernel.components() * layout.letters])
+        .collect();
+    let mut reverse = Reverse {
+        rows: &rows,
+        increments,
+        parameters: &mut sums.parameters,
+    };
+    let values = Solver::new(&request, &setting, layout)?.run(
+        &request,
+        layout,
+        executor,
+        paths,
+        Some(&mut reverse),
+        monitor,
+    )?;
+    check_finite(
+        &values,
+        request.options.transforms.scale,
+        executor.precision,
+    )?;
     reverse
         .parameters
         .0
@@ -84,6 +130,8 @@ pub(crate) fn pull_back(
         .flatten()
         .chain(reverse.increments.iter_mut().flatten())
         .for_each(|bar| *bar *= size);
-    (0..).zip(reverse.increments).for_each(|(path, bar)| sums.add_increments(path, &bar));
+    (0..)
+        .zip(reverse.increments)
+        .for_each(|(path, bar)| sums.add_increments(path, &bar));
     Ok(Computed { values, report })
 }

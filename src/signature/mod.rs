@@ -67,7 +67,10 @@ impl Signature {
     /// its smallest step or positive lag, and its longest span, any lag included.
     #[must_use]
     pub fn stream_range(self, smallest_step: f64, horizon: f64) -> Self {
-        Self { stream_range: Some((smallest_step, horizon)), ..self }
+        Self {
+            stream_range: Some((smallest_step, horizon)),
+            ..self
+        }
     }
 
     option_setters!();
@@ -93,6 +96,10 @@ impl Signature {
 }
 
 pub(crate) fn check_lag(lag: f64) -> Result<()> {
-    ensure!(lag >= 0.0 && lag.is_finite(), Usage, "the lag is {lag}; give a finite number that is 0 or more");
+    ensure!(
+        lag >= 0.0 && lag.is_finite(),
+        Usage,
+        "the lag is {lag}; give a finite number that is 0 or more"
+    );
     Ok(())
 }

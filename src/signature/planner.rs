@@ -29,7 +29,11 @@ pub(crate) fn sum_accuracy(tolerance: f64, depth: usize) -> f64 {
 
 pub(crate) fn check_reachable(options: &Options, precision: Precision) -> Result<()> {
     let (tolerance, floor) = (options.tolerance_in(precision), 4.0 * precision.epsilon());
-    let wider = if precision == Precision::F32 { "use --precision f64 or " } else { "" };
+    let wider = if precision == Precision::F32 {
+        "use --precision f64 or "
+    } else {
+        ""
+    };
     ensure!(
         tolerance >= floor,
         Tolerance,
@@ -47,8 +51,13 @@ pub(crate) fn compute(
     monitor: &Monitor,
 ) -> Result<Computed<Features>> {
     let (setting, layout, report) = choose(request, executor, paths, measure, monitor)?;
-    let values = Solver::new(request, &setting, layout)?.run(request, layout, executor, paths, None, monitor)?;
-    check_finite(&values, request.options.transforms.scale, executor.precision)?;
+    let values = Solver::new(request, &setting, layout)?
+        .run(request, layout, executor, paths, None, monitor)?;
+    check_finite(
+        &values,
+        request.options.transforms.scale,
+        executor.precision,
+    )?;
     Ok(Computed { values, report })
 }
 
@@ -59,10 +68,17 @@ pub(super) fn choose(
     measure: Measure,
     monitor: &Monitor,
 ) -> Result<(Setting, Layout, Report)> {
-    let layout = Layout { letters: request.kernel.letters_of(paths)?, depth: request.depth };
+    let layout = Layout {
+        letters: request.kernel.letters_of(paths)?,
+        depth: request.depth,
+    };
     Features::check_size(
         layout,
-        if request.prefixes { paths.total_points() } else { paths.len() },
+        if request.prefixes {
+            paths.total_points()
+        } else {
+            paths.len()
+        },
         &request.options.limits,
     )?;
     check_reachable(&request.options, executor.precision)?;
@@ -75,7 +91,9 @@ pub(super) fn choose(
         tolerance: request.options.tolerance_in(executor.precision),
         monitor: monitor.uncounted(),
     };
-    planner.choose().map(|(setting, report)| (setting, layout, report))
+    planner
+        .choose()
+        .map(|(setting, report)| (setting, layout, report))
 }
 
 struct Planner<'a> {
@@ -105,12 +123,21 @@ impl Planner<'_> {
         }
         let (setting, error_estimate) = chosen;
         let report = match &setting {
-            Setting::Recursion(system) => {
-                Report { states: Some(system.states()), ..Report::new(self.executor, method) }
-            }
+            Setting::Recursion(system) => Report {
+                states: Some(system.states()),
+                ..Report::new(self.executor, method)
+            },
             Setting::General(scheme) => {
-                let method = if scheme.fft { Method::Fft } else { Method::Quadratic };
-                Report { order: Some(scheme.order), refine: scheme.refine, ..Report::new(self.executor, method) }
+                let method = if scheme.fft {
+                    Method::Fft
+                } else {
+                    Method::Quadratic
+                };
+                Report {
+                    order: Some(scheme.order),
+                    refine: scheme.refine,
+                    ..Report::new(self.executor, method)
+                }
             }
         };
         Ok((
@@ -129,11 +156,13 @@ impl Planner<'_> {
     fn ladder(&self, warnings: &mut Vec<String>) -> Result<(Vec<Setting>, Method)> {
         let (kernel, options) = (&self.request.kernel, &self.request.options);
         let (exact, law) = (kernel.realization(), kernel.completely_monotone());
-        let method = options.method.unwrap_or(match (options.order, &exact, &law) {
-            (None, Some(_), _) => Method::StateSpace,
-            (None, _, Some(_)) => Method::ExponentialSum,
-            _ => Method::Quadratic,
-        });
+        let method = options
+            .method
+            .unwrap_or(match (options.order, &exact, &law) {
+                (None, Some(_), _) => Method::StateSpace,
+                (None, _, Some(_)) => Method::ExponentialSum,
+                _ => Method::Quadratic,
+            });
         let refuse = |needs: &str| {
             error!(
                 Unsupported,
@@ -147,11 +176,14 @@ impl Planner<'_> {
             "an order (--order) belongs to the methods quadratic and fft, not to {method}; leave out one of the two"
         );
         let ladder = match method {
-            Method::StateSpace => vec![Setting::Recursion(
-                exact.ok_or_else(|| refuse("a classical, exponential, state_space or prony kernel"))?,
-            )],
+            Method::StateSpace => {
+                vec![Setting::Recursion(exact.ok_or_else(|| {
+                    refuse("a classical, exponential, state_space or prony kernel")
+                })?)]
+            }
             Method::ExponentialSum => {
-                let law = law.ok_or_else(|| refuse("a fractional or Gamma kernel with beta up to 1"))?;
+                let law =
+                    law.ok_or_else(|| refuse("a fractional or Gamma kernel with beta up to 1"))?;
                 let lag = self.request.lag;
                 let (step, horizon) = self.paths.time_scales().unwrap_or((1.0, 1.0));
                 let shortest = if lag > 0.0 { step.min(lag) } else { step };
@@ -160,10 +192,14 @@ impl Planner<'_> {
                     |&last| (last > 1e-15).then_some(last / 30.0),
                 );
                 accuracies
-                    .map(|accuracy| Setting::Recursion(law.exponential_sum(shortest, horizon + lag, accuracy)))
+                    .map(|accuracy| {
+                        Setting::Recursion(law.exponential_sum(shortest, horizon + lag, accuracy))
+                    })
                     .collect()
             }
-            Method::Fft if !kernel.is_convolution() => return Err(refuse("a kernel that depends on t - s alone")),
+            Method::Fft if !kernel.is_convolution() => {
+                return Err(refuse("a kernel that depends on t - s alone"));
+            }
             Method::Quadratic | Method::Fft => self.general_ladder(warnings)?,
             _ => {
                 return Err(error!(
@@ -180,7 +216,11 @@ impl Planner<'_> {
         let first = options.refine.unwrap_or(0);
         if let Family::PiecewiseConstant { breaks, .. } = &kernel.family {
             grid::check_inside_breaks(self.paths, breaks, self.request.lag)?;
-            return Ok(vec![Setting::General(Scheme { fft: false, order: 0, refine: first })]);
+            return Ok(vec![Setting::General(Scheme {
+                fft: false,
+                order: 0,
+                refine: first,
+            })]);
         }
         let may_transform = match (options.method, grid::unevenness(self.paths)) {
             (Some(Method::Fft), unevenness) => {
@@ -192,7 +232,9 @@ impl Planner<'_> {
                 }
                 true
             }
-            (None, Ok(unevenness)) => kernel.is_convolution() && unevenness <= 1e-9f64.min(self.tolerance / 10.0),
+            (None, Ok(unevenness)) => {
+                kernel.is_convolution() && unevenness <= 1e-9f64.min(self.tolerance / 10.0)
+            }
             _ => false,
         };
         let segments = (self.paths.total_points() - self.paths.len()) / self.paths.len().max(1);
@@ -206,7 +248,9 @@ impl Planner<'_> {
             (None, Some(_)) => first + 1,
             (None, None) => options.limits.finest_refinement().max(1),
         };
-        Ok((first..=last).map(|refine| Setting::General(scheme(refine))).collect())
+        Ok((first..=last)
+            .map(|refine| Setting::General(scheme(refine)))
+            .collect())
     }
 
     /// The first setting that the next one confirms, with its values and its error.
@@ -218,9 +262,10 @@ impl Planner<'_> {
         for (rung, setting) in (0..).zip(ladder) {
             let is_sum = matches!(setting, Setting::Recursion(_));
             if !is_sum
-                && !options
-                    .limits
-                    .allows_search(rung, Solver::new(&probe.request, &setting, probe.layout)?.work(longest))
+                && !options.limits.allows_search(
+                    rung,
+                    Solver::new(&probe.request, &setting, probe.layout)?.work(longest),
+                )
             {
                 break;
             }
@@ -235,7 +280,8 @@ impl Planner<'_> {
             }
             if let Some((coarse, coarse_values)) = coarser.take() {
                 // Refining the general scheme at least halves its error.
-                let estimate = probe.error(&coarse_values, &values) * if is_sum { 1.1 } else { 2.0 };
+                let estimate =
+                    probe.error(&coarse_values, &values) * if is_sum { 1.1 } else { 2.0 };
                 // The probe may miss the worst path, so it must do better than asked.
                 if 4.0 * estimate <= self.tolerance {
                     return Ok((coarse, coarse_values, estimate));
@@ -246,13 +292,16 @@ impl Planner<'_> {
                 } else {
                     (setting.clone(), values.clone(), estimate / 2.0)
                 };
-                best = best.filter(|best| best.2 <= candidate.2).or(Some(candidate));
+                best = best
+                    .filter(|best| best.2 <= candidate.2)
+                    .or(Some(candidate));
             }
             coarser = Some((setting, values));
         }
-        let found = best.as_ref().map_or("no refinement within the limits resolves the kernel".into(), |best| {
-            format!("the best error estimate is {:.1e}", best.2)
-        });
+        let found = best.as_ref().map_or(
+            "no refinement within the limits resolves the kernel".into(),
+            |best| format!("the best error estimate is {:.1e}", best.2),
+        );
         let other = match options.method {
             _ if options.refine.is_some() => "leave out --refine",
             Some(Method::Quadratic | Method::Fft) => {
@@ -263,16 +312,27 @@ impl Planner<'_> {
         best.filter(|best| best.2 <= self.tolerance).ok_or_else(|| {
             error!(
                 Tolerance,
-                "the tolerance {:.0e} is out of reach: {found}; raise the tolerance, or {other}", self.tolerance
+                "the tolerance {:.0e} is out of reach: {found}; raise the tolerance, or {other}",
+                self.tolerance
             )
         })
     }
 
     /// What f32 loses on the probe. A level that cancels to nothing has no relative accuracy in any
     /// precision, so this is an error only where the user named a tolerance or f64 is at hand.
-    fn rounding(&self, probe: &Probe, setting: &Setting, values: &Features, warnings: &mut Vec<String>) -> Result<f64> {
+    fn rounding(
+        &self,
+        probe: &Probe,
+        setting: &Setting,
+        values: &Features,
+        warnings: &mut Vec<String>,
+    ) -> Result<f64> {
         let narrow = probe.run(setting, Precision::F32, &self.monitor)?;
-        check_finite(&narrow, self.request.options.transforms.scale, Precision::F32)?;
+        check_finite(
+            &narrow,
+            self.request.options.transforms.scale,
+            Precision::F32,
+        )?;
         let rounding = probe.error(&narrow, values);
         if 2.0 * rounding > self.tolerance {
             let message = format!(

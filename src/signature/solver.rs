@@ -37,7 +37,9 @@ impl<'a> Solver<'a> {
     pub fn new(request: &'a Signature, setting: &Setting, layout: Layout) -> Result<Self> {
         let limits = &request.options.limits;
         Ok(match setting {
-            Setting::Recursion(system) => Self::Recursion(state_space::Plan::new(system.clone(), layout, limits)?),
+            Setting::Recursion(system) => {
+                Self::Recursion(state_space::Plan::new(system.clone(), layout, limits)?)
+            }
             Setting::General(scheme) => Self::General(convolution::Plan::new(
                 &request.kernel,
                 layout,
@@ -70,39 +72,90 @@ impl<'a> Solver<'a> {
         let (every, limits) = (request.prefixes, &request.options.limits);
         let work = paths.iter().map(|path| self.work(path.segments())).sum();
         limits.check_work(work)?;
-        let mut features = Features::units(layout, paths.iter().map(|path| if every { path.len() } else { 1 }))?;
+        let mut features = Features::units(
+            layout,
+            paths.iter().map(|path| if every { path.len() } else { 1 }),
+        )?;
         let (mut rows_bar, increments_bar, parameters) = match reverse {
-            Some(reverse) => (reverse.rows, &mut reverse.increments[..], Some(&mut *reverse.parameters)),
+            Some(reverse) => (
+                reverse.rows,
+                &mut reverse.increments[..],
+                Some(&mut *reverse.parameters),
+            ),
             None => (&[][..], &mut [][..], None),
         };
-        let (skipped, mut increments_bar) = (usize::from(every) * layout.width(), increments_bar.iter_mut());
-        let members = paths.iter().zip(features.rows_mut(usize::from(every))).map(|(path, out)| Member {
-            path,
-            out_bar: rows_bar.split_off(..skipped + out.len()).map_or(&[][..], |rows| &rows[skipped..]),
-            out,
-            increments_bar: increments_bar.next().map_or(&mut [][..], Vec::as_mut_slice),
-        });
+        let (skipped, mut increments_bar) = (
+            usize::from(every) * layout.width(),
+            increments_bar.iter_mut(),
+        );
+        let members = paths
+            .iter()
+            .zip(features.rows_mut(usize::from(every)))
+            .map(|(path, out)| Member {
+                path,
+                out_bar: rows_bar
+                    .split_off(..skipped + out.len())
+                    .map_or(&[][..], |rows| &rows[skipped..]),
+                out,
+                increments_bar: increments_bar.next().map_or(&mut [][..], Vec::as_mut_slice),
+            });
         let members = members.filter(|member| member.path.segments() > 0);
         match self {
             Self::Recursion(plan) => {
-                let track = |Member { path, out, out_bar, increments_bar }| {
-                    let (steps, increments) = (plan.tables.steps(path), request.kernel.increments(path));
-                    Track { steps, increments, state: &mut [], out, out_bar, increments_bar }
+                let track = |Member {
+                                 path,
+                                 out,
+                                 out_bar,
+                                 increments_bar,
+                             }| {
+                    let (steps, increments) =
+                        (plan.tables.steps(path), request.kernel.increments(path));
+                    Track {
+                        steps,
+                        increments,
+                        state: &mut [],
+                        out,
+                        out_bar,
+                        increments_bar,
+                    }
                 };
-                let (tracks, mut bars) =
-                    (members.map(track).collect(), parameters.is_some().then(|| TableBars::new(plan)));
+                let (tracks, mut bars) = (
+                    members.map(track).collect(),
+                    parameters.is_some().then(|| TableBars::new(plan)),
+                );
                 let (readout, segments) = (
-                    Readout { weights: plan.system().readout_after(request.lag), every },
+                    Readout {
+                        weights: plan.system().readout_after(request.lag),
+                        every,
+                    },
                     paths.total_points() - paths.len(),
                 );
-                plan.advance(executor, tracks, &readout, bars.as_mut(), &monitor.split(segments as f64))?;
-                if let Some((bars, parameters)) = bars.zip(parameters).filter(|_| plan.system().differentiated) {
-                    request.kernel.pull_system(plan.system(), &bars.finish(plan, request.lag)?, parameters);
+                plan.advance(
+                    executor,
+                    tracks,
+                    &readout,
+                    bars.as_mut(),
+                    &monitor.split(segments as f64),
+                )?;
+                if let Some((bars, parameters)) = bars
+                    .zip(parameters)
+                    .filter(|_| plan.system().differentiated)
+                {
+                    request.kernel.pull_system(
+                        plan.system(),
+                        &bars.finish(plan, request.lag)?,
+                        parameters,
+                    );
                 }
             }
             Self::General(plan) => {
                 plan.check_memory(paths.longest(), limits)?;
-                plan.run(executor, members.collect(), parameters, &monitor.split(work))?;
+                plan.run(
+                    executor,
+                    members.collect(),
+                    parameters,
+                    &monitor.split(work),
+                )?;
             }
         }
         Ok(features)
@@ -116,15 +169,28 @@ pub(crate) fn check_finite(features: &Features, scale: f64, precision: Precision
             .filter_map(|level| features.level(level))
             .map(|level| crate::numeric::largest(level.iter().map(|value| value.abs())))
     };
-    if features.flat().as_slice().is_some_and(|values| values.iter().all(|value| value.is_finite())) {
+    if features
+        .flat()
+        .as_slice()
+        .is_some_and(|values| values.iter().all(|value| value.is_finite()))
+    {
         return Ok(());
     }
     let level = sizes().take_while(|size| size.is_finite()).count();
-    let growth = sizes().nth(level - 1).filter(|_| level > 1).map(|size| size.powf(1.0 / (level - 1) as f64));
+    let growth = sizes()
+        .nth(level - 1)
+        .filter(|_| level > 1)
+        .map(|size| size.powf(1.0 / (level - 1) as f64));
     let smaller = growth
         .filter(|&growth| growth > 1.0)
-        .map_or("a far smaller --scale".into(), |growth| format!("--scale {:.0e}", scale / growth));
-    let wider = if precision == Precision::F32 { "use --precision f64, " } else { "" };
+        .map_or("a far smaller --scale".into(), |growth| {
+            format!("--scale {:.0e}", scale / growth)
+        });
+    let wider = if precision == Precision::F32 {
+        "use --precision f64, "
+    } else {
+        ""
+    };
     ensure!(
         false,
         Overflow,

@@ -63,9 +63,18 @@ impl SignatureKernel {
     ) -> Result<Computed<(Array1<f64>, Gradients)>> {
         let pairs = Pairs::Listed(paired_indices(x, y)?);
         check_cotangent(cotangent.into_dyn(), &[x.len()])?;
-        let (start, store) =
-            (|| Ok(Array1::zeros(x.len())), |values: &mut Array1<f64>, (x, _): Pair, value| values[x] = value);
-        self.gradients(device, (x, Some(y)), &pairs, parameters, |(x, _)| cotangent[x], (start, store))
+        let (start, store) = (
+            || Ok(Array1::zeros(x.len())),
+            |values: &mut Array1<f64>, (x, _): Pair, value| values[x] = value,
+        );
+        self.gradients(
+            device,
+            (x, Some(y)),
+            &pairs,
+            parameters,
+            |(x, _)| cotangent[x],
+            (start, store),
+        )
     }
 
     /// For [`mmd`](Self::mmd). A cotangent of 1 gives its plain gradients.
@@ -77,12 +86,27 @@ impl SignatureKernel {
         cotangent: f64,
         parameters: &[&str],
     ) -> Result<Computed<(f64, Gradients)>> {
-        let (shares, pairs) = (mmd_shares(x, y)?, Pairs::Tiles(Tiling::symmetric(x.len() + y.len())));
+        let (shares, pairs) = (
+            mmd_shares(x, y)?,
+            Pairs::Tiles(Tiling::symmetric(x.len() + y.len())),
+        );
         check_cotangent(ndarray::aview0(&cotangent).into_dyn(), &[])?;
-        let share =
-            |(a, b): Pair| if a == b { 0.0 } else { shares[usize::from(a >= x.len()) + usize::from(b >= x.len())] };
+        let share = |(a, b): Pair| {
+            if a == b {
+                0.0
+            } else {
+                shares[usize::from(a >= x.len()) + usize::from(b >= x.len())]
+            }
+        };
         let store = |sum: &mut f64, pair, value: f64| *sum += share(pair) * (value - 1.0);
-        self.gradients(device, (x, Some(y)), &pairs, parameters, |pair| cotangent * share(pair), (|| Ok(0.0), store))
+        self.gradients(
+            device,
+            (x, Some(y)),
+            &pairs,
+            parameters,
+            |pair| cotangent * share(pair),
+            (|| Ok(0.0), store),
+        )
     }
 }
 
@@ -98,9 +122,12 @@ impl SignatureKernel {
         check_cotangent(cotangent.into_dyn(), &[tiling.rows, tiling.columns])?;
         let entries = |(row, path): Pair| {
             let column = path - tiling.path_of(0);
-            std::iter::once((row, column)).chain((tiling.symmetric && row != column).then_some((column, row)))
+            std::iter::once((row, column))
+                .chain((tiling.symmetric && row != column).then_some((column, row)))
         };
-        let store = |values: &mut Array2<f64>, pair, value| entries(pair).for_each(|entry| values[entry] = value);
+        let store = |values: &mut Array2<f64>, pair, value| {
+            entries(pair).for_each(|entry| values[entry] = value)
+        };
         let value_bar = |pair| entries(pair).map(|entry| cotangent[entry]).sum();
         self.gradients(
             device,
@@ -128,28 +155,51 @@ impl SignatureKernel {
             "the predictor-corrector method has no gradients; use collocation"
         );
         self.run(device, x, y, |setup, monitor| {
-            let sums =
-                GradientSums::new(&self.kernel, self.static_kernel != StaticKernel::Linear, setup.paths, parameters)?;
+            let sums = GradientSums::new(
+                &self.kernel,
+                self.static_kernel != StaticKernel::Linear,
+                setup.paths,
+                parameters,
+            )?;
             let mut request = self.clone();
-            request.options.method = self.depth.map_or(self.options.method, |_| sums.needed_method(&self.options));
-            let setup = Setup { request: &request, varies_beta: sums.parameters.wants("beta"), ..setup };
+            request.options.method = self
+                .depth
+                .map_or(self.options.method, |_| sums.needed_method(&self.options));
+            let setup = Setup {
+                request: &request,
+                varies_beta: sums.parameters.wants("beta"),
+                ..setup
+            };
             let (prepared, monitor) = match pairs {
                 Pairs::Tiles(tiling) => setup.prepare_tiles(tiling, monitor),
                 Pairs::Listed(pairs) => setup.prepare_pairs(pairs, monitor),
             }?;
-            let (mut reverse, mut result) = (Reverse::new(&setup, prepared, sums, monitor)?, start()?);
+            let (mut reverse, mut result) =
+                (Reverse::new(&setup, prepared, sums, monitor)?, start()?);
             let mut add = |pairs: &[Pair]| {
-                let values = reverse.add(pairs, pairs.iter().map(|&pair| value_bar(pair)).collect())?;
-                pairs.iter().zip(values).for_each(|(&pair, value)| store(&mut result, pair, value));
+                let values =
+                    reverse.add(pairs, pairs.iter().map(|&pair| value_bar(pair)).collect())?;
+                pairs
+                    .iter()
+                    .zip(values)
+                    .for_each(|(&pair, value)| store(&mut result, pair, value));
                 Ok(())
             };
             match pairs {
                 Pairs::Listed(pairs) => add(pairs),
-                Pairs::Tiles(tiling) => tiling.tiles().try_for_each(|tile| add(&Vec::from_iter(tiling.pairs(&tile)))),
+                Pairs::Tiles(tiling) => tiling
+                    .tiles()
+                    .try_for_each(|tile| add(&Vec::from_iter(tiling.pairs(&tile)))),
             }?;
             let report = reverse.prepared.report.clone();
-            let gradients = reverse.finish(&setup)?.finish(self.options.transforms, x, y, report.precision)?;
-            Ok(Computed { values: (result, gradients), report })
+            let gradients =
+                reverse
+                    .finish(&setup)?
+                    .finish(self.options.transforms, x, y, report.precision)?;
+            Ok(Computed {
+                values: (result, gradients),
+                report,
+            })
         })
     }
 }
@@ -167,14 +217,32 @@ struct Reverse<'a> {
 }
 
 impl<'a> Reverse<'a> {
-    fn new(setup: &Setup<'_>, mut prepared: Prepared, sums: GradientSums<'a>, monitor: Monitor) -> Result<Self> {
+    fn new(
+        setup: &Setup<'_>,
+        mut prepared: Prepared,
+        sums: GradientSums<'a>,
+        monitor: Monitor,
+    ) -> Result<Self> {
         let mut features = Array2::zeros((0, 0));
         match &mut prepared.engine {
             // The settings stay those that the plain system was given.
-            Engine::Goursat { system, paths, plan } if sums.parameters.wants_tables() => {
-                *system = setup.request.kernel.differentiable(system, &sums.parameters);
+            Engine::Goursat {
+                system,
+                paths,
+                plan,
+            } if sums.parameters.wants_tables() => {
+                *system = setup
+                    .request
+                    .kernel
+                    .differentiable(system, &sums.parameters);
                 *paths = setup.lifted(system)?;
-                *plan = Plan::new(system, paths, plan.shape.stencil, plan.refine, &prepared.options.limits)?;
+                *plan = Plan::new(
+                    system,
+                    paths,
+                    plan.shape.stencil,
+                    plan.refine,
+                    &prepared.options.limits,
+                )?;
             }
             Engine::Goursat { .. } => {}
             Engine::Truncated(values) => features = zero_matrix(values.nrows(), values.ncols())?,
@@ -195,14 +263,20 @@ impl<'a> Reverse<'a> {
             pairs
                 .iter()
                 .zip(&mut values_bar)
-                .for_each(|(&(x, y), bar)| *bar = if x == y { 0.0 } else { *bar / norms[x] / norms[y] });
+                .for_each(|(&(x, y), bar)| {
+                    *bar = if x == y {
+                        0.0
+                    } else {
+                        *bar / norms[x] / norms[y]
+                    }
+                });
         }
         let values = self.add_plain(pairs, &values_bar)?;
         if let Some(norms) = &self.prepared.norms {
             for ((&(x, y), bar), value) in pairs.iter().zip(values_bar).zip(&values) {
-                [x, y]
-                    .into_iter()
-                    .for_each(|path| self.diagonal[path] -= 0.5 * bar * value / norms[path] / norms[path]);
+                [x, y].into_iter().for_each(|path| {
+                    self.diagonal[path] -= 0.5 * bar * value / norms[path] / norms[path]
+                });
             }
         }
         self.prepared.finish(pairs, values)
@@ -212,8 +286,15 @@ impl<'a> Reverse<'a> {
     fn add_plain(&mut self, pairs: &[Pair], values_bar: &[f64]) -> Result<Vec<f64>> {
         let (limits, monitor) = (&self.prepared.options.limits, &self.monitor);
         match &self.prepared.engine {
-            Engine::Goursat { paths, plan, .. } => Pullback { plan, paths, pairs, values_bar, limits, monitor }
-                .run(&self.prepared.executor, &mut self.grid),
+            Engine::Goursat { paths, plan, .. } => Pullback {
+                plan,
+                paths,
+                pairs,
+                values_bar,
+                limits,
+                monitor,
+            }
+            .run(&self.prepared.executor, &mut self.grid),
             Engine::Truncated(features) => {
                 let of_pair = |(&(x, y), &bar): (&Pair, &f64)| {
                     self.features.row_mut(x).scaled_add(bar, &features.row(y));
@@ -229,10 +310,23 @@ impl<'a> Reverse<'a> {
     fn finish(mut self, setup: &Setup<'_>) -> Result<GradientSums<'a>> {
         if self.prepared.norms.is_some() {
             let diagonal = std::mem::take(&mut self.diagonal);
-            self.add_plain(&Vec::from_iter((0..diagonal.len()).map(|path| (path, path))), &diagonal)?;
+            self.add_plain(
+                &Vec::from_iter((0..diagonal.len()).map(|path| (path, path))),
+                &diagonal,
+            )?;
         }
-        let Self { mut sums, prepared, grid, .. } = self;
-        let Engine::Goursat { system, paths, plan } = &prepared.engine else {
+        let Self {
+            mut sums,
+            prepared,
+            grid,
+            ..
+        } = self;
+        let Engine::Goursat {
+            system,
+            paths,
+            plan,
+        } = &prepared.engine
+        else {
             let request = setup.truncated(setup.request.depth.unwrap_or(0));
             signature::pull_back(
                 &request,
@@ -245,7 +339,11 @@ impl<'a> Reverse<'a> {
             return Ok(sums);
         };
         if plan.differentiated {
-            setup.request.kernel.pull_system(system, &grid.of_system(system, plan, paths)?, &mut sums.parameters);
+            setup.request.kernel.pull_system(
+                system,
+                &grid.of_system(system, plan, paths)?,
+                &mut sums.parameters,
+            );
         }
         for (path, mut bar) in grid.vectors {
             let StaticKernel::Rbf { gamma } = setup.request.static_kernel else {
@@ -253,7 +351,10 @@ impl<'a> Reverse<'a> {
                 continue;
             };
             // The vectors are the mapped points, less a centre that changes no value, times the root of gamma.
-            sums.parameters.add("rbf_gamma", [dot(&bar, paths.vectors(path)) / (2.0 * gamma)]);
+            sums.parameters.add(
+                "rbf_gamma",
+                [dot(&bar, paths.vectors(path)) / (2.0 * gamma)],
+            );
             bar.iter_mut().for_each(|bar| *bar *= gamma.sqrt());
             sums.add_points(path, &bar);
         }

@@ -72,7 +72,10 @@ impl SignatureKernel {
     /// The lift of the points.
     #[must_use]
     pub fn static_kernel(self, static_kernel: StaticKernel) -> Self {
-        Self { static_kernel, ..self }
+        Self {
+            static_kernel,
+            ..self
+        }
     }
 
     /// Divides each value by `sqrt(k(x, x) k(y, y))`. Default: off.
@@ -84,14 +87,20 @@ impl SignatureKernel {
     /// Fixes the collocation nodes on each side of a cell, 1 to 8. No tolerance applies then.
     #[must_use]
     pub fn nodes(self, nodes: usize) -> Self {
-        Self { nodes: Some(nodes), ..self }
+        Self {
+            nodes: Some(nodes),
+            ..self
+        }
     }
 
     /// Cuts the signatures at this level. That opens every kernel and the methods of
     /// [`Signature`](crate::Signature), but not the RBF.
     #[must_use]
     pub fn depth(self, depth: usize) -> Self {
-        Self { depth: Some(depth), ..self }
+        Self {
+            depth: Some(depth),
+            ..self
+        }
     }
 
     option_setters!();
@@ -102,7 +111,12 @@ impl SignatureKernel {
     }
 
     /// The kernel of each path of `x`, in rows, with each path of `y`, in columns.
-    pub fn cross_gram(&self, device: &Device, x: &Paths, y: &Paths) -> Result<Computed<Array2<f64>>> {
+    pub fn cross_gram(
+        &self,
+        device: &Device,
+        x: &Paths,
+        y: &Paths,
+    ) -> Result<Computed<Array2<f64>>> {
         self.matrix(device, x, Some(y))
     }
 
@@ -111,7 +125,10 @@ impl SignatureKernel {
         let pairs = paired_indices(x, y)?;
         self.run(device, x, Some(y), |setup, monitor| {
             let (prepared, monitor) = setup.prepare_pairs(&pairs, monitor)?;
-            Ok(Computed { values: prepared.pairs(&pairs, &monitor)?.into(), report: prepared.report })
+            Ok(Computed {
+                values: prepared.pairs(&pairs, &monitor)?.into(),
+                report: prepared.report,
+            })
         })
     }
 
@@ -126,16 +143,27 @@ impl SignatureKernel {
             prepared.for_each_tile(&tiling, &monitor, |tile, values| {
                 for (row, values) in tile.rows.clone().zip(values.rows()) {
                     let mut own = [0.0; 3];
-                    tile.columns.clone().zip(values).filter(|&(column, _)| column > row).for_each(|(column, value)| {
-                        own[usize::from(row >= n) + usize::from(column >= n)] += value - 1.0
-                    });
+                    tile.columns
+                        .clone()
+                        .zip(values)
+                        .filter(|&(column, _)| column > row)
+                        .for_each(|(column, value)| {
+                            own[usize::from(row >= n) + usize::from(column >= n)] += value - 1.0
+                        });
                     crate::numeric::add_scaled(&mut sums, 1.0, &own);
                 }
                 Ok(())
             })?;
             let values = crate::numeric::dot(&sums, &shares);
-            ensure!(values.is_finite(), Overflow, "the MMD overflows f64; make the paths smaller (--scale)");
-            Ok(Computed { values, report: prepared.report })
+            ensure!(
+                values.is_finite(),
+                Overflow,
+                "the MMD overflows f64; make the paths smaller (--scale)"
+            );
+            Ok(Computed {
+                values,
+                report: prepared.report,
+            })
         })
     }
 
@@ -144,12 +172,23 @@ impl SignatureKernel {
     pub fn settings(&self, device: &Device, paths: &Paths) -> Result<Report> {
         let prepare = |setup: Setup<'_>, monitor: &Monitor| {
             let (prepared, _) = setup.prepare((paths.len() as f64).powi(2), |_| 0.0, monitor)?;
-            Ok(Computed { values: (), report: prepared.report })
+            Ok(Computed {
+                values: (),
+                report: prepared.report,
+            })
         };
-        self.clone().normalize(false).run(device, paths, None, prepare).map(|computed| computed.report)
+        self.clone()
+            .normalize(false)
+            .run(device, paths, None, prepare)
+            .map(|computed| computed.report)
     }
 
-    pub(crate) fn matrix(&self, device: &Device, x: &Paths, y: Option<&Paths>) -> Result<Computed<Array2<f64>>> {
+    pub(crate) fn matrix(
+        &self,
+        device: &Device,
+        x: &Paths,
+        y: Option<&Paths>,
+    ) -> Result<Computed<Array2<f64>>> {
         let tiling = Tiling::of(x, y);
         tiling.check_fits(&self.options.limits)?;
         self.run(device, x, y, |setup, monitor| {
@@ -159,7 +198,10 @@ impl SignatureKernel {
                 tiling.place(&mut values, tile, block);
                 Ok(())
             })?;
-            Ok(Computed { values, report: prepared.report })
+            Ok(Computed {
+                values,
+                report: prepared.report,
+            })
         })
     }
 
@@ -182,12 +224,28 @@ impl SignatureKernel {
             );
         }
         device.timed(|| {
-            let joined =
-                y.map(|y| Paths::collect(if x.is_empty() { y } else { x }.channels(), x.iter().chain(y.iter())));
-            let paths = self.options.transforms.applied(joined.as_ref().unwrap_or(x))?;
+            let joined = y.map(|y| {
+                Paths::collect(
+                    if x.is_empty() { y } else { x }.channels(),
+                    x.iter().chain(y.iter()),
+                )
+            });
+            let paths = self
+                .options
+                .transforms
+                .applied(joined.as_ref().unwrap_or(x))?;
             let monitor = Monitor::new(self.options.progress.as_ref());
             let computed = device.execute(self.options.precision, |executor| {
-                compute(Setup { request: self, executor, paths: &paths, resumed: None, varies_beta: false }, &monitor)
+                compute(
+                    Setup {
+                        request: self,
+                        executor,
+                        paths: &paths,
+                        resumed: None,
+                        varies_beta: false,
+                    },
+                    &monitor,
+                )
             })?;
             monitor.finish().map(|()| computed)
         })
@@ -210,9 +268,16 @@ impl SignatureKernel {
             );
         }
         if let Some(nodes) = self.nodes {
-            ensure!((1..=MOST_NODES).contains(&nodes), Usage, "the number of nodes is {nodes}; give 1 to {MOST_NODES}");
             ensure!(
-                self.depth.is_none() && options.method.is_none_or(|method| method == Method::Collocation),
+                (1..=MOST_NODES).contains(&nodes),
+                Usage,
+                "the number of nodes is {nodes}; give 1 to {MOST_NODES}"
+            );
+            ensure!(
+                self.depth.is_none()
+                    && options
+                        .method
+                        .is_none_or(|method| method == Method::Collocation),
                 Usage,
                 "nodes (--nodes) belong to collocation, which takes no other --method and no --depth; leave out one of them"
             );
@@ -222,7 +287,10 @@ impl SignatureKernel {
             options.check_no_tolerance("the predictor-corrector method")?;
         }
         let whole = options.order.is_none()
-            && matches!(options.method, None | Some(Method::Collocation | Method::PredictorCorrector));
+            && matches!(
+                options.method,
+                None | Some(Method::Collocation | Method::PredictorCorrector)
+            );
         ensure!(
             whole || self.depth.is_some(),
             Usage,

@@ -46,7 +46,12 @@ impl Prepared {
     }
 
     pub fn normalize(&mut self, monitor: &Monitor) -> Result<()> {
-        let diagonal = self.pairs(&(0..self.sizes.len()).map(|path| (path, path)).collect::<Vec<_>>(), monitor)?;
+        let diagonal = self.pairs(
+            &(0..self.sizes.len())
+                .map(|path| (path, path))
+                .collect::<Vec<_>>(),
+            monitor,
+        )?;
         ensure!(
             diagonal.iter().all(|&value| value > 0.0),
             Tolerance,
@@ -58,8 +63,13 @@ impl Prepared {
 
     pub fn pairs(&self, pairs: &[Pair], monitor: &Monitor) -> Result<Vec<f64>> {
         let values = match &self.engine {
-            Engine::Goursat { paths, plan, .. } => goursat::solve(&self.executor, plan, paths, pairs, monitor)?,
-            Engine::Truncated(features) => pairs.iter().map(|&(x, y)| features.row(x).dot(&features.row(y))).collect(),
+            Engine::Goursat { paths, plan, .. } => {
+                goursat::solve(&self.executor, plan, paths, pairs, monitor)?
+            }
+            Engine::Truncated(features) => pairs
+                .iter()
+                .map(|&(x, y)| features.row(x).dot(&features.row(y)))
+                .collect(),
         };
         self.finish(pairs, values)
     }
@@ -90,10 +100,13 @@ impl Prepared {
             });
         }
         if let Some(norms) = &self.norms {
-            values
-                .iter_mut()
-                .zip(pairs)
-                .for_each(|(value, &(x, y))| *value = if x == y { 1.0 } else { *value / norms[x] / norms[y] });
+            values.iter_mut().zip(pairs).for_each(|(value, &(x, y))| {
+                *value = if x == y {
+                    1.0
+                } else {
+                    *value / norms[x] / norms[y]
+                }
+            });
         }
         Ok(values)
     }
@@ -105,7 +118,9 @@ impl Prepared {
         visit: impl FnMut(&Tile, ArrayView2<'_, f64>) -> Result<()>,
     ) -> Result<()> {
         let mut visit = visit;
-        tiling.tiles().try_for_each(|tile| self.tiles(tiling, &[tile], monitor, &mut visit))
+        tiling
+            .tiles()
+            .try_for_each(|tile| self.tiles(tiling, &[tile], monitor, &mut visit))
     }
 
     /// Computes some tiles in one go. Those on the diagonal come back whole.
@@ -121,7 +136,14 @@ impl Prepared {
             Engine::Goursat { .. } => self.pairs(&pairs, monitor)?,
             Engine::Truncated(features) => {
                 let products = |tile| with_real!(self.executor.precision, T => self.products::<T>(features, tiling, tile, monitor));
-                self.finish(&pairs, tiles.iter().map(products).collect::<Result<Vec<_>>>()?.concat())?
+                self.finish(
+                    &pairs,
+                    tiles
+                        .iter()
+                        .map(products)
+                        .collect::<Result<Vec<_>>>()?
+                        .concat(),
+                )?
             }
         };
         let mut values = values.into_iter();
@@ -151,7 +173,9 @@ impl Prepared {
         // The leading 1 is added here, so that f32 does not drown the rest in it.
         for words in crate::numeric::pieces(features.ncols() - 1, 1 << 13) {
             let part = |paths: &std::ops::Range<usize>| {
-                features.slice(s![paths.clone(), 1 + words.start..1 + words.end]).mapv(T::narrow)
+                features
+                    .slice(s![paths.clone(), 1 + words.start..1 + words.end])
+                    .mapv(T::narrow)
             };
             let mut products = Array2::<T>::zeros(sums.dim());
             matmul::add_products(

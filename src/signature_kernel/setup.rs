@@ -34,20 +34,40 @@ pub(crate) struct Setup<'a> {
 impl Setup<'_> {
     /// What the work of a pair is in proportion to, for each of its paths.
     pub fn sizes(&self) -> Vec<f64> {
-        self.paths.iter().map(|path| if self.request.depth.is_some() { 1.0 } else { path.segments() as f64 }).collect()
+        self.paths
+            .iter()
+            .map(|path| {
+                if self.request.depth.is_some() {
+                    1.0
+                } else {
+                    path.segments() as f64
+                }
+            })
+            .collect()
     }
 
     pub fn prepare_tiles(&self, tiling: &Tiling, monitor: &Monitor) -> Result<(Prepared, Monitor)> {
-        self.prepare(tiling.rows as f64 * tiling.columns as f64, |sizes| tiling.weigh(&tiling.whole(), sizes), monitor)
+        self.prepare(
+            tiling.rows as f64 * tiling.columns as f64,
+            |sizes| tiling.weigh(&tiling.whole(), sizes),
+            monitor,
+        )
     }
 
     pub fn prepare_pairs(&self, pairs: &[Pair], monitor: &Monitor) -> Result<(Prepared, Monitor)> {
-        self.prepare(pairs.len() as f64, |sizes| pairs.iter().map(|&(x, y)| sizes[x] * sizes[y]).sum(), monitor)
+        self.prepare(
+            pairs.len() as f64,
+            |sizes| pairs.iter().map(|&(x, y)| sizes[x] * sizes[y]).sum(),
+            monitor,
+        )
     }
 
     /// The request for the signatures that a kernel with a depth multiplies.
     pub fn truncated(&self, depth: usize) -> Signature {
-        Signature { options: self.request.options.clone(), ..Signature::new(&self.request.kernel, depth) }
+        Signature {
+            options: self.request.options.clone(),
+            ..Signature::new(&self.request.kernel, depth)
+        }
     }
 
     /// The paths as the cells of this system see them.
@@ -64,7 +84,12 @@ impl Setup<'_> {
 
     /// Prepares a run of this many pairs, whose work `weigh` sums up from the paths' [`sizes`](Self::sizes).
     /// The monitor that comes back counts in those units.
-    pub fn prepare(&self, pairs: f64, weigh: impl Fn(&[f64]) -> f64, monitor: &Monitor) -> Result<(Prepared, Monitor)> {
+    pub fn prepare(
+        &self,
+        pairs: f64,
+        weigh: impl Fn(&[f64]) -> f64,
+        monitor: &Monitor,
+    ) -> Result<(Prepared, Monitor)> {
         let (request, sizes) = (self.request, self.sizes());
         let units = weigh(&sizes);
         let (engine, report, share) = match request.depth {
@@ -76,9 +101,15 @@ impl Setup<'_> {
                     Measure::InnerProduct,
                     &monitor.part(0.5),
                 )?;
-                (Engine::Truncated(features.values.into_flat()), features.report, 0.5)
+                (
+                    Engine::Truncated(features.values.into_flat()),
+                    features.report,
+                    0.5,
+                )
             }
-            None => self.solver(pairs, units, &monitor.uncounted()).map(|(engine, report)| (engine, report, 1.0))?,
+            None => self
+                .solver(pairs, units, &monitor.uncounted())
+                .map(|(engine, report)| (engine, report, 1.0))?,
         };
         let mut prepared = Prepared {
             executor: self.executor.clone(),
@@ -88,8 +119,15 @@ impl Setup<'_> {
             norms: None,
             report,
         };
-        request.options.limits.check_work(units * prepared.unit_work())?;
-        let diagonal = if request.normalize { crate::numeric::dot(&prepared.sizes, &prepared.sizes) } else { 0.0 };
+        request
+            .options
+            .limits
+            .check_work(units * prepared.unit_work())?;
+        let diagonal = if request.normalize {
+            crate::numeric::dot(&prepared.sizes, &prepared.sizes)
+        } else {
+            0.0
+        };
         let monitor = monitor.part(share).split(units + diagonal);
         if request.normalize {
             prepared.normalize(&monitor)?;
@@ -110,10 +148,14 @@ impl Setup<'_> {
                 kernel.describe()
             )
         };
-        let law = kernel.completely_monotone().ok_or_else(|| refuse("needs a state-space kernel or a beta up to 1"))?;
+        let law = kernel
+            .completely_monotone()
+            .ok_or_else(|| refuse("needs a state-space kernel or a beta up to 1"))?;
         let beta = law.beta.iter().copied().fold(1.0, f64::min);
         if beta < SMALLEST_BETA {
-            return Err(refuse(&format!("can be computed only for beta from {SMALLEST_BETA} to 1")));
+            return Err(refuse(&format!(
+                "can be computed only for beta from {SMALLEST_BETA} to 1"
+            )));
         }
         ensure!(
             options.method != Some(Method::PredictorCorrector),
@@ -123,15 +165,22 @@ impl Setup<'_> {
         );
         let (step, horizon) = self.paths.time_scales().unwrap_or((1.0, 1.0));
         // The probe cannot see this error, and the kernel amplifies it by about its logarithm.
-        let accuracy = options.tolerance.unwrap_or(SINGULAR_TOLERANCE).min(SINGULAR_TOLERANCE) / 1000.0;
+        let accuracy = options
+            .tolerance
+            .unwrap_or(SINGULAR_TOLERANCE)
+            .min(SINGULAR_TOLERANCE)
+            / 1000.0;
         Ok((law.exponential_sum(step, horizon, accuracy), Some(beta)))
     }
 
     fn solver(&self, pairs: f64, cells: f64, monitor: &Monitor) -> Result<(Engine, Report)> {
-        let (request, options, precision) = (self.request, &self.request.options, self.executor.precision);
+        let (request, options, precision) =
+            (self.request, &self.request.options, self.executor.precision);
         request.kernel.letters_of(self.paths)?;
         let (system, singularity) = self.system()?;
-        options.limits.check_work(cells * Shape::new(Stencil::Collocation { nodes: 1 }, &system).work())?;
+        options
+            .limits
+            .check_work(cells * Shape::new(Stencil::Collocation { nodes: 1 }, &system).work())?;
         let paths = self.lifted(&system)?;
         let method = options.method.unwrap_or(Method::Collocation);
         let mut report = Report {
@@ -147,20 +196,46 @@ impl Setup<'_> {
                 .or(singularity.map(|_| SINGULAR_TOLERANCE))
                 .unwrap_or(options.tolerance_in(precision));
             let choose = || {
-                Planner { system: &system, paths: &paths, options, precision, tolerance, singularity }
-                    .choose(pairs, monitor)
+                Planner {
+                    system: &system,
+                    paths: &paths,
+                    options,
+                    precision,
+                    tolerance,
+                    singularity,
+                }
+                .choose(pairs, monitor)
             };
-            let (nodes, refine, error_estimate) = self
-                .resumed
-                .map_or_else(|| choose().map(|choice| (choice.nodes, choice.refine, Some(choice.estimate))), Ok)?;
-            report = Report { nodes: Some(nodes), refine, tolerance: Some(tolerance), error_estimate, ..report };
+            let (nodes, refine, error_estimate) = self.resumed.map_or_else(
+                || choose().map(|choice| (choice.nodes, choice.refine, Some(choice.estimate))),
+                Ok,
+            )?;
+            report = Report {
+                nodes: Some(nodes),
+                refine,
+                tolerance: Some(tolerance),
+                error_estimate,
+                ..report
+            };
         }
-        let stencil = report.nodes.map_or(Stencil::PredictorCorrector, |nodes| Stencil::Collocation { nodes });
+        let stencil =
+            report
+                .nodes
+                .map_or(Stencil::PredictorCorrector, |nodes| Stencil::Collocation {
+                    nodes,
+                });
         let plan = Plan::new(&system, &paths, stencil, report.refine, &options.limits)?;
         if report.tolerance.is_none() {
             report.warnings = self.warnings(&system, &paths, &plan)?;
         }
-        Ok((Engine::Goursat { system, paths, plan }, report))
+        Ok((
+            Engine::Goursat {
+                system,
+                paths,
+                plan,
+            },
+            report,
+        ))
     }
 
     /// Where a fixed scheme is unsafe.
@@ -169,9 +244,14 @@ impl Setup<'_> {
         let mut contraction = plan.contraction(paths);
         if plan.shape.stencil == Stencil::PredictorCorrector {
             // One node is of the same order, and breaks down on the same increments.
-            contraction =
-                Plan::new(system, paths, Stencil::Collocation { nodes: 1 }, plan.refine, &self.request.options.limits)?
-                    .contraction(paths);
+            contraction = Plan::new(
+                system,
+                paths,
+                Stencil::Collocation { nodes: 1 },
+                plan.refine,
+                &self.request.options.limits,
+            )?
+            .contraction(paths);
             let exponent = largest(system.modes().iter().map(|mode| mode.speed()))
                 * largest(self.paths.iter().map(|path| path.horizon()));
             if exponent > 2.5 {

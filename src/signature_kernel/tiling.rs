@@ -24,11 +24,20 @@ pub(crate) struct Tile {
 
 impl Tiling {
     pub fn symmetric(paths: usize) -> Self {
-        Self { rows: paths, columns: paths, symmetric: true, side: 512 }
+        Self {
+            rows: paths,
+            columns: paths,
+            symmetric: true,
+            side: 512,
+        }
     }
 
     pub fn of(x: &Paths, y: Option<&Paths>) -> Self {
-        Self { columns: y.unwrap_or(x).len(), symmetric: y.is_none(), ..Self::symmetric(x.len()) }
+        Self {
+            columns: y.unwrap_or(x).len(),
+            symmetric: y.is_none(),
+            ..Self::symmetric(x.len())
+        }
     }
 
     pub fn check_fits(&self, limits: &Limits) -> Result<()> {
@@ -41,17 +50,28 @@ impl Tiling {
 
     /// The path of a column, in the batch that holds X and then Y.
     pub fn path_of(&self, column: usize) -> usize {
-        if self.symmetric { column } else { self.rows + column }
+        if self.symmetric {
+            column
+        } else {
+            self.rows + column
+        }
     }
 
     /// The tiles down and across.
     fn grid(&self) -> (usize, usize) {
-        (self.rows.div_ceil(self.side), self.columns.div_ceil(self.side))
+        (
+            self.rows.div_ceil(self.side),
+            self.columns.div_ceil(self.side),
+        )
     }
 
     pub fn count(&self) -> u128 {
         let (down, across) = (self.grid().0 as u128, self.grid().1 as u128);
-        if self.symmetric { down * (down + 1) / 2 } else { down * across }
+        if self.symmetric {
+            down * (down + 1) / 2
+        } else {
+            down * across
+        }
     }
 
     pub fn tile(&self, number: u64) -> Option<Tile> {
@@ -67,11 +87,16 @@ impl Tiling {
 
     pub fn tiles(&self) -> impl Iterator<Item = Tile> + use<> {
         let tiling = *self;
-        (0..self.grid().0 as u64 * self.grid().1 as u64).filter_map(move |number| tiling.tile(number))
+        (0..self.grid().0 as u64 * self.grid().1 as u64)
+            .filter_map(move |number| tiling.tile(number))
     }
 
     pub fn whole(&self) -> Tile {
-        Tile { number: 0, rows: 0..self.rows, columns: 0..self.columns }
+        Tile {
+            number: 0,
+            rows: 0..self.rows,
+            columns: 0..self.columns,
+        }
     }
 
     pub fn on_diagonal(&self, tile: &Tile) -> bool {
@@ -82,27 +107,39 @@ impl Tiling {
     pub fn entries(&self, tile: &Tile) -> impl Iterator<Item = (usize, usize)> + use<> {
         let (columns, triangle) = (tile.columns.clone(), self.on_diagonal(tile));
         tile.rows.clone().flat_map(move |row| {
-            (if triangle { row } else { columns.start }..columns.end).map(move |column| (row, column))
+            (if triangle { row } else { columns.start }..columns.end)
+                .map(move |column| (row, column))
         })
     }
 
     /// The same as pairs of paths.
     pub fn pairs(&self, tile: &Tile) -> impl Iterator<Item = (usize, usize)> {
-        self.entries(tile).map(|(row, column)| (row, self.path_of(column)))
+        self.entries(tile)
+            .map(|(row, column)| (row, self.path_of(column)))
     }
 
     /// The sum of `sizes[x] * sizes[y]` over the computed entries of a tile.
     pub fn weigh(&self, tile: &Tile, sizes: &[f64]) -> f64 {
-        let (rows, columns) =
-            (&sizes[tile.rows.clone()], &sizes[self.path_of(tile.columns.start)..self.path_of(tile.columns.end)]);
+        let (rows, columns) = (
+            &sizes[tile.rows.clone()],
+            &sizes[self.path_of(tile.columns.start)..self.path_of(tile.columns.end)],
+        );
         let all = rows.iter().sum::<f64>() * columns.iter().sum::<f64>();
-        if self.on_diagonal(tile) { (all + crate::numeric::dot(rows, rows)) / 2.0 } else { all }
+        if self.on_diagonal(tile) {
+            (all + crate::numeric::dot(rows, rows)) / 2.0
+        } else {
+            all
+        }
     }
 
     pub fn place(&self, matrix: &mut Array2<f64>, tile: &Tile, values: ArrayView2<'_, f64>) {
-        matrix.slice_mut(s![tile.rows.clone(), tile.columns.clone()]).assign(&values);
+        matrix
+            .slice_mut(s![tile.rows.clone(), tile.columns.clone()])
+            .assign(&values);
         if self.symmetric {
-            matrix.slice_mut(s![tile.columns.clone(), tile.rows.clone()]).assign(&values.t());
+            matrix
+                .slice_mut(s![tile.columns.clone(), tile.rows.clone()])
+                .assign(&values.t());
         }
     }
 }

@@ -24,55 +24,99 @@ pub(crate) struct TableBars {
 
 impl TableBars {
     pub fn new(plan: &Plan) -> Self {
-        let (readout, system) = (vec![0.0; plan.system().states()], SystemBar::zero(plan.system()));
-        Self { readout, system, steps: BTreeMap::new(), octaves: BTreeMap::new() }
+        let (readout, system) = (
+            vec![0.0; plan.system().states()],
+            SystemBar::zero(plan.system()),
+        );
+        Self {
+            readout,
+            system,
+            steps: BTreeMap::new(),
+            octaves: BTreeMap::new(),
+        }
     }
 
     pub fn add(&mut self, plan: &Plan, step: f64, table_bar: &[f64]) {
         let (head, weights_bar) = table_bar.split_at(plan.tables.head());
-        plan.system().pull_transition(step, &head[plan.system().states()..], &mut self.system);
+        plan.system()
+            .pull_transition(step, &head[plan.system().states()..], &mut self.system);
         let Some((octave, position)) = plan.tables.interpolated(step) else {
             return self.add_exact(plan, step.to_bits(), weights_bar);
         };
-        let sums = self.octaves.entry(octave).or_insert_with(|| vec![0.0; NODES * weights_bar.len()]);
-        for (sum, polynomial) in sums.chunks_exact_mut(weights_bar.len()).zip(polynomials(position)) {
+        let sums = self
+            .octaves
+            .entry(octave)
+            .or_insert_with(|| vec![0.0; NODES * weights_bar.len()]);
+        for (sum, polynomial) in sums
+            .chunks_exact_mut(weights_bar.len())
+            .zip(polynomials(position))
+        {
             add_scaled(sum, polynomial, weights_bar);
         }
     }
 
     fn add_exact(&mut self, plan: &Plan, step: u64, bar: &[f64]) {
         if self.steps.len() * bar.len() > WAITING && !self.steps.contains_key(&step) {
-            return plan.tables.weights.pull(f64::from_bits(step), bar, &mut self.system);
+            return plan
+                .tables
+                .weights
+                .pull(f64::from_bits(step), bar, &mut self.system);
         }
-        add_scaled(self.steps.entry(step).or_insert_with(|| vec![0.0; bar.len()]), 1.0, bar);
+        add_scaled(
+            self.steps
+                .entry(step)
+                .or_insert_with(|| vec![0.0; bar.len()]),
+            1.0,
+            bar,
+        );
     }
 
     pub fn merge(&mut self, plan: &Plan, other: Self) {
         add_scaled(&mut self.readout, 1.0, &other.readout);
         self.system.add(&other.system);
-        other.steps.iter().for_each(|(&step, bar)| self.add_exact(plan, step, bar));
+        other
+            .steps
+            .iter()
+            .for_each(|(&step, bar)| self.add_exact(plan, step, bar));
         for (octave, bar) in other.octaves {
-            add_scaled(self.octaves.entry(octave).or_insert_with(|| vec![0.0; bar.len()]), 1.0, &bar);
+            add_scaled(
+                self.octaves
+                    .entry(octave)
+                    .or_insert_with(|| vec![0.0; bar.len()]),
+                1.0,
+                &bar,
+            );
         }
     }
 
     pub fn finish(mut self, plan: &Plan, lag: f64) -> Result<SystemBar> {
-        plan.system().pull_readout(lag, &self.readout, &mut self.system);
+        plan.system()
+            .pull_readout(lag, &self.readout, &mut self.system);
         let weights = &plan.tables.weights;
         let of_node = |octave: i32, sums: &[f64], k: usize| {
             let mut bar = vec![0.0; weights.len()];
             for (degree, sum) in sums.chunks_exact(weights.len()).enumerate() {
-                add_scaled(&mut bar, if degree == 0 { 1.0 } else { 2.0 } / NODES as f64 * chebyshev(degree, k), sum);
+                add_scaled(
+                    &mut bar,
+                    if degree == 0 { 1.0 } else { 2.0 } / NODES as f64 * chebyshev(degree, k),
+                    sum,
+                );
             }
             (plan.tables.step_at(octave, chebyshev(1, k)), bar)
         };
-        let nodes = self.octaves.iter().flat_map(|(&octave, sums)| (0..NODES).map(move |k| of_node(octave, sums, k)));
+        let nodes = self
+            .octaves
+            .iter()
+            .flat_map(|(&octave, sums)| (0..NODES).map(move |k| of_node(octave, sums, k)));
         let pull = |(step, bar): (f64, Vec<f64>)| {
             let mut own = SystemBar::zero(plan.system());
             weights.pull(step, &bar, &mut own);
             Ok(own)
         };
-        let exact = self.steps.into_iter().map(|(step, bar)| (f64::from_bits(step), bar));
+        let exact = self
+            .steps
+            .into_iter()
+            .map(|(step, bar)| (f64::from_bits(step), bar));
         merge_in_order(exact.chain(nodes), pull, |own| self.system.add(&own))?;
         Ok(self.system)
     }
@@ -85,7 +129,9 @@ impl Weights {
         let step_at = |doubling: i32| step * 0.5f64.powi(doublings - doubling);
         let mut tables: Vec<Vec<f64>> = Vec::new();
         for doubling in 0..doublings {
-            let before = tables.last().map(|table| self.doubled(table, step_at(doubling - 1)));
+            let before = tables
+                .last()
+                .map(|table| self.doubled(table, step_at(doubling - 1)));
             tables.push(before.unwrap_or_else(|| self.series(step_at(0), |_| ()).0));
         }
         let mut bar = table_bar.to_vec();
@@ -95,30 +141,71 @@ impl Weights {
         self.pull_series(step_at(0), &bar, out);
     }
 
-    fn pull_doubled(&self, table: &[f64], step: f64, mut doubled_bar: Vec<f64>, out: &mut SystemBar) -> Vec<f64> {
+    fn pull_doubled(
+        &self,
+        table: &[f64],
+        step: f64,
+        mut doubled_bar: Vec<f64>,
+        out: &mut SystemBar,
+    ) -> Vec<f64> {
         let (system, columns, size) = (&self.system, self.columns(), self.matrix());
         let (states, block) = (system.states(), system.block);
         let decay = system.transition(step).whole(block);
         let (mut table_bar, mut decay_bar) = (vec![0.0; table.len()], vec![0.0; decay.len()]);
-        for (word, (bar, cuts)) in doubled_bar.chunks_exact_mut(size).zip(&self.cuts).enumerate() {
+        for (word, (bar, cuts)) in doubled_bar
+            .chunks_exact_mut(size)
+            .zip(&self.cuts)
+            .enumerate()
+        {
             self.halve(bar, cuts.len() + 1);
-            let (own, own_bar) = (&table[word * size..][..size], &mut table_bar[word * size..][..size]);
+            let (own, own_bar) = (
+                &table[word * size..][..size],
+                &mut table_bar[word * size..][..size],
+            );
             system.pull_block_product(bar, 1.0, (&decay, &mut decay_bar), (own, own_bar));
-            for ((bar, own), own_bar) in
-                bar.chunks_exact(columns).zip(own.chunks_exact(columns)).zip(own_bar.chunks_exact_mut(columns))
+            for ((bar, own), own_bar) in bar
+                .chunks_exact(columns)
+                .zip(own.chunks_exact(columns))
+                .zip(own_bar.chunks_exact_mut(columns))
             {
                 for first in (0..states).step_by(block) {
-                    let (part, square) = (first..first + block, first * block..(first + block) * block);
-                    pull_left(&mut own_bar[part.clone()], 1.0, &bar[part.clone()], &decay[square.clone()], block);
-                    pull_right(&mut decay_bar[square], 1.0, &bar[part.clone()], &own[part], block);
+                    let (part, square) =
+                        (first..first + block, first * block..(first + block) * block);
+                    pull_left(
+                        &mut own_bar[part.clone()],
+                        1.0,
+                        &bar[part.clone()],
+                        &decay[square.clone()],
+                        block,
+                    );
+                    pull_right(
+                        &mut decay_bar[square],
+                        1.0,
+                        &bar[part.clone()],
+                        &own[part],
+                        block,
+                    );
                 }
-                self.binomials().for_each(|(j, i, binomial)| own_bar[states + i] += binomial * bar[states + j]);
+                self.binomials()
+                    .for_each(|(j, i, binomial)| own_bar[states + i] += binomial * bar[states + j]);
             }
             for &(head, tail) in cuts {
                 for (row, bar) in bar.chunks_exact(columns).enumerate() {
                     let later = tail * size + row * columns..tail * size + row * columns + states;
-                    pull_left(&mut table_bar[later.clone()], 1.0, bar, &table[head * size..][..size], states);
-                    pull_right(&mut table_bar[head * size..][..size], 1.0, bar, &table[later], states);
+                    pull_left(
+                        &mut table_bar[later.clone()],
+                        1.0,
+                        bar,
+                        &table[head * size..][..size],
+                        states,
+                    );
+                    pull_right(
+                        &mut table_bar[head * size..][..size],
+                        1.0,
+                        bar,
+                        &table[later],
+                        states,
+                    );
                 }
             }
         }
@@ -127,22 +214,46 @@ impl Weights {
     }
 
     fn pull_series(&self, step: f64, table_bar: &[f64], out: &mut SystemBar) {
-        let (system, columns, size, terms) = (&self.system, self.columns(), self.matrix(), self.terms());
+        let (system, columns, size, terms) =
+            (&self.system, self.columns(), self.matrix(), self.terms());
         let (states, q, block) = (system.states(), system.components(), system.block);
         let mut all_terms = Vec::with_capacity(terms * self.len());
-        let signals = self.series(step, |term| all_terms.extend_from_slice(term)).1;
+        let signals = self
+            .series(step, |term| all_terms.extend_from_slice(term))
+            .1;
         let mut signals_bar = vec![0.0; signals.len()];
-        let signal = |word: usize, n: usize| (word * terms + n) * columns..(word * terms + n + 1) * columns;
+        let signal =
+            |word: usize, n: usize| (word * terms + n) * columns..(word * terms + n + 1) * columns;
         for (word, cuts) in self.cuts.iter().enumerate().rev() {
-            let (parent, input) =
-                (cuts.last().map_or(0, |&(head, _)| head + 1), word % q * states..(word % q + 1) * states);
+            let (parent, input) = (
+                cuts.last().map_or(0, |&(head, _)| head + 1),
+                word % q * states..(word % q + 1) * states,
+            );
             let mut term_bar = vec![0.0; size];
             for n in (0..terms).rev() {
                 let share = 1.0 / (cuts.len() + 1 + n) as f64;
                 add_scaled(&mut term_bar, 1.0, &table_bar[word * size..][..size]);
-                pull_right(&mut term_bar, 1.0, &signals_bar[signal(word + 1, n)], &system.readout, states);
-                pull_left(&mut out.inputs[input.clone()], share, &term_bar, &signals[signal(parent, n)], 1);
-                pull_right(&mut signals_bar[signal(parent, n)], share, &term_bar, &system.inputs[input.clone()], 1);
+                pull_right(
+                    &mut term_bar,
+                    1.0,
+                    &signals_bar[signal(word + 1, n)],
+                    &system.readout,
+                    states,
+                );
+                pull_left(
+                    &mut out.inputs[input.clone()],
+                    share,
+                    &term_bar,
+                    &signals[signal(parent, n)],
+                    1,
+                );
+                pull_right(
+                    &mut signals_bar[signal(parent, n)],
+                    share,
+                    &term_bar,
+                    &system.inputs[input.clone()],
+                    1,
+                );
                 if n > 0 {
                     let (before, bar) = (
                         &all_terms[(word * terms + n - 1) * size..][..size],
@@ -166,7 +277,13 @@ impl Weights {
                     first * block..(first + block) * block,
                 );
                 let (factor, bar) = (-step / n as f64, &bar[first..first + block]);
-                pull_left(&mut before_bar[part.clone()], factor, bar, &system.lambda[square.clone()], block);
+                pull_left(
+                    &mut before_bar[part.clone()],
+                    factor,
+                    bar,
+                    &system.lambda[square.clone()],
+                    block,
+                );
                 pull_right(&mut out.lambda[square], factor, bar, &signals[part], block);
             }
         }

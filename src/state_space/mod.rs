@@ -50,7 +50,8 @@ pub(crate) struct Readout {
 impl Plan {
     pub fn new(system: Realization, layout: Layout, limits: &Limits) -> Result<Self> {
         let (states, components) = (system.states() as f64, system.components() as f64);
-        let partial_sums = (1..=layout.depth).map(|degrees| MultiIndices::total(system.components(), degrees));
+        let partial_sums =
+            (1..=layout.depth).map(|degrees| MultiIndices::total(system.components(), degrees));
         limits.check_numbers(
             "the state of one path",
             states * (layout.size() + 256.0 * components * partial_sums.sum::<f64>()),
@@ -61,7 +62,10 @@ impl Plan {
             64.0 * Weights::size(&system, layout.depth),
             "lower the depth or use a smaller kernel",
         )?;
-        Ok(Self { layout, tables: Tables::new(Weights::new(system, layout.depth, 1)) })
+        Ok(Self {
+            layout,
+            tables: Tables::new(Weights::new(system, layout.depth, 1)),
+        })
     }
 
     pub fn system(&self) -> &Realization {
@@ -79,8 +83,13 @@ impl Plan {
     fn work_with(&self, words: impl Fn(usize) -> f64) -> f64 {
         let system = self.system();
         let (states, components) = (system.states() as f64, system.components() as f64);
-        let of_word = |level| self.matrices(level) as f64 * (states + components) + system.block as f64 + components;
-        states * (1..=self.layout.depth).map(|level| words(level) * of_word(level)).sum::<f64>()
+        let of_word = |level| {
+            self.matrices(level) as f64 * (states + components) + system.block as f64 + components
+        };
+        states
+            * (1..=self.layout.depth)
+                .map(|level| words(level) * of_word(level))
+                .sum::<f64>()
     }
 
     /// The multiply-adds of one step of one path.
@@ -109,7 +118,8 @@ impl Plan {
     }
 
     pub fn prepare(&mut self, tracks: &[Track<'_>]) {
-        self.tables.prepare(tracks.iter().flat_map(|track| track.steps.iter().copied()));
+        self.tables
+            .prepare(tracks.iter().flat_map(|track| track.steps.iter().copied()));
     }
 }
 
@@ -148,6 +158,7 @@ impl Split {
 
     /// Where in the signature a task's words of this level start.
     fn first_word(&self, prefix: usize, level: usize) -> usize {
-        self.layout.start(level) + prefix / self.layout.words(self.length.saturating_sub(level)) * self.words(level)
+        self.layout.start(level)
+            + prefix / self.layout.words(self.length.saturating_sub(level)) * self.words(level)
     }
 }

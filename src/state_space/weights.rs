@@ -47,7 +47,13 @@ impl Weights {
             spelling.map(after).collect()
         };
         let cuts = indices.words().map(cut).collect();
-        Self { system, indices, sources, depth, cuts }
+        Self {
+            system,
+            indices,
+            sources,
+            depth,
+            cuts,
+        }
     }
 
     pub fn columns(&self) -> usize {
@@ -77,12 +83,21 @@ impl Weights {
     pub(super) fn terms(&self) -> usize {
         // Where the kernel vanishes at 0, each letter delays the first term that counts.
         let delay = (self.depth * (self.system.block - 1).max(1)).min(128);
-        self.sources + if self.system.is_constant() { 0 } else { 16 + delay }
+        self.sources
+            + if self.system.is_constant() {
+                0
+            } else {
+                16 + delay
+            }
     }
 
     /// The table and the signals, for `|step lambda|` at most 1/2. Term `n` of a word's matrix carries `u^n`, and
     /// `M_word' = -step lambda M_word + b_last readout' M_(word without last)`.
-    pub(super) fn series(&self, step: f64, mut visit_term: impl FnMut(&[f64])) -> (Vec<f64>, Vec<f64>) {
+    pub(super) fn series(
+        &self,
+        step: f64,
+        mut visit_term: impl FnMut(&[f64]),
+    ) -> (Vec<f64>, Vec<f64>) {
         let (system, columns, size) = (&self.system, self.columns(), self.matrix());
         let (states, q, terms) = (system.states(), system.components(), self.terms());
         // The signals that the words of each length read, term by term, from the first that is not 0.
@@ -95,7 +110,11 @@ impl Weights {
             }
             row.fill(0.0);
             for (r, lambda) in system.lambda.chunks_exact(system.block).enumerate() {
-                add_scaled(&mut row[r - r % system.block..], -step * signal[r] / (n + 1) as f64, lambda);
+                add_scaled(
+                    &mut row[r - r % system.block..],
+                    -step * signal[r] / (n + 1) as f64,
+                    lambda,
+                );
             }
         }
         let mut table = vec![0.0; self.len()];
@@ -131,7 +150,8 @@ impl Weights {
 
     /// In the second half of a doubled step the signal `u^j` is `(1 + u)^j`: each `j`, `i` and coefficient of `u^i`.
     pub(super) fn binomials(&self) -> impl Iterator<Item = (usize, usize, f64)> + use<> {
-        let binomial = |j: usize, i: usize| (0..i).map(|k| (j - k) as f64 / (k + 1) as f64).product();
+        let binomial =
+            |j: usize, i: usize| (0..i).map(|k| (j - k) as f64 / (k + 1) as f64).product();
         (0..self.sources).flat_map(move |j| (0..=j).map(move |i| (j, i, binomial(j, i))))
     }
 
@@ -140,7 +160,9 @@ impl Weights {
         let (states, halved) = (self.system.states(), 0.5f64.powi(letters as i32));
         for row in matrix.chunks_exact_mut(self.columns()) {
             row[..states].iter_mut().for_each(|entry| *entry *= halved);
-            (0..).zip(&mut row[states..]).for_each(|(j, entry)| *entry *= halved * 0.5f64.powi(j));
+            (0..)
+                .zip(&mut row[states..])
+                .for_each(|(j, entry)| *entry *= halved * 0.5f64.powi(j));
         }
     }
 
@@ -153,15 +175,31 @@ impl Weights {
         let mut doubled = vec![0.0; table.len()];
         for (word, (out, cuts)) in doubled.chunks_exact_mut(size).zip(&self.cuts).enumerate() {
             system.add_block_product(out, 1.0, &decay, matrix(word));
-            for (out, own) in out.chunks_exact_mut(columns).zip(matrix(word).chunks_exact(columns)) {
+            for (out, own) in out
+                .chunks_exact_mut(columns)
+                .zip(matrix(word).chunks_exact(columns))
+            {
                 if block == 1 {
-                    out.iter_mut().zip(own).zip(&decay).for_each(|((out, own), decay)| *out += own * decay);
+                    out.iter_mut()
+                        .zip(own)
+                        .zip(&decay)
+                        .for_each(|((out, own), decay)| *out += own * decay);
                 } else {
-                    for (first, decay) in (0..states).step_by(block).zip(decay.chunks_exact(block * block)) {
-                        add_product(&mut out[first..first + block], 1.0, &own[first..first + block], decay, block);
+                    for (first, decay) in (0..states)
+                        .step_by(block)
+                        .zip(decay.chunks_exact(block * block))
+                    {
+                        add_product(
+                            &mut out[first..first + block],
+                            1.0,
+                            &own[first..first + block],
+                            decay,
+                            block,
+                        );
                     }
                 }
-                self.binomials().for_each(|(j, i, binomial)| out[states + j] += binomial * own[states + i]);
+                self.binomials()
+                    .for_each(|(j, i, binomial)| out[states + j] += binomial * own[states + i]);
             }
             for &(head, tail) in cuts {
                 add_through_states(out, matrix(tail), matrix(head), states);
@@ -182,9 +220,18 @@ fn add_through_states(out: &mut [f64], later: &[f64], earlier: &[f64], states: u
             ndarray::ArrayView2::from_shape(shape, earlier),
         )
     {
-        return ndarray::linalg::general_mat_mul(1.0, &later.slice(ndarray::s![.., ..states]), &earlier, 1.0, &mut out);
+        return ndarray::linalg::general_mat_mul(
+            1.0,
+            &later.slice(ndarray::s![.., ..states]),
+            &earlier,
+            1.0,
+            &mut out,
+        );
     }
-    for (out, later) in out.chunks_exact_mut(shape.1).zip(later.chunks_exact(shape.1)) {
+    for (out, later) in out
+        .chunks_exact_mut(shape.1)
+        .zip(later.chunks_exact(shape.1))
+    {
         add_product(out, 1.0, &later[..states], earlier, states);
     }
 }

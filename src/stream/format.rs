@@ -11,7 +11,11 @@ use crate::io::record::{self, Header};
 use crate::volterra::realization::Realization;
 use crate::{Device, Error, Limits, Result, Signature, Transforms, VolterraKernel};
 
-const FORMAT: record::Format = record::Format { magic: *b"VSIGSTRM", version: 1, name: "saved stream" };
+const FORMAT: record::Format = record::Format {
+    magic: *b"VSIGSTRM",
+    version: 1,
+    name: "saved stream",
+};
 
 impl Stream {
     /// Writes the stream with its kernel and options. Every later release reads it back.
@@ -46,7 +50,11 @@ impl Stream {
                 || with_real!(self.executor.precision, T => resident.download::<T>(gpu, &self.plan, &mut downloaded)),
             )?;
         }
-        let states = if let State::Host(states) = &self.state { states } else { &downloaded };
+        let states = if let State::Host(states) = &self.state {
+            states
+        } else {
+            &downloaded
+        };
         let written = FORMAT
             .write_header(&mut writer, &header)
             .and_then(|()| record::write_numbers(&mut writer, 0, states))
@@ -57,17 +65,25 @@ impl Stream {
     /// Reads a saved stream onto any device that has its precision.
     pub fn restore(device: &Device, mut reader: impl Read) -> Result<Self> {
         let header = FORMAT.read_header(&mut reader)?;
-        let numbers = record::read_numbers(&mut reader).map_err(|cause| Error::io("read the saved stream", cause))?;
-        let (_, states) = numbers
-            .ok_or_else(|| error!(Input, "the saved stream is cut short or damaged; restore an earlier copy"))?;
+        let numbers = record::read_numbers(&mut reader)
+            .map_err(|cause| Error::io("read the saved stream", cause))?;
+        let (_, states) = numbers.ok_or_else(|| {
+            error!(
+                Input,
+                "the saved stream is cut short or damaged; restore an earlier copy"
+            )
+        })?;
         let transforms = Transforms::new()
             .scale(header.number("scale")?)
             .lead_lag(header.flag("lead_lag")?)
             .add_time(header.flag("add_time")?);
-        let mut request = Signature::new(&VolterraKernel::from_value(header.field("kernel")?)?, header.count("depth")?)
-            .lag(header.number("lag")?)
-            .tolerance(header.number("tolerance")?)
-            .transforms(transforms);
+        let mut request = Signature::new(
+            &VolterraKernel::from_value(header.field("kernel")?)?,
+            header.count("depth")?,
+        )
+        .lag(header.number("lag")?)
+        .tolerance(header.number("tolerance")?)
+        .transforms(transforms);
         // A stream that was made under raised limits must open too.
         request.options.limits = Limits::new()
             .depth(request.depth.min(states.len().max(32)))
@@ -88,7 +104,11 @@ impl Stream {
             };
             (!end.is_null()).then(read).transpose()
         };
-        let ends = header.list("ends")?.into_iter().map(end).collect::<Result<Vec<_>>>()?;
+        let ends = header
+            .list("ends")?
+            .into_iter()
+            .map(end)
+            .collect::<Result<Vec<_>>>()?;
         let system = header.part("system")?;
         let system = Realization {
             block: system.count("block")?,
@@ -110,8 +130,19 @@ impl Stream {
         );
         device.execute(Some(header.text("precision")?.parse()?), |executor| {
             let plan = request.plan_for_stream(system.clone(), ends.len(), channels)?;
-            ensure!(states.len() == ends.len() * plan.layout.width() * size, Input, "{damaged}");
-            Self::new(request.clone(), executor, channels, plan, ends.clone(), states.clone())
+            ensure!(
+                states.len() == ends.len() * plan.layout.width() * size,
+                Input,
+                "{damaged}"
+            );
+            Self::new(
+                request.clone(),
+                executor,
+                channels,
+                plan,
+                ends.clone(),
+                states.clone(),
+            )
         })
     }
 }

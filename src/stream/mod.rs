@@ -70,8 +70,15 @@ impl Signature {
             Usage,
             "a stream gives the signature of the points so far, not of every prefix; read it after each push"
         );
-        let exact = self.kernel.realization().filter(|_| self.options.method != Some(Method::ExponentialSum));
-        let method = if exact.is_some() { Method::StateSpace } else { Method::ExponentialSum };
+        let exact = self
+            .kernel
+            .realization()
+            .filter(|_| self.options.method != Some(Method::ExponentialSum));
+        let method = if exact.is_some() {
+            Method::StateSpace
+        } else {
+            Method::ExponentialSum
+        };
         ensure!(
             self.options.order.is_none() && self.options.method.is_none_or(|asked| asked == method),
             Usage,
@@ -84,7 +91,8 @@ impl Signature {
             request.stream_range.take_if(|_| exact.is_some());
             let system = exact.clone().map_or_else(|| request.sum_for_stream(), Ok)?;
             let plan = request.plan_for_stream(system, paths, channels)?;
-            let states = crate::limits::zeros(paths * plan.layout.width() * plan.system().states())?;
+            let states =
+                crate::limits::zeros(paths * plan.layout.width() * plan.system().states())?;
             Stream::new(request, executor, channels, plan, vec![None; paths], states)
         })
     }
@@ -93,7 +101,10 @@ impl Signature {
         let kernel = self.kernel.describe();
         let law = self.kernel.completely_monotone().ok_or_else(|| error!(Unsupported, "{kernel} has no state of a fixed size, so it cannot stream; compute whole paths, or use a state-space kernel or a beta up to 1"))?;
         let (step, horizon) = self.stream_range.ok_or_else(|| {
-            error!(Usage, "a stream of {kernel} needs its smallest step and its horizon; set `stream_range`")
+            error!(
+                Usage,
+                "a stream of {kernel} needs its smallest step and its horizon; set `stream_range`"
+            )
         })?;
         ensure!(
             step > 0.0 && step <= horizon && horizon.is_finite(),
@@ -102,12 +113,25 @@ impl Signature {
         );
         // Nothing can be tried on paths that have not arrived, so the sum has a margin.
         let accuracy = sum_accuracy(self.options.tolerance.unwrap_or(0.0), self.depth) / 10.0;
-        Ok(law.exponential_sum(if self.options.transforms.lead_lag { step / 2.0 } else { step }, horizon, accuracy))
+        Ok(law.exponential_sum(
+            if self.options.transforms.lead_lag {
+                step / 2.0
+            } else {
+                step
+            },
+            horizon,
+            accuracy,
+        ))
     }
 
     fn plan_for_stream(&self, system: Realization, paths: usize, channels: usize) -> Result<Plan> {
         let (layout, limits) = (
-            Layout { letters: self.kernel.letters(self.options.transforms.channels(channels))?, depth: self.depth },
+            Layout {
+                letters: self
+                    .kernel
+                    .letters(self.options.transforms.channels(channels))?,
+                depth: self.depth,
+            },
             &self.options.limits,
         );
         Features::check_size(layout, paths, limits)?;
@@ -130,12 +154,19 @@ impl Stream {
         states: Vec<f64>,
     ) -> Result<Self> {
         let state = match executor.gpu.as_ref().filter(|_| plan.layout.depth > 0) {
-            Some(gpu) => State::Device(
-                gpu.guarded(|| with_real!(executor.precision, T => Resident::upload::<T>(gpu, &plan, &states)))?,
-            ),
+            Some(gpu) => State::Device(gpu.guarded(
+                || with_real!(executor.precision, T => Resident::upload::<T>(gpu, &plan, &states)),
+            )?),
             None => State::Host(states),
         };
-        Ok(Self { request, executor, channels, plan, ends, state })
+        Ok(Self {
+            request,
+            executor,
+            channels,
+            plan,
+            ends,
+            state,
+        })
     }
 
     /// Continues each path with the points of the same index in `points`, whose times must come
@@ -148,22 +179,31 @@ impl Stream {
     pub fn push_to(&mut self, paths: &[usize], points: &Paths) -> Result<()> {
         let moves = self.moves(paths, points)?;
         let moves = self.request.options.transforms.applied(&moves)?;
-        let monitor =
-            Monitor::new(self.request.options.progress.as_ref()).split((moves.total_points() - moves.len()) as f64);
+        let monitor = Monitor::new(self.request.options.progress.as_ref())
+            .split((moves.total_points() - moves.len()) as f64);
         match &self.state {
             State::Host(_) => self.advance_on_host(paths, &moves, &monitor)?,
             State::Device(resident) => {
-                let steps: Vec<Vec<f64>> = moves.iter().map(|path| self.plan.tables.steps(path)).collect();
-                self.plan.tables.prepare(steps.iter().flatten().copied());
-                let moves = paths
+                let steps: Vec<Vec<f64>> = moves
                     .iter()
-                    .copied()
-                    .zip(steps.into_iter().zip(moves.iter().map(|path| self.request.kernel.increments(path))));
-                self.state = State::Device(self.advance_on_device(resident, moves, 0.0, &monitor)?.0);
+                    .map(|path| self.plan.tables.steps(path))
+                    .collect();
+                self.plan.tables.prepare(steps.iter().flatten().copied());
+                let moves = paths.iter().copied().zip(
+                    steps.into_iter().zip(
+                        moves
+                            .iter()
+                            .map(|path| self.request.kernel.increments(path)),
+                    ),
+                );
+                self.state =
+                    State::Device(self.advance_on_device(resident, moves, 0.0, &monitor)?.0);
             }
         }
         for (&index, path) in paths.iter().zip(points.iter()) {
-            let first_time = self.ends[index].as_ref().map_or(path.times[0], |end| end.first_time);
+            let first_time = self.ends[index]
+                .as_ref()
+                .map_or(path.times[0], |end| end.first_time);
             self.ends[index] = Some(End {
                 first_time,
                 time: path.times[path.segments()],
@@ -182,18 +222,23 @@ impl Stream {
     pub fn signature_with_lag(&self, lag: f64) -> Result<Features> {
         check_lag(lag)?;
         for (index, end) in self.ends.iter().enumerate().filter(|_| lag > 0.0) {
-            end.as_ref().map_or(Ok(()), |end| self.check_range(index, "a lag", lag, end.first_time, end.time + lag))?;
+            end.as_ref().map_or(Ok(()), |end| {
+                self.check_range(index, "a lag", lag, end.first_time, end.time + lag)
+            })?;
         }
         match &self.state {
-            State::Device(resident) => {
-                Ok(self.advance_on_device(resident, std::iter::empty(), lag, &Monitor::default())?.1)
-            }
+            State::Device(resident) => Ok(self
+                .advance_on_device(resident, std::iter::empty(), lag, &Monitor::default())?
+                .1),
             State::Host(states) => {
                 let (mut features, weights) = (
                     Features::units(self.plan.layout, self.ends.iter().map(|_| 1))?,
                     self.plan.system().readout_after(lag),
                 );
-                for (row, states) in features.rows_mut(0).zip(states.chunks_exact(self.state_size())) {
+                for (row, states) in features
+                    .rows_mut(0)
+                    .zip(states.chunks_exact(self.state_size()))
+                {
                     row.iter_mut()
                         .zip(states.chunks_exact(weights.len()))
                         .skip(1)
@@ -221,7 +266,11 @@ impl Stream {
 
     /// The stream's device, method and settings.
     pub fn report(&self) -> Report {
-        let method = if self.request.stream_range.is_some() { Method::ExponentialSum } else { Method::StateSpace };
+        let method = if self.request.stream_range.is_some() {
+            Method::ExponentialSum
+        } else {
+            Method::StateSpace
+        };
         Report {
             depth: Some(self.request.depth),
             states: Some(self.plan.system().states()),
@@ -235,7 +284,12 @@ impl Stream {
     }
 
     fn finite(&self, features: Features) -> Result<Features> {
-        check_finite(&features, self.request.options.transforms.scale, self.executor.precision).map(|()| features)
+        check_finite(
+            &features,
+            self.request.options.transforms.scale,
+            self.executor.precision,
+        )
+        .map(|()| features)
     }
 
     /// The new points, each path after its last old one.
@@ -254,19 +308,30 @@ impl Stream {
             points.channels(),
             self.channels
         );
-        let (mut moves, mut listed) = (Paths::empty(self.channels), std::collections::HashSet::new());
+        let (mut moves, mut listed) = (
+            Paths::empty(self.channels),
+            std::collections::HashSet::new(),
+        );
         for (&index, path) in paths.iter().zip(points.iter()) {
-            let end = self
-                .ends
-                .get(index)
-                .ok_or_else(|| error!(Input, "the stream has no path {index}; it has {} path(s)", self.ends.len()))?;
+            let end = self.ends.get(index).ok_or_else(|| {
+                error!(
+                    Input,
+                    "the stream has no path {index}; it has {} path(s)",
+                    self.ends.len()
+                )
+            })?;
             ensure!(
                 listed.insert(index),
                 Input,
                 "path {index} is listed twice in one push; list it once, with all its points"
             );
-            let (old_point, old_time) = end.as_ref().map_or((&[][..], None), |end| (&end.point[..], Some(end.time)));
-            let times: Vec<f64> = old_time.into_iter().chain(path.times.iter().copied()).collect();
+            let (old_point, old_time) = end
+                .as_ref()
+                .map_or((&[][..], None), |end| (&end.point[..], Some(end.time)));
+            let times: Vec<f64> = old_time
+                .into_iter()
+                .chain(path.times.iter().copied())
+                .collect();
             let first_time = end.as_ref().map_or(times[0], |end| end.first_time);
             for pair in times.windows(2) {
                 ensure!(
@@ -283,8 +348,17 @@ impl Stream {
         Ok(moves)
     }
 
-    fn check_range(&self, path: usize, what: &str, span: f64, first_time: f64, time: f64) -> Result<()> {
-        let Some((smallest, horizon)) = self.request.stream_range else { return Ok(()) };
+    fn check_range(
+        &self,
+        path: usize,
+        what: &str,
+        span: f64,
+        first_time: f64,
+        time: f64,
+    ) -> Result<()> {
+        let Some((smallest, horizon)) = self.request.stream_range else {
+            return Ok(());
+        };
         let rounding = 4.0 * f64::EPSILON * time.abs().max(first_time.abs());
         ensure!(
             span + rounding >= smallest,
@@ -302,8 +376,14 @@ impl Stream {
 
     fn advance_on_host(&mut self, paths: &[usize], moves: &Paths, monitor: &Monitor) -> Result<()> {
         let size = self.state_size();
-        let State::Host(states) = &mut self.state else { return Ok(()) };
-        let mut next: Vec<f64> = paths.iter().flat_map(|path| &states[path * size..][..size]).copied().collect();
+        let State::Host(states) = &mut self.state else {
+            return Ok(());
+        };
+        let mut next: Vec<f64> = paths
+            .iter()
+            .flat_map(|path| &states[path * size..][..size])
+            .copied()
+            .collect();
         let mut features = Features::units(self.plan.layout, paths.iter().map(|_| 1))?;
         let track = |((path, state), out)| Track {
             steps: self.plan.tables.steps(path),
@@ -322,11 +402,18 @@ impl Stream {
         self.plan.advance(
             &self.executor,
             tracks,
-            &Readout { weights: self.plan.system().readout.clone(), every: false },
+            &Readout {
+                weights: self.plan.system().readout.clone(),
+                every: false,
+            },
             None,
             monitor,
         )?;
-        check_finite(&features, self.request.options.transforms.scale, self.executor.precision)?;
+        check_finite(
+            &features,
+            self.request.options.transforms.scale,
+            self.executor.precision,
+        )?;
         paths
             .iter()
             .zip(next.chunks_exact(size))
@@ -342,13 +429,26 @@ impl Stream {
         lag: f64,
         monitor: &Monitor,
     ) -> Result<(Resident, Features)> {
-        let gpu = self.executor.gpu.as_ref().ok_or_else(|| error!(Device, "the stream has no GPU"))?;
+        let gpu = self
+            .executor
+            .gpu
+            .as_ref()
+            .ok_or_else(|| error!(Device, "the stream has no GPU"))?;
         let mut features = Features::units(self.plan.layout, self.ends.iter().map(|_| 1))?;
-        let mut tracks: Vec<_> = features.rows_mut(0).map(|out| Track { out, ..Track::default() }).collect();
+        let mut tracks: Vec<_> = features
+            .rows_mut(0)
+            .map(|out| Track {
+                out,
+                ..Track::default()
+            })
+            .collect();
         for (path, (steps, increments)) in moves {
             (tracks[path].steps, tracks[path].increments) = (steps, increments);
         }
-        let readout = Readout { weights: self.plan.system().readout_after(lag), every: false };
+        let readout = Readout {
+            weights: self.plan.system().readout_after(lag),
+            every: false,
+        };
         let next = gpu.guarded(|| with_real!(self.executor.precision, T => resident.advanced::<T>(gpu, &self.plan, &mut tracks, &readout, monitor)))?;
         Ok((next, self.finite(features)?))
     }

@@ -15,7 +15,11 @@ impl Layout {
     /// The number of words, as a float so that it cannot overflow. Check it before the rest.
     pub fn size(&self) -> f64 {
         let (letters, levels) = (self.letters as f64, self.depth as f64 + 1.0);
-        if self.letters == 1 { levels } else { (letters.powf(levels) - 1.0) / (letters - 1.0) }
+        if self.letters == 1 {
+            levels
+        } else {
+            (letters.powf(levels) - 1.0) / (letters - 1.0)
+        }
     }
 
     pub fn words(&self, level: usize) -> usize {

@@ -15,15 +15,22 @@ pub(crate) struct MultiIndices {
 impl MultiIndices {
     /// How many there are of all degrees below `degrees`, as a float so that it cannot overflow.
     pub fn total(components: usize, degrees: usize) -> f64 {
-        (1..degrees).map(|k| (components + k) as f64 / k as f64).product()
+        (1..degrees)
+            .map(|k| (components + k) as f64 / k as f64)
+            .product()
     }
 
     pub fn new(components: usize, degrees: usize) -> Self {
-        let mut all = Self { components, by_degree: vec![vec![vec![0; components]]], raised: Vec::new() };
+        let mut all = Self {
+            components,
+            by_degree: vec![vec![vec![0; components]]],
+            raised: Vec::new(),
+        };
         for degree in 1..degrees {
             let (mut next, mut known, mut raised) = (Vec::new(), HashMap::new(), Vec::new());
-            for (counts, p) in
-                all.by_degree[degree - 1].iter().flat_map(|counts| (0..components).map(move |p| (counts, p)))
+            for (counts, p) in all.by_degree[degree - 1]
+                .iter()
+                .flat_map(|counts| (0..components).map(move |p| (counts, p)))
             {
                 let mut counts = counts.clone();
                 counts[p] += 1;

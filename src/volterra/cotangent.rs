@@ -13,7 +13,10 @@ pub(crate) struct SystemBar {
 
 impl SystemBar {
     pub fn zero(system: &Realization) -> Self {
-        Self { lambda: vec![0.0; system.lambda.len()], inputs: vec![0.0; system.inputs.len()] }
+        Self {
+            lambda: vec![0.0; system.lambda.len()],
+            inputs: vec![0.0; system.inputs.len()],
+        }
     }
 
     pub fn add(&mut self, other: &Self) {
@@ -31,11 +34,29 @@ impl Realization {
         (blocks, blocks_bar): (&[f64], &mut [f64]),
         (values, values_bar): (&[f64], &mut [f64]),
     ) {
-        let (chunk, square) = (values.len() / self.states() * self.block, self.block * self.block);
+        let (chunk, square) = (
+            values.len() / self.states() * self.block,
+            self.block * self.block,
+        );
         for (index, out_bar) in out_bar.chunks_exact(chunk).enumerate() {
-            let (rows, own) = (index * chunk..(index + 1) * chunk, index * square..(index + 1) * square);
-            pull_left(&mut blocks_bar[own.clone()], factor, out_bar, &values[rows.clone()], self.block);
-            pull_right(&mut values_bar[rows], factor, out_bar, &blocks[own], self.block);
+            let (rows, own) = (
+                index * chunk..(index + 1) * chunk,
+                index * square..(index + 1) * square,
+            );
+            pull_left(
+                &mut blocks_bar[own.clone()],
+                factor,
+                out_bar,
+                &values[rows.clone()],
+                self.block,
+            );
+            pull_right(
+                &mut values_bar[rows],
+                factor,
+                out_bar,
+                &blocks[own],
+                self.block,
+            );
         }
     }
 
@@ -43,7 +64,9 @@ impl Realization {
     /// exponential of `[[lambda', bar], [0, lambda']]`, which holds for equal rates too.
     pub fn pull_transition(&self, time: f64, transition_bar: &[f64], out: &mut SystemBar) {
         let (size, mut corner) = (self.block, Vec::new());
-        let parts = transition_bar.chunks_exact(size * size).zip(out.lambda.chunks_exact_mut(size * size));
+        let parts = transition_bar
+            .chunks_exact(size * size)
+            .zip(out.lambda.chunks_exact_mut(size * size));
         for (lambda, (bar, out)) in self.blocks().zip(parts) {
             if let [rate] = lambda {
                 out[0] -= time * (-rate * time).exp() * bar[0];
@@ -61,7 +84,10 @@ impl Realization {
             }
             corner.clear();
             block_transition(&doubled, 2 * size, time, &mut corner);
-            for (out, row) in out.chunks_exact_mut(size).zip(corner.chunks_exact(2 * size)) {
+            for (out, row) in out
+                .chunks_exact_mut(size)
+                .zip(corner.chunks_exact(2 * size))
+            {
                 add_scaled(out, scale, &row[size..]);
             }
         }
@@ -70,7 +96,11 @@ impl Realization {
     /// The reverse of [`readout_after`](Self::readout_after).
     pub fn pull_readout(&self, lag: f64, row_bar: &[f64], out: &mut SystemBar) {
         let mut transition_bar = vec![0.0; self.lambda.len()];
-        for (r, (&weight, entries)) in self.readout.iter().zip(transition_bar.chunks_exact_mut(self.block)).enumerate()
+        for (r, (&weight, entries)) in self
+            .readout
+            .iter()
+            .zip(transition_bar.chunks_exact_mut(self.block))
+            .enumerate()
         {
             add_scaled(entries, weight, &row_bar[r - r % self.block..]);
         }

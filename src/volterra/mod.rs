@@ -41,12 +41,27 @@ pub struct VolterraKernel {
 #[derive(Clone, Debug)]
 pub(crate) enum Family {
     Classical,
-    Exponential { rates: Vec<f64>, weights: Array2<f64> },
-    StateSpace { lambda: Array2<f64>, b: Array2<f64> },
+    Exponential {
+        rates: Vec<f64>,
+        weights: Array2<f64>,
+    },
+    StateSpace {
+        lambda: Array2<f64>,
+        b: Array2<f64>,
+    },
     Prony(Vec<PronyTerm>),
-    Fractional { beta: Vec<f64> },
-    Gamma { beta: f64, rate: f64, scale: f64 },
-    PiecewiseConstant { breaks: Vec<f64>, values: Array3<f64> },
+    Fractional {
+        beta: Vec<f64>,
+    },
+    Gamma {
+        beta: f64,
+        rate: f64,
+        scale: f64,
+    },
+    PiecewiseConstant {
+        breaks: Vec<f64>,
+        values: Array3<f64>,
+    },
     Custom(Custom),
 }
 
@@ -69,13 +84,22 @@ pub struct PronyTerm {
 impl PronyTerm {
     /// A term of frequency 0. `cos` has shape (q, powers).
     pub fn new(rate: f64, cos: ArrayView2<'_, f64>) -> Self {
-        Self { rate, frequency: 0.0, cos: cos.to_owned(), sin: Array2::zeros(cos.dim()) }
+        Self {
+            rate,
+            frequency: 0.0,
+            cos: cos.to_owned(),
+            sin: Array2::zeros(cos.dim()),
+        }
     }
 
     /// Sets the frequency, and the sine coefficients in the shape of `cos`.
     #[must_use]
     pub fn oscillating(self, frequency: f64, sin: ArrayView2<'_, f64>) -> Self {
-        Self { frequency, sin: sin.to_owned(), ..self }
+        Self {
+            frequency,
+            sin: sin.to_owned(),
+            ..self
+        }
     }
 }
 
@@ -90,7 +114,9 @@ pub(crate) struct Custom {
 
 impl fmt::Debug for Custom {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Custom").field("beta", &self.beta).finish_non_exhaustive()
+        f.debug_struct("Custom")
+            .field("beta", &self.beta)
+            .finish_non_exhaustive()
     }
 }
 
@@ -105,24 +131,40 @@ pub(crate) struct PowerLaw {
 fn check_numbers<'a>(field: &str, values: impl IntoIterator<Item = &'a f64>) -> Result<()> {
     let mut count = 0;
     for value in values {
-        ensure!(value.is_finite(), Kernel, "the kernel's `{field}` holds {value}; every number must be finite");
+        ensure!(
+            value.is_finite(),
+            Kernel,
+            "the kernel's `{field}` holds {value}; every number must be finite"
+        );
         count += 1;
     }
-    ensure!(count > 0, Kernel, "the kernel's `{field}` is empty; give it at least one number");
+    ensure!(
+        count > 0,
+        Kernel,
+        "the kernel's `{field}` is empty; give it at least one number"
+    );
     Ok(())
 }
 
 fn check_beta(beta: &[f64]) -> Result<()> {
     check_numbers("beta", beta)?;
     for beta in beta {
-        ensure!(*beta > 0.0, Kernel, "the kernel's `beta` is {beta}; it must be above 0");
+        ensure!(
+            *beta > 0.0,
+            Kernel,
+            "the kernel's `beta` is {beta}; it must be above 0"
+        );
     }
     Ok(())
 }
 
 impl VolterraKernel {
     fn of(family: Family) -> Self {
-        Self { family, maps: None, given_axes: BTreeMap::new() }
+        Self {
+            family,
+            maps: None,
+            given_axes: BTreeMap::new(),
+        }
     }
 
     /// `k = 1`, which gives the classical signature.
@@ -132,8 +174,12 @@ impl VolterraKernel {
 
     /// `k = sum_r weights[r] exp(-rates[r] u)`.
     pub fn exponential(rates: &[f64], weights: &[f64]) -> Result<Self> {
-        let kernel = Self::exponential_components(rates, aview1(weights).insert_axis(ndarray::Axis(0)))?;
-        Ok(Self { given_axes: BTreeMap::from([("weights".to_owned(), 1)]), ..kernel })
+        let kernel =
+            Self::exponential_components(rates, aview1(weights).insert_axis(ndarray::Axis(0)))?;
+        Ok(Self {
+            given_axes: BTreeMap::from([("weights".to_owned(), 1)]),
+            ..kernel
+        })
     }
 
     /// `k_p = sum_r weights[p][r] exp(-rates[r] u)`.
@@ -147,14 +193,22 @@ impl VolterraKernel {
             rates.len(),
             weights.ncols()
         );
-        Ok(Self::of(Family::Exponential { rates: rates.to_vec(), weights: weights.to_owned() }))
+        Ok(Self::of(Family::Exponential {
+            rates: rates.to_vec(),
+            weights: weights.to_owned(),
+        }))
     }
 
     /// `k_p = 1' exp(-lambda u) b[p]`, with `lambda` of shape (R, R) and `b` of shape (q, R).
     pub fn state_space(lambda: ArrayView2<'_, f64>, b: ArrayView2<'_, f64>) -> Result<Self> {
         check_numbers("lambda", lambda)?;
         check_numbers("b", b)?;
-        ensure!(lambda.is_square(), Kernel, "the kernel's `lambda` has shape {:?}; it must be square", lambda.dim());
+        ensure!(
+            lambda.is_square(),
+            Kernel,
+            "the kernel's `lambda` has shape {:?}; it must be square",
+            lambda.dim()
+        );
         ensure!(
             b.ncols() == lambda.nrows(),
             Kernel,
@@ -162,12 +216,19 @@ impl VolterraKernel {
             b.ncols(),
             lambda.nrows()
         );
-        Ok(Self::of(Family::StateSpace { lambda: lambda.to_owned(), b: b.to_owned() }))
+        Ok(Self::of(Family::StateSpace {
+            lambda: lambda.to_owned(),
+            b: b.to_owned(),
+        }))
     }
 
     /// A sum of damped, oscillating polynomials.
     pub fn prony(terms: &[PronyTerm]) -> Result<Self> {
-        ensure!(!terms.is_empty(), Kernel, "the kernel's `terms` is empty; give at least one term");
+        ensure!(
+            !terms.is_empty(),
+            Kernel,
+            "the kernel's `terms` is empty; give at least one term"
+        );
         for (index, term) in terms.iter().enumerate() {
             let check = || {
                 check_numbers("rate", [&term.rate])?;
@@ -197,7 +258,9 @@ impl VolterraKernel {
     /// `k_p = u^(beta[p] - 1) / Gamma(beta[p])`, for positive betas. The Hurst index is `beta - 1/2`.
     pub fn fractional(beta: &[f64]) -> Result<Self> {
         check_beta(beta)?;
-        Ok(Self::of(Family::Fractional { beta: beta.to_vec() }))
+        Ok(Self::of(Family::Fractional {
+            beta: beta.to_vec(),
+        }))
     }
 
     /// `k = scale exp(-rate u) u^(beta - 1) / Gamma(beta)`.
@@ -214,7 +277,11 @@ impl VolterraKernel {
     pub fn piecewise_constant(breaks: &[f64], values: ArrayView3<'_, f64>) -> Result<Self> {
         check_numbers("breaks", breaks)?;
         check_numbers("values", values)?;
-        ensure!(breaks.is_sorted_by(|a, b| a < b), Kernel, "the kernel's `breaks` must increase");
+        ensure!(
+            breaks.is_sorted_by(|a, b| a < b),
+            Kernel,
+            "the kernel's `breaks` must increase"
+        );
         let (cells, (_, rows, columns)) = (breaks.len() - 1, values.dim());
         ensure!(
             rows == cells && columns == cells,
@@ -222,16 +289,26 @@ impl VolterraKernel {
             "the kernel's `breaks` make {cells} cells, so `values` needs the shape (q, {cells}, {cells}), not {:?}",
             values.dim()
         );
-        Ok(Self::of(Family::PiecewiseConstant { breaks: breaks.to_vec(), values: values.to_owned() }))
+        Ok(Self::of(Family::PiecewiseConstant {
+            breaks: breaks.to_vec(),
+            values: values.to_owned(),
+        }))
     }
 
     /// `k = function(t, s)`, on the paths' own clock.
     ///
     /// `function(t, s) / (t - s)^(beta - 1)` must be smooth, so `beta` is 1 for a smooth kernel.
     /// The function is called only with `t > s`.
-    pub fn custom(beta: f64, function: impl Fn(f64, f64) -> f64 + Send + Sync + 'static) -> Result<Self> {
+    pub fn custom(
+        beta: f64,
+        function: impl Fn(f64, f64) -> f64 + Send + Sync + 'static,
+    ) -> Result<Self> {
         check_beta(&[beta])?;
-        Ok(Self::of(Family::Custom(Custom { beta, convolution: false, function: Arc::new(function) })))
+        Ok(Self::of(Family::Custom(Custom {
+            beta,
+            convolution: false,
+            function: Arc::new(function),
+        })))
     }
 
     /// `k = function(u)`: as [`custom`](Self::custom), but open to [`Method::Fft`](crate::Method::Fft).
@@ -240,7 +317,10 @@ impl VolterraKernel {
     /// let kernel = vsig::VolterraKernel::custom_convolution(0.7, |u| u.powf(-0.3) / (1.0 + u))?;
     /// # Ok::<(), vsig::Error>(())
     /// ```
-    pub fn custom_convolution(beta: f64, function: impl Fn(f64) -> f64 + Send + Sync + 'static) -> Result<Self> {
+    pub fn custom_convolution(
+        beta: f64,
+        function: impl Fn(f64) -> f64 + Send + Sync + 'static,
+    ) -> Result<Self> {
         check_beta(&[beta])?;
         Ok(Self::of(Family::Custom(Custom {
             beta,
@@ -252,7 +332,10 @@ impl VolterraKernel {
     /// Sets the maps `A_p`, of shape (q, m, d). `d` counts the channels after the transforms.
     pub fn with_maps(self, maps: ArrayView3<'_, f64>) -> Result<Self> {
         check_numbers("maps", maps)?;
-        let mut kernel = Self { maps: Some(maps.as_standard_layout().into_owned()), ..self };
+        let mut kernel = Self {
+            maps: Some(maps.as_standard_layout().into_owned()),
+            ..self
+        };
         kernel.given_axes.remove("maps");
         kernel.check_components()?;
         Ok(kernel)
@@ -285,7 +368,9 @@ impl VolterraKernel {
     /// The number of letters, m, for paths of this many channels.
     pub(crate) fn letters(&self, channels: usize) -> Result<usize> {
         self.check_components()?;
-        let Some((_, letters, wanted)) = self.maps.as_ref().map(Array3::dim) else { return Ok(channels) };
+        let Some((_, letters, wanted)) = self.maps.as_ref().map(Array3::dim) else {
+            return Ok(channels);
+        };
         // A batch without paths may not know its channels.
         ensure!(
             wanted == channels || channels == 0,
@@ -296,13 +381,21 @@ impl VolterraKernel {
     }
 
     pub(crate) fn map_entry(&self, component: usize, letter: usize, channel: usize) -> f64 {
-        self.maps.as_ref().map_or(f64::from(letter == channel), |maps| maps[(component, letter, channel)])
+        self.maps
+            .as_ref()
+            .map_or(f64::from(letter == channel), |maps| {
+                maps[(component, letter, channel)]
+            })
     }
 
     /// Applies the maps to points or increments: each becomes `q m` numbers, component after component.
     pub(crate) fn mapped<'a>(&self, vectors: impl Into<Cow<'a, [f64]>>) -> Cow<'a, [f64]> {
         let vectors = vectors.into();
-        let Some((channels, rows)) = self.maps.as_ref().and_then(|maps| Some((maps.dim().2, maps.as_slice()?))) else {
+        let Some((channels, rows)) = self
+            .maps
+            .as_ref()
+            .and_then(|maps| Some((maps.dim().2, maps.as_slice()?)))
+        else {
             return vectors;
         };
         vectors
@@ -313,30 +406,51 @@ impl VolterraKernel {
 
     /// `A_p dx`, segment after segment.
     pub(crate) fn increments(&self, path: crate::paths::Path<'_>) -> Vec<f64> {
-        self.mapped(path.increments().collect::<Vec<_>>()).into_owned()
+        self.mapped(path.increments().collect::<Vec<_>>())
+            .into_owned()
     }
 
     /// Checks the paths against the kernel, and returns the number of letters.
     pub(crate) fn letters_of(&self, paths: &Paths) -> Result<usize> {
-        self.letters(if paths.is_empty() && self.maps.is_some() { 0 } else { paths.channels() })
+        self.letters(if paths.is_empty() && self.maps.is_some() {
+            0
+        } else {
+            paths.channels()
+        })
     }
 
     pub(crate) fn power_law(&self) -> Option<PowerLaw> {
         match self.family {
-            Family::Fractional { ref beta } => Some(PowerLaw { beta: beta.clone(), rate: 0.0, scale: 1.0 }),
-            Family::Gamma { beta, rate, scale } => Some(PowerLaw { beta: vec![beta; self.components()], rate, scale }),
+            Family::Fractional { ref beta } => Some(PowerLaw {
+                beta: beta.clone(),
+                rate: 0.0,
+                scale: 1.0,
+            }),
+            Family::Gamma { beta, rate, scale } => Some(PowerLaw {
+                beta: vec![beta; self.components()],
+                rate,
+                scale,
+            }),
             _ => None,
         }
     }
 
     /// Whether the kernel depends on `t - s` alone.
     pub(crate) fn is_convolution(&self) -> bool {
-        !matches!(self.family, Family::PiecewiseConstant { .. } | Family::Custom(Custom { convolution: false, .. }))
+        !matches!(
+            self.family,
+            Family::PiecewiseConstant { .. }
+                | Family::Custom(Custom {
+                    convolution: false,
+                    ..
+                })
+        )
     }
 
     /// The power law, if a sum of exponentials can stand in for it.
     pub(crate) fn completely_monotone(&self) -> Option<PowerLaw> {
-        self.power_law().filter(|law| law.beta.iter().all(|&beta| beta <= 1.0))
+        self.power_law()
+            .filter(|law| law.beta.iter().all(|&beta| beta <= 1.0))
     }
 
     /// The family, as error messages name it.

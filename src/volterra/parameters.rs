@@ -18,11 +18,18 @@ impl ParameterBars {
 
     /// Whether any parameter is wanted on which the solvers' tables depend.
     pub fn wants_tables(&self) -> bool {
-        self.0.keys().any(|name| name != "maps" && name != "rbf_gamma")
+        self.0
+            .keys()
+            .any(|name| name != "maps" && name != "rbf_gamma")
     }
 
     pub fn add(&mut self, name: &str, values: impl IntoIterator<Item = f64>) {
-        self.0.get_mut(name).into_iter().flatten().zip(values).for_each(|(sum, value)| *sum += value);
+        self.0
+            .get_mut(name)
+            .into_iter()
+            .flatten()
+            .zip(values)
+            .for_each(|(sum, value)| *sum += value);
     }
 }
 
@@ -40,33 +47,57 @@ impl VolterraKernel {
     /// # Ok::<(), vsig::Error>(())
     /// ```
     pub fn parameter_names(&self) -> Vec<String> {
-        self.parameter_shapes().into_iter().map(|(name, _)| name).collect()
+        self.parameter_shapes()
+            .into_iter()
+            .map(|(name, _)| name)
+            .collect()
     }
 
     /// Each parameter with the shape in which it was given.
     pub(crate) fn parameter_shapes(&self) -> Vec<(String, Vec<usize>)> {
         let named = |fields: &[(&str, &[usize])]| -> Vec<(String, Vec<usize>)> {
-            fields.iter().map(|&(name, shape)| (name.to_owned(), shape.to_vec())).collect()
+            fields
+                .iter()
+                .map(|&(name, shape)| (name.to_owned(), shape.to_vec()))
+                .collect()
         };
         let mut shapes = match &self.family {
             Family::Classical | Family::Custom(_) => Vec::new(),
-            Family::Exponential { rates, weights } => named(&[("rates", &[rates.len()]), ("weights", weights.shape())]),
-            Family::StateSpace { lambda, b } => named(&[("lambda", lambda.shape()), ("b", b.shape())]),
+            Family::Exponential { rates, weights } => {
+                named(&[("rates", &[rates.len()]), ("weights", weights.shape())])
+            }
+            Family::StateSpace { lambda, b } => {
+                named(&[("lambda", lambda.shape()), ("b", b.shape())])
+            }
             Family::Prony(terms) => (terms.iter().enumerate())
                 .flat_map(|(index, term)| {
-                    named(&[("rate", &[]), ("frequency", &[]), ("cos", term.cos.shape()), ("sin", term.cos.shape())])
-                        .into_iter()
-                        .map(move |(field, shape)| (term_field(index, &field), shape))
+                    named(&[
+                        ("rate", &[]),
+                        ("frequency", &[]),
+                        ("cos", term.cos.shape()),
+                        ("sin", term.cos.shape()),
+                    ])
+                    .into_iter()
+                    .map(move |(field, shape)| (term_field(index, &field), shape))
                 })
                 .collect(),
             Family::Fractional { beta } => named(&[("beta", &[beta.len()])]),
             Family::Gamma { .. } => named(&[("beta", &[]), ("rate", &[]), ("scale", &[])]),
             Family::PiecewiseConstant { values, .. } => named(&[("values", values.shape())]),
         };
-        shapes.extend(self.maps.as_ref().map(|maps| ("maps".to_owned(), maps.shape().to_vec())));
+        shapes.extend(
+            self.maps
+                .as_ref()
+                .map(|maps| ("maps".to_owned(), maps.shape().to_vec())),
+        );
         for (name, shape) in &mut shapes {
             if let Some(&axes) = self.given_axes.get(name) {
-                let kept = shape.iter().copied().rev().chain(std::iter::repeat(1)).take(axes);
+                let kept = shape
+                    .iter()
+                    .copied()
+                    .rev()
+                    .chain(std::iter::repeat(1))
+                    .take(axes);
                 *shape = kept.collect::<Vec<_>>().into_iter().rev().collect();
             }
         }
@@ -74,26 +105,38 @@ impl VolterraKernel {
     }
 
     fn prony_blocks(&self, wanted: &ParameterBars) -> Vec<Block> {
-        let Family::Prony(terms) = &self.family else { return Vec::new() };
-        let block = |(index, term)| Block::prony(term, wanted.wants(&term_field(index, "frequency")));
+        let Family::Prony(terms) = &self.family else {
+            return Vec::new();
+        };
+        let block =
+            |(index, term)| Block::prony(term, wanted.wants(&term_field(index, "frequency")));
         terms.iter().enumerate().map(block).collect()
     }
 
     /// The same kernel as `system`, without the shortcuts across which there is no derivative:
     /// zeros in `lambda`, a frequency or a rate of 0, and equal betas.
-    pub(crate) fn differentiable(&self, system: &Realization, wanted: &ParameterBars) -> Realization {
+    pub(crate) fn differentiable(
+        &self,
+        system: &Realization,
+        wanted: &ParameterBars,
+    ) -> Realization {
         if !wanted.wants_tables() {
             return system.clone();
         }
         let plain = match (&self.family, system.origin, self.power_law()) {
             (_, Origin::Sum(range), Some(law)) => law.sum(range, Some(self.betas_differ(wanted))),
-            (Family::StateSpace { lambda, b }, ..) => {
-                Realization::from_blocks(vec![Block::dense(lambda.view(), b.view(), &Vec::from_iter(0..b.ncols()))])
-            }
+            (Family::StateSpace { lambda, b }, ..) => Realization::from_blocks(vec![Block::dense(
+                lambda.view(),
+                b.view(),
+                &Vec::from_iter(0..b.ncols()),
+            )]),
             (Family::Prony(_), ..) => Realization::from_blocks(self.prony_blocks(wanted)),
             _ => system.clone(),
         };
-        Realization { differentiated: true, ..plain }
+        Realization {
+            differentiated: true,
+            ..plain
+        }
     }
 
     fn betas_differ(&self, wanted: &ParameterBars) -> bool {
@@ -101,12 +144,24 @@ impl VolterraKernel {
     }
 
     /// From the cotangent of what [`differentiable`](Self::differentiable) made.
-    pub(crate) fn pull_system(&self, system: &Realization, bar: &SystemBar, out: &mut ParameterBars) {
+    pub(crate) fn pull_system(
+        &self,
+        system: &Realization,
+        bar: &SystemBar,
+        out: &mut ParameterBars,
+    ) {
         let (lambda, inputs) = (bar.lambda.iter().copied(), bar.inputs.iter().copied());
         match (&self.family, system.origin, self.power_law()) {
             (_, Origin::Sum(range), Some(law)) => {
                 let (beta, scale) = law.pull_sum(range, self.betas_differ(out), bar);
-                out.add("beta", if self.betas_differ(out) { beta } else { vec![beta.iter().sum()] });
+                out.add(
+                    "beta",
+                    if self.betas_differ(out) {
+                        beta
+                    } else {
+                        vec![beta.iter().sum()]
+                    },
+                );
                 out.add("rate", [lambda.sum()]);
                 out.add("scale", [scale]);
             }
@@ -124,16 +179,31 @@ impl VolterraKernel {
             }
             (Family::Prony(terms), ..) => {
                 let blocks = self.prony_blocks(out);
-                for (index, (start, block)) in places(&blocks).into_iter().zip(&blocks).enumerate() {
+                for (index, (start, block)) in places(&blocks).into_iter().zip(&blocks).enumerate()
+                {
                     let (size, powers) = (block.readout.len(), terms[index].cos.ncols());
                     let width = size / powers;
-                    let entry = |i: usize, j: usize| bar.lambda[(start + i) * system.block + start % system.block + j];
+                    let entry = |i: usize, j: usize| {
+                        bar.lambda[(start + i) * system.block + start % system.block + j]
+                    };
                     let turn = |i: usize| entry(2 * i + 1, 2 * i) - entry(2 * i, 2 * i + 1);
-                    out.add(&term_field(index, "rate"), [(0..size).map(|i| entry(i, i)).sum()]);
-                    out.add(&term_field(index, "frequency"), [(0..size - powers).map(turn).sum()]);
+                    out.add(
+                        &term_field(index, "rate"),
+                        [(0..size).map(|i| entry(i, i)).sum()],
+                    );
+                    out.add(
+                        &term_field(index, "frequency"),
+                        [(0..size - powers).map(turn).sum()],
+                    );
                     for (part, field) in ["cos", "sin"].into_iter().enumerate().take(width) {
-                        let own = bar.inputs.chunks_exact(system.states()).map(|row| &row[start + part..start + size]);
-                        out.add(&term_field(index, field), own.flat_map(|row| row.iter().copied().step_by(width)));
+                        let own = bar
+                            .inputs
+                            .chunks_exact(system.states())
+                            .map(|row| &row[start + part..start + size]);
+                        out.add(
+                            &term_field(index, field),
+                            own.flat_map(|row| row.iter().copied().step_by(width)),
+                        );
                     }
                 }
             }
@@ -142,8 +212,17 @@ impl VolterraKernel {
     }
 
     /// The reverse of [`mapped`](Self::mapped): the cotangent of `vectors`.
-    pub(crate) fn pull_mapped(&self, vectors: &[f64], mapped_bar: &[f64], out: &mut ParameterBars) -> Vec<f64> {
-        let Some((channels, maps)) = self.maps.as_ref().and_then(|maps| Some((maps.dim().2, maps.as_slice()?))) else {
+    pub(crate) fn pull_mapped(
+        &self,
+        vectors: &[f64],
+        mapped_bar: &[f64],
+        out: &mut ParameterBars,
+    ) -> Vec<f64> {
+        let Some((channels, maps)) = self
+            .maps
+            .as_ref()
+            .and_then(|maps| Some((maps.dim().2, maps.as_slice()?)))
+        else {
             return mapped_bar.to_vec();
         };
         let width = maps.len() / channels;

@@ -53,7 +53,9 @@ impl Block {
     /// Some states of a `state_space` kernel.
     pub fn dense(lambda: ArrayView2<'_, f64>, b: ArrayView2<'_, f64>, states: &[usize]) -> Self {
         Self {
-            lambda: DMatrix::from_fn(states.len(), states.len(), |i, j| lambda[(states[i], states[j])]),
+            lambda: DMatrix::from_fn(states.len(), states.len(), |i, j| {
+                lambda[(states[i], states[j])]
+            }),
             inputs: DMatrix::from_fn(b.nrows(), states.len(), |p, i| b[(p, states[i])]),
             readout: vec![1.0; states.len()],
         }
@@ -61,7 +63,11 @@ impl Block {
 
     /// The real Jordan block whose first row of `exp(-lambda u)` holds the term's basis functions.
     pub fn prony(term: &PronyTerm, keep_sines: bool) -> Self {
-        let width = if term.frequency == 0.0 && !keep_sines { 1 } else { 2 };
+        let width = if term.frequency == 0.0 && !keep_sines {
+            1
+        } else {
+            2
+        };
         let size = width * term.cos.ncols();
         let lambda = DMatrix::from_fn(size, size, |i, j| match () {
             () if i == j => term.rate,
@@ -69,8 +75,14 @@ impl Block {
             () if i / width == j / width => term.frequency * (i as f64 - j as f64),
             () => 0.0,
         });
-        let inputs = DMatrix::from_fn(term.cos.nrows(), size, |p, i| [&term.cos, &term.sin][i % width][(p, i / width)]);
-        Self { lambda, inputs, readout: (0..size).map(|i| f64::from(i == 0)).collect() }
+        let inputs = DMatrix::from_fn(term.cos.nrows(), size, |p, i| {
+            [&term.cos, &term.sin][i % width][(p, i / width)]
+        });
+        Self {
+            lambda,
+            inputs,
+            readout: (0..size).map(|i| f64::from(i == 0)).collect(),
+        }
     }
 }
 
@@ -92,11 +104,18 @@ impl VolterraKernel {
     /// Refuses a kernel whose realization is too large to build.
     pub(crate) fn check_size(&self, limits: &Limits) -> Result<()> {
         let (blocks, block) = match &self.family {
-            Family::Prony(terms) => (terms.len(), largest(terms.iter().map(|term| 2.0 * term.cos.ncols() as f64))),
+            Family::Prony(terms) => (
+                terms.len(),
+                largest(terms.iter().map(|term| 2.0 * term.cos.ncols() as f64)),
+            ),
             Family::StateSpace { lambda, .. } => (1, lambda.nrows() as f64),
             _ => return Ok(()),
         };
-        limits.check_numbers("the kernel's matrices", 64.0 * blocks as f64 * block * block, "use a smaller kernel")
+        limits.check_numbers(
+            "the kernel's matrices",
+            64.0 * blocks as f64 * block * block,
+            "use a smaller kernel",
+        )
     }
 
     /// The exact state-space form, if there is one.
@@ -112,7 +131,9 @@ impl VolterraKernel {
             Family::StateSpace { lambda, b } => structure::blocks(lambda.view(), b.view()),
             Family::Prony(terms) => terms.iter().map(|term| Block::prony(term, false)).collect(),
             _ => {
-                let law = self.power_law().filter(|law| law.beta.iter().all(|&beta| beta == 1.0))?;
+                let law = self
+                    .power_law()
+                    .filter(|law| law.beta.iter().all(|&beta| beta == 1.0))?;
                 vec![Block::scalar(law.rate, &vec![law.scale; components])]
             }
         };
@@ -127,7 +148,11 @@ pub(super) fn places(blocks: &[Block]) -> Vec<usize> {
     order.sort_by_key(|&index| std::cmp::Reverse(size(index)));
     let (bin, mut next, mut starts) = (size(order[0]), 0usize, vec![0; blocks.len()]);
     for index in order {
-        starts[index] = if next % bin + size(index) > bin { next.next_multiple_of(bin) } else { next };
+        starts[index] = if next % bin + size(index) > bin {
+            next.next_multiple_of(bin)
+        } else {
+            next
+        };
         next = starts[index] + size(index);
     }
     starts
@@ -137,7 +162,10 @@ impl Realization {
     /// Spare states in the last bins stay at zero.
     pub(super) fn from_blocks(blocks: Vec<Block>) -> Self {
         let (starts, components) = (places(&blocks), blocks[0].inputs.nrows());
-        let block = blocks.iter().map(|part| part.readout.len()).fold(1, usize::max);
+        let block = blocks
+            .iter()
+            .map(|part| part.readout.len())
+            .fold(1, usize::max);
         let states = (starts.iter().copied().fold(0, usize::max) + 1).next_multiple_of(block);
         let mut whole = Self {
             block,
@@ -149,9 +177,11 @@ impl Realization {
         for (part, start) in blocks.iter().zip(starts) {
             for (i, &readout) in part.readout.iter().enumerate() {
                 whole.readout[start + i] = readout;
-                (0..components).for_each(|p| whole.inputs[p * states + start + i] = part.inputs[(p, i)]);
-                (0..part.readout.len())
-                    .for_each(|j| whole.lambda[(start + i) * block + start % block + j] = part.lambda[(i, j)]);
+                (0..components)
+                    .for_each(|p| whole.inputs[p * states + start + i] = part.inputs[(p, i)]);
+                (0..part.readout.len()).for_each(|j| {
+                    whole.lambda[(start + i) * block + start % block + j] = part.lambda[(i, j)]
+                });
             }
         }
         whole
@@ -184,7 +214,9 @@ impl Realization {
         let chunk = values.len() / self.states() * self.block;
         if self.block == 1 {
             let rows = out.chunks_exact_mut(chunk).zip(values.chunks_exact(chunk));
-            return rows.zip(blocks).for_each(|((out, values), entry)| add_scaled(out, factor * entry, values));
+            return rows
+                .zip(blocks)
+                .for_each(|((out, values), entry)| add_scaled(out, factor * entry, values));
         }
         for ((out, block), values) in out
             .chunks_exact_mut(chunk)
@@ -197,11 +229,15 @@ impl Realization {
 
     /// `exp(-lambda time)`.
     pub fn transition(&self, time: f64) -> Transition {
-        let mut whole =
-            Transition { keep: Vec::with_capacity(self.states()), change: Vec::with_capacity(self.lambda.len()) };
+        let mut whole = Transition {
+            keep: Vec::with_capacity(self.states()),
+            change: Vec::with_capacity(self.lambda.len()),
+        };
         for lambda in self.blocks() {
             let keep = block_transition(lambda, self.block, time, &mut whole.change);
-            whole.keep.extend(std::iter::repeat_n(f64::from(keep), self.block));
+            whole
+                .keep
+                .extend(std::iter::repeat_n(f64::from(keep), self.block));
         }
         whole
     }
@@ -214,7 +250,12 @@ impl Realization {
     /// `readout' blocks`.
     pub fn read_through(&self, blocks: &[f64]) -> Vec<f64> {
         let mut row = vec![0.0; self.states()];
-        for (r, (&weight, entries)) in self.readout.iter().zip(blocks.chunks_exact(self.block)).enumerate() {
+        for (r, (&weight, entries)) in self
+            .readout
+            .iter()
+            .zip(blocks.chunks_exact(self.block))
+            .enumerate()
+        {
             add_scaled(&mut row[r - r % self.block..], weight, entries);
         }
         row
@@ -224,19 +265,39 @@ impl Realization {
         let (size, states) = (self.block, self.states());
         let of_block = |(index, lambda): (usize, &[f64])| {
             let own = index * size..(index + 1) * size;
-            let input = largest(self.inputs.chunks_exact(states).map(|inputs| largest_magnitude(&inputs[own.clone()])));
-            let weight = input * self.readout[own].iter().map(|entry| entry.abs()).sum::<f64>();
+            let input = largest(
+                self.inputs
+                    .chunks_exact(states)
+                    .map(|inputs| largest_magnitude(&inputs[own.clone()])),
+            );
+            let weight = input
+                * self.readout[own]
+                    .iter()
+                    .map(|entry| entry.abs())
+                    .sum::<f64>();
             // Without eigenvalues, the norm bounds the speed and nothing is known to decay.
             let values = structure::eigenvalues(&DMatrix::from_row_slice(size, size, lambda))
                 .unwrap_or_else(|| vec![num_complex::Complex64::new(0.0, row_norm(lambda, size))]);
-            values.into_iter().map(move |value| Mode { rate: value.re, frequency: value.im.abs(), weight })
+            values.into_iter().map(move |value| Mode {
+                rate: value.re,
+                frequency: value.im.abs(),
+                weight,
+            })
         };
-        self.blocks().enumerate().flat_map(of_block).filter(|mode| mode.weight > 0.0).collect()
+        self.blocks()
+            .enumerate()
+            .flat_map(of_block)
+            .filter(|mode| mode.weight > 0.0)
+            .collect()
     }
 }
 
 pub(crate) fn row_norm(matrix: &[f64], columns: usize) -> f64 {
-    largest(matrix.chunks_exact(columns).map(|row| row.iter().map(|entry| entry.abs()).sum()))
+    largest(
+        matrix
+            .chunks_exact(columns)
+            .map(|row| row.iter().map(|entry| entry.abs()).sum()),
+    )
 }
 
 /// `exp(-lambda time) = diag(keep) + change`.
@@ -254,7 +315,10 @@ impl Transition {
     /// The blocks of `exp(-lambda time) - shift I`.
     pub fn minus(&self, shift: f64, block: usize) -> Vec<f64> {
         let mut blocks = self.change.clone();
-        self.keep.iter().enumerate().for_each(|(r, keep)| blocks[r * block + r % block] += keep - shift);
+        self.keep
+            .iter()
+            .enumerate()
+            .for_each(|(r, keep)| blocks[r * block + r % block] += keep - shift);
         blocks
     }
 
@@ -267,7 +331,11 @@ impl Transition {
 pub(super) fn block_transition(lambda: &[f64], size: usize, time: f64, out: &mut Vec<f64>) -> bool {
     if let [rate] = lambda {
         let keep = rate * time < std::f64::consts::LN_2;
-        out.push(if keep { (-rate * time).exp_m1() } else { (-rate * time).exp() });
+        out.push(if keep {
+            (-rate * time).exp_m1()
+        } else {
+            (-rate * time).exp()
+        });
         return keep;
     }
     let squarings = halvings(row_norm(lambda, size) * time);
@@ -280,7 +348,11 @@ pub(super) fn block_transition(lambda: &[f64], size: usize, time: f64, out: &mut
         add_product(&mut next, -step / power as f64, lambda, &term, size);
         std::mem::swap(&mut term, &mut next);
         add_scaled(&mut change, 1.0, &term);
-        if term.iter().zip(&change).all(|(term, sum)| term.abs() <= 1e-18 * sum.abs()) {
+        if term
+            .iter()
+            .zip(&change)
+            .all(|(term, sum)| term.abs() <= 1e-18 * sum.abs())
+        {
             break;
         }
     }
@@ -290,7 +362,9 @@ pub(super) fn block_transition(lambda: &[f64], size: usize, time: f64, out: &mut
             (0..size).for_each(|i| change[i * size + i] += 1.0);
             keep = false;
         }
-        next.iter_mut().zip(&change).for_each(|(next, change)| *next = if keep { 2.0 * change } else { 0.0 });
+        next.iter_mut()
+            .zip(&change)
+            .for_each(|(next, change)| *next = if keep { 2.0 * change } else { 0.0 });
         add_product(&mut next, 1.0, &change, &change, size);
         std::mem::swap(&mut change, &mut next);
     }

@@ -15,13 +15,25 @@ impl Folder {
     pub fn with(files: &[(&str, &Paths)]) -> Self {
         let folder = Self(tempfile::tempdir().unwrap());
         for (name, paths) in files {
-            let mut text =
-                format!("id,time{}\n", (0..paths.channels()).map(|channel| format!(",x{channel}")).collect::<String>());
+            let mut text = format!(
+                "id,time{}\n",
+                (0..paths.channels())
+                    .map(|channel| format!(",x{channel}"))
+                    .collect::<String>()
+            );
             for path in 0..paths.len() {
-                for (time, point) in paths.times(path).unwrap().iter().zip(paths.points(path).unwrap().rows()) {
+                for (time, point) in paths
+                    .times(path)
+                    .unwrap()
+                    .iter()
+                    .zip(paths.points(path).unwrap().rows())
+                {
                     text += &format!(
                         "{path},{time}{}\n",
-                        point.iter().map(|value| format!(",{value}")).collect::<String>()
+                        point
+                            .iter()
+                            .map(|value| format!(",{value}"))
+                            .collect::<String>()
                     );
                 }
             }
@@ -47,7 +59,9 @@ impl Folder {
         let output = self.command(line).output().unwrap();
         let said = String::from_utf8_lossy(&output.stderr);
         assert_eq!(output.status.code(), Some(status), "{line}: {said}");
-        words.iter().for_each(|word| assert!(said.contains(word), "{word:?} is not in: {said}"));
+        words
+            .iter()
+            .for_each(|word| assert!(said.contains(word), "{word:?} is not in: {said}"));
         assert!(status == 0 || output.stdout.is_empty());
         output
     }
@@ -74,7 +88,11 @@ pub fn table(bytes: &[u8]) -> Array2<f64> {
     let rows: Vec<Vec<f64>> = std::str::from_utf8(bytes)
         .unwrap()
         .lines()
-        .map(|line| line.split(',').map(|number| number.parse().unwrap()).collect())
+        .map(|line| {
+            line.split(',')
+                .map(|number| number.parse().unwrap())
+                .collect()
+        })
         .collect();
     Array2::from_shape_vec((rows.len(), rows[0].len()), rows.concat()).unwrap()
 }
@@ -82,14 +100,34 @@ pub fn table(bytes: &[u8]) -> Array2<f64> {
 #[test]
 fn the_command_prints_exactly_what_the_library_computes() {
     let (x, y) = (uneven(1, ragged(1, &[5, 9, 2], 2)), walks(2, 3, 6, 2));
-    let (folder, cpu, memory) =
-        (Folder::with(&[("x.csv", &x), ("y.csv", &y)]), Device::cpu(), kernel("exponential:rates=1,5:weights=0.7,0.3"));
-    folder.write("kernel.json", format!("\u{feff}{}", memory.to_json().unwrap()));
+    let (folder, cpu, memory) = (
+        Folder::with(&[("x.csv", &x), ("y.csv", &y)]),
+        Device::cpu(),
+        kernel("exponential:rates=1,5:weights=0.7,0.3"),
+    );
+    folder.write(
+        "kernel.json",
+        format!("\u{feff}{}", memory.to_json().unwrap()),
+    );
     let printed = |line: &str| {
-        table(&folder.run(&format!("{line} --kernel kernel.json --device cpu"), 0, &["3 paths", "cpu, f64"]).stdout)
+        table(
+            &folder
+                .run(
+                    &format!("{line} --kernel kernel.json --device cpu"),
+                    0,
+                    &["3 paths", "cpu, f64"],
+                )
+                .stdout,
+        )
     };
-    let (kernel, lifted) = (SignatureKernel::new(&memory), Transforms::new().scale(-0.5).lead_lag(true).add_time(true));
-    assert_eq!(&printed("gram x.csv"), kernel.gram(&cpu, &x).unwrap().values());
+    let (kernel, lifted) = (
+        SignatureKernel::new(&memory),
+        Transforms::new().scale(-0.5).lead_lag(true).add_time(true),
+    );
+    assert_eq!(
+        &printed("gram x.csv"),
+        kernel.gram(&cpu, &x).unwrap().values()
+    );
     let options = kernel
         .clone()
         .static_kernel(StaticKernel::Rbf { gamma: 0.5 })
@@ -105,39 +143,102 @@ fn the_command_prints_exactly_what_the_library_computes() {
     );
     assert_eq!(
         printed("paired x.csv y.csv --depth 3").column(0),
-        kernel.clone().depth(3).paired(&cpu, &x, &y).unwrap().values()
+        kernel
+            .clone()
+            .depth(3)
+            .paired(&cpu, &x, &y)
+            .unwrap()
+            .values()
     );
     assert_eq!(
         printed("mmd x.csv y.csv --tolerance 1e-9")[(0, 0)],
-        kernel.tolerance(1e-9).mmd(&cpu, &x, &y).unwrap().into_values()
+        kernel
+            .tolerance(1e-9)
+            .mmd(&cpu, &x, &y)
+            .unwrap()
+            .into_values()
     );
     assert_eq!(
         printed("signature x.csv --depth 3 --prefixes --lag 0.5"),
-        Signature::new(&memory, 3).prefixes(true).lag(0.5).compute(&cpu, &x).unwrap().values().flat()
+        Signature::new(&memory, 3)
+            .prefixes(true)
+            .lag(0.5)
+            .compute(&cpu, &x)
+            .unwrap()
+            .values()
+            .flat()
     );
 }
 
 #[test]
 fn files_reports_and_standard_input() {
-    let folder = Folder::with(&[("x.csv", &walks(3, 2, 4, 2)), ("ragged.csv", &ragged(3, &[2, 3], 1))]);
-    let csv = folder.run("signature x.csv --depth 2 --prefixes --device cpu", 0, &[]).stdout;
-    assert!(folder.run("signature x.csv --depth 2 --prefixes --device cpu -o out.npy", 0, &[]).stdout.is_empty());
-    let stacked = vsig::io::Reader::new().read_bytes(&folder.read("out.npy")).unwrap().into_paths();
-    assert_eq!((stacked.len(), stacked.points(1).unwrap()), (2, table(&csv).slice(vsig::ndarray::s![4.., ..])));
-    folder.run("signature ragged.csv --depth 2 --prefixes -o out.npy", 1, &["differ in length"]);
+    let folder = Folder::with(&[
+        ("x.csv", &walks(3, 2, 4, 2)),
+        ("ragged.csv", &ragged(3, &[2, 3], 1)),
+    ]);
+    let csv = folder
+        .run("signature x.csv --depth 2 --prefixes --device cpu", 0, &[])
+        .stdout;
+    assert!(
+        folder
+            .run(
+                "signature x.csv --depth 2 --prefixes --device cpu -o out.npy",
+                0,
+                &[]
+            )
+            .stdout
+            .is_empty()
+    );
+    let stacked = vsig::io::Reader::new()
+        .read_bytes(&folder.read("out.npy"))
+        .unwrap()
+        .into_paths();
+    assert_eq!(
+        (stacked.len(), stacked.points(1).unwrap()),
+        (2, table(&csv).slice(vsig::ndarray::s![4.., ..]))
+    );
+    folder.run(
+        "signature ragged.csv --depth 2 --prefixes -o out.npy",
+        1,
+        &["differ in length"],
+    );
 
-    folder.run("gram x.csv --device gpu -o gram.csv --report report.json", 0, &["gpu (", "f32"]);
+    folder.run(
+        "gram x.csv --device gpu -o gram.csv --report report.json",
+        0,
+        &["gpu (", "f32"],
+    );
     let report: serde_json::Value = serde_json::from_slice(&folder.read("report.json")).unwrap();
-    assert_eq!([&report["precision"], &report["method"]], ["f32", "collocation"]);
+    assert_eq!(
+        [&report["precision"], &report["method"]],
+        ["f32", "collocation"]
+    );
     assert!(
         report["device"].as_str().unwrap().starts_with("gpu")
-            && ["nodes", "refine", "error_estimate", "compute_seconds"].iter().all(|field| report[field].is_number())
+            && ["nodes", "refine", "error_estimate", "compute_seconds"]
+                .iter()
+                .all(|field| report[field].is_number())
     );
-    assert!(String::from_utf8(folder.run("devices", 0, &[]).stdout).unwrap().starts_with("0: "));
+    assert!(
+        String::from_utf8(folder.run("devices", 0, &[]).stdout)
+            .unwrap()
+            .starts_with("0: ")
+    );
 
     let mut child = folder.command("gram - --device cpu").spawn().unwrap();
-    child.stdin.take().unwrap().write_all(&folder.read("x.csv")).unwrap();
-    assert_below!(distance(&table(&child.wait_with_output().unwrap().stdout), &table(&folder.read("gram.csv"))), 1e-4);
+    child
+        .stdin
+        .take()
+        .unwrap()
+        .write_all(&folder.read("x.csv"))
+        .unwrap();
+    assert_below!(
+        distance(
+            &table(&child.wait_with_output().unwrap().stdout),
+            &table(&folder.read("gram.csv"))
+        ),
+        1e-4
+    );
 }
 
 #[test]
@@ -159,24 +260,52 @@ fn wrong_usage_is_status_2_and_failure_is_1() {
     ] {
         folder.run(&format!("gram x.csv {options}"), 2, &["error"]);
     }
-    for options in ["--order 1 --tolerance 1e-3", "--order 3", "--method collocation", "--lag -1"] {
-        folder.run(&format!("signature x.csv --depth 2 {options}"), 2, &["error"]);
+    for options in [
+        "--order 1 --tolerance 1e-3",
+        "--order 3",
+        "--method collocation",
+        "--lag -1",
+    ] {
+        folder.run(
+            &format!("signature x.csv --depth 2 {options}"),
+            2,
+            &["error"],
+        );
     }
     folder.run("gram absent.csv", 1, &["absent.csv"]);
     folder.run("gram x.csv --kernel absent.json", 1, &["absent.json"]);
     folder.run("gram x.csv --kernel fractional:beta=1.5", 1, &["--depth"]);
     folder.run("gram x.csv --device 99", 1, &["vsig devices"]);
     folder.write("swapped.csv", "x1,x0\n1,2\n3,4\n");
-    folder.run("gram x.csv swapped.csv", 1, &["different orders", "--columns"]);
+    folder.run(
+        "gram x.csv swapped.csv",
+        1,
+        &["different orders", "--columns"],
+    );
 }
 
 #[test]
 fn without_a_driver_auto_is_the_cpu_and_gpu_is_an_error() {
     let folder = Folder::with(&[("x.csv", &walks(5, 2, 4, 2))]);
-    let run = |line: &str| folder.command(line).env("WGPU_BACKEND", "noop").output().unwrap();
-    assert!(String::from_utf8(run("gram x.csv").stderr).unwrap().contains("cpu, f64"));
+    let run = |line: &str| {
+        folder
+            .command(line)
+            .env("WGPU_BACKEND", "noop")
+            .output()
+            .unwrap()
+    };
+    assert!(
+        String::from_utf8(run("gram x.csv").stderr)
+            .unwrap()
+            .contains("cpu, f64")
+    );
     let refused = run("gram x.csv --device gpu");
-    assert!(refused.status.code() == Some(1) && String::from_utf8(refused.stderr).unwrap().contains("no GPU adapter"));
+    assert!(
+        refused.status.code() == Some(1)
+            && String::from_utf8(refused.stderr)
+                .unwrap()
+                .contains("no GPU adapter")
+    );
 }
 
 #[test]
@@ -186,18 +315,33 @@ fn a_failed_run_leaves_files_as_they_were() {
     folder.run("gram x.csv -o old.npy", 1, &[]);
     assert_eq!(
         (folder.read("old.npy"), folder.names()),
-        (b"precious".to_vec(), vec!["old.npy".to_owned(), "x.csv".to_owned()])
+        (
+            b"precious".to_vec(),
+            vec!["old.npy".to_owned(), "x.csv".to_owned()]
+        )
     );
     // The input does not exist either, so the outputs were checked first.
     folder.run("gram absent.csv -o no/such/folder.npy", 1, &["folder.npy"]);
-    folder.run("gram absent.csv --report no/such/report.json", 1, &["report.json"]);
+    folder.run(
+        "gram absent.csv --report no/such/report.json",
+        1,
+        &["report.json"],
+    );
 }
 
 #[test]
 fn a_closed_pipe_is_a_quiet_exit() {
     let folder = Folder::with(&[("x.csv", &walks(6, 1, 3000, 2))]);
-    let mut child = folder.command("signature x.csv --depth 5 --prefixes --device cpu").spawn().unwrap();
-    child.stdout.take().unwrap().read_exact(&mut [0; 4]).unwrap();
+    let mut child = folder
+        .command("signature x.csv --depth 5 --prefixes --device cpu")
+        .spawn()
+        .unwrap();
+    child
+        .stdout
+        .take()
+        .unwrap()
+        .read_exact(&mut [0; 4])
+        .unwrap();
     let output = child.wait_with_output().unwrap();
     assert_eq!((output.status.code(), output.stderr), (Some(0), Vec::new()));
 }
@@ -205,7 +349,11 @@ fn a_closed_pipe_is_a_quiet_exit() {
 #[cfg(target_os = "linux")]
 #[test]
 fn a_full_disk_is_an_error() {
-    Folder::with(&[("x.csv", &walks(7, 2, 4, 2))]).run("gram x.csv -o /dev/full", 1, &["No space left"]);
+    Folder::with(&[("x.csv", &walks(7, 2, 4, 2))]).run(
+        "gram x.csv -o /dev/full",
+        1,
+        &["No space left"],
+    );
 }
 
 #[cfg(target_os = "linux")]
@@ -214,7 +362,12 @@ fn a_cpu_run_loads_no_gpu_driver() {
     let folder = Folder::with(&[("x.csv", &walks(8, 2, 4, 2))]);
     let loads_vulkan = |device: &str| {
         String::from_utf8_lossy(
-            &folder.command(&format!("gram x.csv --device {device}")).env("LD_DEBUG", "files").output().unwrap().stderr,
+            &folder
+                .command(&format!("gram x.csv --device {device}"))
+                .env("LD_DEBUG", "files")
+                .output()
+                .unwrap()
+                .stderr,
         )
         .contains("libvulkan")
     };
@@ -224,14 +377,24 @@ fn a_cpu_run_loads_no_gpu_driver() {
 #[test]
 fn the_heat_map_groups_the_classes() {
     let folder = Folder::with(&[]);
-    folder.write("x.ts", "@classLabel true up down\n@data\n0,1:up\n0,-1:down\n0,1:up\n0,-1:down\n");
+    folder.write(
+        "x.ts",
+        "@classLabel true up down\n@data\n0,1:up\n0,-1:down\n0,1:up\n0,-1:down\n",
+    );
     folder.run("gram x.ts --device cpu --plot map.jpg", 2, &[".png"]);
     folder.run("gram x.ts --device cpu --plot map.png", 0, &[]);
-    let mut reader = png::Decoder::new(std::io::Cursor::new(folder.read("map.png"))).read_info().unwrap();
+    let mut reader = png::Decoder::new(std::io::Cursor::new(folder.read("map.png")))
+        .read_info()
+        .unwrap();
     let mut pixels = vec![0; reader.output_buffer_size().unwrap()];
     let width = reader.next_frame(&mut pixels).unwrap().width as usize;
     for (row, column) in (0..16).map(|cell| (cell / 4, cell % 4)) {
-        let expected = colorous::VIRIDIS.eval_continuous(f64::from(row / 2 == column / 2)).into_array();
-        assert_eq!(pixels[3 * ((124 + 180 * row) * width + 220 + 180 * column)..][..3], expected);
+        let expected = colorous::VIRIDIS
+            .eval_continuous(f64::from(row / 2 == column / 2))
+            .into_array();
+        assert_eq!(
+            pixels[3 * ((124 + 180 * row) * width + 220 + 180 * column)..][..3],
+            expected
+        );
     }
 }

@@ -6,7 +6,8 @@ use vsig::ndarray::{Array2, Array3, ArrayView2, Axis};
 use vsig::{Device, ErrorKind, Features, Paths, Precision, VolterraKernel, wgpu};
 
 /// A missing adapter fails the tests that need one.
-pub static GPU: LazyLock<Device> = LazyLock::new(|| Device::gpu().expect("the tests need an adapter; run ./test"));
+pub static GPU: LazyLock<Device> =
+    LazyLock::new(|| Device::gpu().expect("the tests need an adapter; run ./test"));
 
 /// A device with the lowest limits of any real adapter, and buffers of 32 KiB.
 pub static SMALL_GPU: LazyLock<Device> = LazyLock::new(|| {
@@ -28,7 +29,8 @@ pub fn open_wgpu(required_limits: wgpu::Limits) -> (wgpu::Device, wgpu::Queue) {
             flags: wgpu::InstanceFlags::empty(),
             ..wgpu::InstanceDescriptor::new_without_display_handle()
         };
-        pollster::block_on(wgpu::Instance::new(options).request_adapter(&Default::default())).unwrap()
+        pollster::block_on(wgpu::Instance::new(options).request_adapter(&Default::default()))
+            .unwrap()
     });
     let required_features = ADAPTER.features() & wgpu::Features::SHADER_F64;
     pollster::block_on(ADAPTER.request_device(&wgpu::DeviceDescriptor {
@@ -41,24 +43,39 @@ pub fn open_wgpu(required_limits: wgpu::Limits) -> (wgpu::Device, wgpu::Queue) {
 
 /// The widest precision of the GPU.
 pub fn gpu_precision() -> Precision {
-    if Device::adapters()[0].supports(Precision::F64) { Precision::F64 } else { Precision::F32 }
+    if Device::adapters()[0].supports(Precision::F64) {
+        Precision::F64
+    } else {
+        Precision::F32
+    }
 }
 
 /// Each device with each precision that it has.
 pub fn targets() -> Vec<(Device, Precision)> {
-    let mut all = vec![(Device::cpu(), Precision::F64), (Device::cpu(), Precision::F32), (GPU.clone(), Precision::F32)];
+    let mut all = vec![
+        (Device::cpu(), Precision::F64),
+        (Device::cpu(), Precision::F32),
+        (GPU.clone(), Precision::F32),
+    ];
     all.extend((gpu_precision() == Precision::F64).then(|| (GPU.clone(), Precision::F64)));
     all
 }
 
 /// Each device in its default precision.
 pub fn defaults() -> [(Device, Precision); 2] {
-    [(Device::cpu(), Precision::F64), (GPU.clone(), Precision::F32)]
+    [
+        (Device::cpu(), Precision::F64),
+        (GPU.clone(), Precision::F32),
+    ]
 }
 
 /// What rounding may cost a well-conditioned problem.
 pub fn rounding(precision: Precision) -> f64 {
-    if precision == Precision::F32 { 2e-5 } else { 1e-12 }
+    if precision == Precision::F32 {
+        2e-5
+    } else {
+        1e-12
+    }
 }
 
 pub fn kernel(description: &str) -> VolterraKernel {
@@ -76,7 +93,10 @@ pub fn walk(seed: u64, points: usize, channels: usize) -> Array2<f64> {
 }
 
 pub fn ragged(seed: u64, lengths: &[usize], channels: usize) -> Paths {
-    let walks: Vec<_> = (1000 * seed..).zip(lengths).map(|(seed, &points)| walk(seed, points, channels)).collect();
+    let walks: Vec<_> = (1000 * seed..)
+        .zip(lengths)
+        .map(|(seed, &points)| walk(seed, points, channels))
+        .collect();
     Paths::from_ragged(walks.iter().map(|walk| walk.view())).unwrap()
 }
 
@@ -90,7 +110,12 @@ pub fn uneven(seed: u64, paths: Paths) -> Paths {
     let times = |path: usize| -> Vec<f64> {
         let points = paths.times(path).unwrap().len();
         (0..points)
-            .scan(0.0, |time, _| Some(std::mem::replace(time, *time + (0.2 + 1.8 * random.f64()) / points as f64)))
+            .scan(0.0, |time, _| {
+                Some(std::mem::replace(
+                    time,
+                    *time + (0.2 + 1.8 * random.f64()) / points as f64,
+                ))
+            })
             .collect()
     };
     let times: Vec<_> = (0..paths.len()).map(times).collect();
@@ -120,7 +145,11 @@ pub fn distance(found: &Array2<f64>, expected: &Array2<f64>) -> f64 {
 fn level_distance(found: ArrayView2<'_, f64>, expected: ArrayView2<'_, f64>, floor: f64) -> f64 {
     assert_eq!(found.dim(), expected.dim());
     assert!(found.iter().all(|value| value.is_finite()));
-    let largest = |array: Array2<f64>| array.iter().fold(0.0f64, |most, value| most.max(value.abs()));
+    let largest = |array: Array2<f64>| {
+        array
+            .iter()
+            .fold(0.0f64, |most, value| most.max(value.abs()))
+    };
     largest(&found - &expected) / largest(expected.to_owned()).max(floor)
 }
 
@@ -131,7 +160,11 @@ pub fn level_error(found: &Features, expected: ArrayView2<'_, f64>) -> f64 {
     let error = |level: usize| {
         let own = found.level(level).unwrap();
         start += own.ncols();
-        level_distance(own, expected.slice(vsig::ndarray::s![.., start - own.ncols()..start]), 1e-300)
+        level_distance(
+            own,
+            expected.slice(vsig::ndarray::s![.., start - own.ncols()..start]),
+            1e-300,
+        )
     };
     (0..=found.depth()).map(error).fold(0.0, f64::max)
 }
@@ -146,18 +179,27 @@ pub(crate) use assert_below;
 
 #[track_caller]
 pub fn assert_refused<T>(result: vsig::Result<T>, kind: ErrorKind, words: &[&str]) -> String {
-    let Err(error) = result else { panic!("expected an error about {words:?}") };
+    let Err(error) = result else {
+        panic!("expected an error about {words:?}")
+    };
     assert_eq!(error.kind(), kind, "{error}");
-    words.iter().for_each(|word| assert!(error.to_string().contains(word), "{word:?} is not in: {error}"));
+    words.iter().for_each(|word| {
+        assert!(
+            error.to_string().contains(word),
+            "{word:?} is not in: {error}"
+        )
+    });
     error.to_string()
 }
 
 /// Whether Cholesky succeeds with this share of the largest entry added to the diagonal.
 pub fn is_positive(gram: &Array2<f64>, jitter: f64) -> bool {
     let largest = gram.iter().fold(0.0f64, |most, value| most.max(*value));
-    nalgebra::DMatrix::from_fn(gram.nrows(), gram.ncols(), |i, j| gram[(i, j)] + f64::from(i == j) * jitter * largest)
-        .cholesky()
-        .is_some()
+    nalgebra::DMatrix::from_fn(gram.nrows(), gram.ncols(), |i, j| {
+        gram[(i, j)] + f64::from(i == j) * jitter * largest
+    })
+    .cholesky()
+    .is_some()
 }
 
 pub fn gamma(x: f64) -> f64 {

@@ -3,8 +3,8 @@
 use serde_json::Value;
 use vsig::ndarray::{Array2, ArrayD, Axis, array};
 use vsig::{
-    Device, ErrorKind, Gradients, Method, Paths, Precision, Signature, SignatureKernel, StaticKernel, Transforms,
-    VolterraKernel,
+    Device, ErrorKind, Gradients, Method, Paths, Precision, Signature, SignatureKernel,
+    StaticKernel, Transforms, VolterraKernel,
 };
 
 use crate::common::*;
@@ -29,11 +29,16 @@ fn state_space_kernels() -> Vec<String> {
 
 /// One- and two-point paths, a repeated point, and uneven times.
 fn awkward(seed: u64) -> Paths {
-    let mut walks: Vec<_> =
-        (100 * seed..).zip([5, 1, 2, 7]).map(|(seed, points)| 0.7 * walk(seed, points, 2)).collect();
+    let mut walks: Vec<_> = (100 * seed..)
+        .zip([5, 1, 2, 7])
+        .map(|(seed, points)| 0.7 * walk(seed, points, 2))
+        .collect();
     let repeated = walks[3].row(2).to_owned();
     walks[3].row_mut(3).assign(&repeated);
-    uneven(seed, Paths::from_ragged(walks.iter().map(|walk| walk.view())).unwrap())
+    uneven(
+        seed,
+        Paths::from_ragged(walks.iter().map(|walk| walk.view())).unwrap(),
+    )
 }
 
 fn weights(shape: (usize, usize)) -> Array2<f64> {
@@ -51,7 +56,11 @@ struct Inputs {
 
 impl Inputs {
     fn new(description: &str, batches: &[Paths]) -> Self {
-        Self { description: serde_json::from_str(description).unwrap(), rbf_gamma: None, batches: batches.to_vec() }
+        Self {
+            description: serde_json::from_str(description).unwrap(),
+            rbf_gamma: None,
+            batches: batches.to_vec(),
+        }
     }
 
     fn memory(&self) -> VolterraKernel {
@@ -59,21 +68,31 @@ impl Inputs {
     }
 
     fn signature_kernel(&self) -> SignatureKernel {
-        SignatureKernel::new(&self.memory())
-            .static_kernel(self.rbf_gamma.map_or(StaticKernel::Linear, |gamma| StaticKernel::Rbf { gamma }))
+        SignatureKernel::new(&self.memory()).static_kernel(
+            self.rbf_gamma
+                .map_or(StaticKernel::Linear, |gamma| StaticKernel::Rbf { gamma }),
+        )
     }
 
     fn names(&self) -> Vec<String> {
-        self.memory().parameter_names().into_iter().chain(self.rbf_gamma.map(|_| "rbf_gamma".into())).collect()
+        self.memory()
+            .parameter_names()
+            .into_iter()
+            .chain(self.rbf_gamma.map(|_| "rbf_gamma".into()))
+            .collect()
     }
 
     fn with_point(&self, batch: usize, path: usize, at: (usize, usize), change: f64) -> Self {
         let (mut changed, paths) = (self.clone(), &self.batches[batch]);
-        let mut points: Vec<_> = (0..paths.len()).map(|path| paths.points(path).unwrap().to_owned()).collect();
+        let mut points: Vec<_> = (0..paths.len())
+            .map(|path| paths.points(path).unwrap().to_owned())
+            .collect();
         points[path][at] += change;
         let times = (0..paths.len()).map(|path| paths.times(path).unwrap().to_vec());
-        changed.batches[batch] =
-            Paths::from_ragged(points.iter().map(|points| points.view())).unwrap().with_ragged_times(times).unwrap();
+        changed.batches[batch] = Paths::from_ragged(points.iter().map(|points| points.view()))
+            .unwrap()
+            .with_ragged_times(times)
+            .unwrap();
         changed
     }
 
@@ -84,9 +103,10 @@ impl Inputs {
             changed.rbf_gamma = self.rbf_gamma.map(|gamma| gamma + change);
             return changed;
         }
-        let place = index
-            .iter()
-            .fold(format!("/{}", name.replace('[', "/").replace("].", "/")), |place, index| format!("{place}/{index}"));
+        let place = index.iter().fold(
+            format!("/{}", name.replace('[', "/").replace("].", "/")),
+            |place, index| format!("{place}/{index}"),
+        );
         let number = changed.description.pointer_mut(&place).unwrap();
         *number = (number.as_f64().unwrap() + change).into();
         changed
@@ -123,10 +143,19 @@ impl Inputs {
                     });
                     expected.push((format!("path {path} of batch {batch}"), slopes.into_dyn()));
                 }
-                assert_eq!(expected.len(), self.batches.iter().map(Paths::len).sum::<usize>());
+                assert_eq!(
+                    expected.len(),
+                    self.batches.iter().map(Paths::len).sum::<usize>()
+                );
                 for name in names {
                     let of_entry = |index: vsig::ndarray::IxDyn| {
-                        slope(&|change| self.with_parameter(name, vsig::ndarray::Dimension::slice(&index), change))
+                        slope(&|change| {
+                            self.with_parameter(
+                                name,
+                                vsig::ndarray::Dimension::slice(&index),
+                                change,
+                            )
+                        })
                     };
                     expected.push((
                         name.to_string(),
@@ -137,7 +166,11 @@ impl Inputs {
             let found = of_paths
                 .map(|(_, (_, found))| found.view().into_dyn())
                 .chain(names.iter().map(|name| gradients.parameter(name).unwrap()));
-            let (bound, floor) = if *precision == Precision::F64 { (1e-6, 1e-3) } else { (1e-3, 0.1) };
+            let (bound, floor) = if *precision == Precision::F64 {
+                (1e-6, 1e-3)
+            } else {
+                (1e-3, 0.1)
+            };
             assert_below!(
                 (found_value - value).abs(),
                 bound * value.abs().max(1.0),
@@ -145,8 +178,14 @@ impl Inputs {
                 self.description
             );
             for (found, (name, expected)) in found.zip(&expected) {
-                let size = expected.iter().fold(floor * value.abs().max(1.0), |size, slope| size.max(slope.abs()));
-                let error = (&found - expected).iter().fold(0.0f64, |error, difference| error.max(difference.abs()));
+                let size = expected
+                    .iter()
+                    .fold(floor * value.abs().max(1.0), |size, slope| {
+                        size.max(slope.abs())
+                    });
+                let error = (&found - expected)
+                    .iter()
+                    .fold(0.0f64, |error, difference| error.max(difference.abs()));
                 assert_below!(
                     error / size,
                     bound,
@@ -157,8 +196,15 @@ impl Inputs {
         }
     }
 
-    fn check_matrix(&self, targets: &[(Device, Precision)], settings: impl Fn(SignatureKernel) -> SignatureKernel) {
-        let (x, cotangent) = (&self.batches[0], weights((self.batches[0].len(), self.batches.last().unwrap().len())));
+    fn check_matrix(
+        &self,
+        targets: &[(Device, Precision)],
+        settings: impl Fn(SignatureKernel) -> SignatureKernel,
+    ) {
+        let (x, cotangent) = (
+            &self.batches[0],
+            weights((self.batches[0].len(), self.batches.last().unwrap().len())),
+        );
         let loss = |inputs: &Self| {
             let gram = match (settings(inputs.signature_kernel()), &inputs.batches[..]) {
                 (kernel, [x, y]) => kernel.cross_gram(&Device::cpu(), x, y),
@@ -184,14 +230,18 @@ impl Inputs {
         settings: impl Fn(Signature) -> Signature,
     ) {
         let features = |inputs: &Self| {
-            settings(Signature::new(&inputs.memory(), 3)).compute(&Device::cpu(), &inputs.batches[0]).unwrap()
+            settings(Signature::new(&inputs.memory(), 3))
+                .compute(&Device::cpu(), &inputs.batches[0])
+                .unwrap()
         };
         let cotangent = weights(features(self).values().flat().dim());
         let loss = |inputs: &Self| (&features(inputs).values().flat() * &cotangent).sum();
         self.check(names, targets, loss, |device, precision, names| {
             let signature = settings(Signature::new(&self.memory(), 3)).precision(precision);
-            let (features, gradients) =
-                signature.gradients(device, &self.batches[0], cotangent.view(), names).unwrap().into_values();
+            let (features, gradients) = signature
+                .gradients(device, &self.batches[0], cotangent.view(), names)
+                .unwrap()
+                .into_values();
             ((&features.flat() * &cotangent).sum(), gradients)
         });
     }
@@ -199,7 +249,10 @@ impl Inputs {
 
 /// Both devices in their widest precision.
 fn wide() -> Vec<(Device, Precision)> {
-    vec![(Device::cpu(), Precision::F64), (GPU.clone(), gpu_precision())]
+    vec![
+        (Device::cpu(), Precision::F64),
+        (GPU.clone(), gpu_precision()),
+    ]
 }
 
 #[test]
@@ -208,7 +261,9 @@ fn gram_matrices_for_every_state_space_family() {
         let (nodes, refine) = [(1, 0), (2, 1), (3, 0), (1, 3), (2, 0), (2, 0)][index];
         let mut inputs = Inputs::new(description, &[awkward(1), awkward(2)][..1 + index % 2]);
         inputs.rbf_gamma = [1, 4].contains(&index).then_some(0.8);
-        inputs.check_matrix(&wide(), |kernel| kernel.nodes(nodes).refine(refine).normalize(index >= 3));
+        inputs.check_matrix(&wide(), |kernel| {
+            kernel.nodes(nodes).refine(refine).normalize(index >= 3)
+        });
     }
 }
 
@@ -220,46 +275,79 @@ fn every_number_of_nodes_and_deep_refinement() {
     }
     let short = Inputs {
         rbf_gamma: Some(0.5),
-        ..Inputs::new(&state_space_kernels()[1], &[ragged(4, &[3], 1), ragged(5, &[2], 1)])
+        ..Inputs::new(
+            &state_space_kernels()[1],
+            &[ragged(4, &[3], 1), ragged(5, &[2], 1)],
+        )
     };
-    short.check_matrix(&[(Device::cpu(), Precision::F64), (SMALL_GPU.clone(), Precision::F32)], |kernel| {
-        kernel.nodes(1).refine(7)
-    });
+    short.check_matrix(
+        &[
+            (Device::cpu(), Precision::F64),
+            (SMALL_GPU.clone(), Precision::F32),
+        ],
+        |kernel| kernel.nodes(1).refine(7),
+    );
 }
 
 #[test]
 fn transforms_even_times_and_the_same_batch_on_both_sides() {
     let paths = walks(6, 2, 4, 1);
     let lifted = Transforms::new().scale(0.6).lead_lag(true).add_time(true);
-    let inputs =
-        Inputs::new(r#"{"type": "exponential", "rates": [0.5, 3], "weights": [[0.7, 0.3]]}"#, &[paths.clone(), paths]);
-    inputs.check_matrix(&targets(), |kernel| kernel.nodes(2).transforms(lifted).normalize(true));
-    inputs.check_matrix(&wide(), |kernel| kernel.depth(3).transforms(lifted).normalize(true));
+    let inputs = Inputs::new(
+        r#"{"type": "exponential", "rates": [0.5, 3], "weights": [[0.7, 0.3]]}"#,
+        &[paths.clone(), paths],
+    );
+    inputs.check_matrix(&targets(), |kernel| {
+        kernel.nodes(2).transforms(lifted).normalize(true)
+    });
+    inputs.check_matrix(&wide(), |kernel| {
+        kernel.depth(3).transforms(lifted).normalize(true)
+    });
 }
 
 #[test]
 fn paired_values_and_the_mmd() {
-    let (inputs, cotangent) =
-        (Inputs::new(&state_space_kernels()[3], &[awkward(7), awkward(8)]), array![0.3, -1.0, 2.0, 0.7]);
+    let (inputs, cotangent) = (
+        Inputs::new(&state_space_kernels()[3], &[awkward(7), awkward(8)]),
+        array![0.3, -1.0, 2.0, 0.7],
+    );
     let (x, y) = (&inputs.batches[0], &inputs.batches[1]);
     for normalize in [false, true] {
-        let kernel = |inputs: &Inputs| inputs.signature_kernel().nodes(1).refine(1).normalize(normalize);
-        let paired =
-            |inputs: &Inputs| kernel(inputs).paired(&Device::cpu(), &inputs.batches[0], &inputs.batches[1]).unwrap();
+        let kernel = |inputs: &Inputs| {
+            inputs
+                .signature_kernel()
+                .nodes(1)
+                .refine(1)
+                .normalize(normalize)
+        };
+        let paired = |inputs: &Inputs| {
+            kernel(inputs)
+                .paired(&Device::cpu(), &inputs.batches[0], &inputs.batches[1])
+                .unwrap()
+        };
         inputs.check(
             &inputs.names(),
             &wide(),
             |inputs| paired(inputs).values().dot(&cotangent),
             |device, precision, names| {
-                let pulled =
-                    kernel(&inputs).precision(precision).paired_gradients(device, x, y, cotangent.view(), names);
+                let pulled = kernel(&inputs).precision(precision).paired_gradients(
+                    device,
+                    x,
+                    y,
+                    cotangent.view(),
+                    names,
+                );
                 pulled
                     .map(|pulled| pulled.into_values())
                     .map(|(values, gradients)| (values.dot(&cotangent), gradients))
                     .unwrap()
             },
         );
-        let mmd = |inputs: &Inputs| kernel(inputs).mmd(&Device::cpu(), &inputs.batches[0], &inputs.batches[1]).unwrap();
+        let mmd = |inputs: &Inputs| {
+            kernel(inputs)
+                .mmd(&Device::cpu(), &inputs.batches[0], &inputs.batches[1])
+                .unwrap()
+        };
         inputs.check(
             &inputs.names(),
             &wide(),
@@ -278,10 +366,12 @@ fn paired_values_and_the_mmd() {
 
 #[test]
 fn kernels_of_singular_memory() {
-    for description in
-        [r#"{"type": "fractional", "beta": 0.8}"#, r#"{"type": "gamma", "beta": 0.7, "rate": 2, "scale": 0.8}"#]
-    {
-        Inputs::new(description, &[uneven(9, ragged(9, &[4, 3], 1))]).check_matrix(&wide(), |kernel| kernel.nodes(2));
+    for description in [
+        r#"{"type": "fractional", "beta": 0.8}"#,
+        r#"{"type": "gamma", "beta": 0.7, "rate": 2, "scale": 0.8}"#,
+    ] {
+        Inputs::new(description, &[uneven(9, ragged(9, &[4, 3], 1))])
+            .check_matrix(&wide(), |kernel| kernel.nodes(2));
     }
 }
 
@@ -290,10 +380,16 @@ fn state_space_signatures() {
     for (index, description) in state_space_kernels().iter().enumerate() {
         let inputs = Inputs::new(description, &[awkward(10)]);
         for prefixes in [false, true] {
-            let lag = if (index % 2 == 0) == prefixes { 0.3 } else { 0.0 };
-            inputs.check_signature(&inputs.names(), &if index == 2 { targets() } else { wide() }, |signature| {
-                signature.prefixes(prefixes).lag(lag)
-            });
+            let lag = if (index % 2 == 0) == prefixes {
+                0.3
+            } else {
+                0.0
+            };
+            inputs.check_signature(
+                &inputs.names(),
+                &if index == 2 { targets() } else { wide() },
+                |signature| signature.prefixes(prefixes).lag(lag),
+            );
         }
     }
 }
@@ -316,15 +412,23 @@ fn sums_of_exponentials() {
     for description in descriptions {
         let inputs = Inputs::new(&description, &[uneven(11, ragged(11, &[4, 2], 2))]);
         // The targets are compared at the default tolerance of f64.
-        let targets: Vec<_> = wide().into_iter().filter(|target| target.1 == Precision::F64).collect();
-        inputs.check_signature(&inputs.names(), &targets, |signature| signature.lag(0.2).prefixes(true));
+        let targets: Vec<_> = wide()
+            .into_iter()
+            .filter(|target| target.1 == Precision::F64)
+            .collect();
+        inputs.check_signature(&inputs.names(), &targets, |signature| {
+            signature.lag(0.2).prefixes(true)
+        });
     }
 }
 
 #[test]
 fn the_slope_at_a_beta_of_one_is_that_of_the_closed_form() {
     // Level 1 of a unit line on [0, 2] is 2^(beta - 1) / Gamma(beta + 1).
-    let (line, euler) = (lines(&[1.0], 5).with_dt(0.5).unwrap(), 0.577_215_664_901_532_9);
+    let (line, euler) = (
+        lines(&[1.0], 5).with_dt(0.5).unwrap(),
+        0.577_215_664_901_532_9,
+    );
     let pulled = Signature::new(&kernel("fractional:beta=1"), 1).gradients(
         &Device::cpu(),
         &line,
@@ -332,7 +436,8 @@ fn the_slope_at_a_beta_of_one_is_that_of_the_closed_form() {
         &["beta"],
     );
     assert_below!(
-        (pulled.unwrap().values().1.parameter("beta").unwrap().sum() - (2f64.ln() + euler - 1.0)).abs(),
+        (pulled.unwrap().values().1.parameter("beta").unwrap().sum() - (2f64.ln() + euler - 1.0))
+            .abs(),
         1e-6
     );
 }
@@ -348,12 +453,27 @@ fn the_general_scheme() {
         &kernels[5],
     ];
     for (index, description) in (0..).zip(descriptions) {
-        for (method, paths) in [(Method::Quadratic, awkward(12)), (Method::Fft, ragged(13, &[5, 1, 2, 5], 2))] {
+        for (method, paths) in [
+            (Method::Quadratic, awkward(12)),
+            (Method::Fft, ragged(13, &[5, 1, 2, 5], 2)),
+        ] {
             let inputs = Inputs::new(description, &[paths]);
-            let names: Vec<String> = inputs.names().into_iter().filter(|name| name != "beta").collect();
-            let (prefixes, lag) = ((index % 2 == 0) == (method == Method::Fft), 0.25 * f64::from(index / 2 % 2));
+            let names: Vec<String> = inputs
+                .names()
+                .into_iter()
+                .filter(|name| name != "beta")
+                .collect();
+            let (prefixes, lag) = (
+                (index % 2 == 0) == (method == Method::Fft),
+                0.25 * f64::from(index / 2 % 2),
+            );
             inputs.check_signature(&names, &wide(), |signature| {
-                signature.method(method).order((index + 1) % 3).refine(index % 2).prefixes(prefixes).lag(lag)
+                signature
+                    .method(method)
+                    .order((index + 1) % 3)
+                    .refine(index % 2)
+                    .prefixes(prefixes)
+                    .lag(lag)
             });
         }
     }
@@ -361,18 +481,28 @@ fn the_general_scheme() {
         r#"{{"type": "piecewise_constant", "breaks": [0, 0.45, 3], "values": [[[0.9, 0], [0.4, 0]], [[0.3, 0], [-0.5, 1.1]]], {MAPS}}}"#
     );
     let inputs = Inputs::new(&pieces, &[awkward(14)]);
-    inputs.check_signature(&inputs.names(), &targets(), |signature| signature.prefixes(true).lag(0.1));
+    inputs.check_signature(&inputs.names(), &targets(), |signature| {
+        signature.prefixes(true).lag(0.1)
+    });
 }
 
 /// Along one seeded direction for the paths, and along each parameter.
 fn check_direction(inputs: &Inputs, loss: impl Fn(&Inputs) -> f64, gradients: &[(Gradients, f64)]) {
     let paths = &inputs.batches[0];
     let direction: Vec<_> = (0..paths.len())
-        .map(|path| walk(77 + path as u64, paths.times(path).unwrap().len(), paths.channels()))
+        .map(|path| {
+            walk(
+                77 + path as u64,
+                paths.times(path).unwrap().len(),
+                paths.channels(),
+            )
+        })
         .collect();
     let moved = |change: f64| {
-        let points: Vec<_> =
-            (0..).zip(&direction).map(|(path, direction)| &paths.points(path).unwrap() + change * direction).collect();
+        let points: Vec<_> = (0..)
+            .zip(&direction)
+            .map(|(path, direction)| &paths.points(path).unwrap() + change * direction)
+            .collect();
         let times = (0..paths.len()).map(|path| paths.times(path).unwrap().to_vec());
         Inputs {
             batches: vec![
@@ -384,12 +514,28 @@ fn check_direction(inputs: &Inputs, loss: impl Fn(&Inputs) -> f64, gradients: &[
             ..inputs.clone()
         }
     };
-    let slope = |changed: &dyn Fn(f64) -> Inputs| (loss(&changed(1e-5)) - loss(&changed(-1e-5))) / 2e-5;
-    let expected = [slope(&moved), slope(&|change| inputs.with_parameter("rates", &[1], change))];
+    let slope =
+        |changed: &dyn Fn(f64) -> Inputs| (loss(&changed(1e-5)) - loss(&changed(-1e-5))) / 2e-5;
+    let expected = [
+        slope(&moved),
+        slope(&|change| inputs.with_parameter("rates", &[1], change)),
+    ];
     for (gradients, bound) in gradients {
-        let along: f64 = gradients.x().iter().zip(&direction).map(|(found, direction)| (found * direction).sum()).sum();
-        for (found, expected) in [along, gradients.parameter("rates").unwrap()[[1]]].into_iter().zip(expected) {
-            assert_below!((found - expected).abs(), bound * expected.abs(), "against {expected}");
+        let along: f64 = gradients
+            .x()
+            .iter()
+            .zip(&direction)
+            .map(|(found, direction)| (found * direction).sum())
+            .sum();
+        for (found, expected) in [along, gradients.parameter("rates").unwrap()[[1]]]
+            .into_iter()
+            .zip(expected)
+        {
+            assert_below!(
+                (found - expected).abs(),
+                bound * expected.abs(),
+                "against {expected}"
+            );
         }
     }
 }
@@ -402,10 +548,19 @@ fn long_paths_cross_tiles_panels_and_saved_states() {
         (GPU.clone(), Precision::F32, 2e-3),
         (SMALL_GPU.clone(), Precision::F32, 2e-3),
     ];
-    for (lengths, rbf_gamma) in [(&[150, 70][..], None), (&[9; 11], Some(0.6)), (&[140], Some(0.6))] {
-        let inputs = Inputs { rbf_gamma, ..Inputs::new(description, &[uneven(15, ragged(15, lengths, 2))]) };
-        let (cotangent, kernel) =
-            (weights((lengths.len(), lengths.len())), |inputs: &Inputs| inputs.signature_kernel().nodes(1));
+    for (lengths, rbf_gamma) in [
+        (&[150, 70][..], None),
+        (&[9; 11], Some(0.6)),
+        (&[140], Some(0.6)),
+    ] {
+        let inputs = Inputs {
+            rbf_gamma,
+            ..Inputs::new(description, &[uneven(15, ragged(15, lengths, 2))])
+        };
+        let (cotangent, kernel) = (
+            weights((lengths.len(), lengths.len())),
+            |inputs: &Inputs| inputs.signature_kernel().nodes(1),
+        );
         let gradients = targets.each_ref().map(|(device, precision, bound)| {
             (
                 kernel(&inputs)
@@ -419,17 +574,31 @@ fn long_paths_cross_tiles_panels_and_saved_states() {
         });
         check_direction(
             &inputs,
-            |inputs| (kernel(inputs).gram(&Device::cpu(), &inputs.batches[0]).unwrap().values() * &cotangent).sum(),
+            |inputs| {
+                (kernel(inputs)
+                    .gram(&Device::cpu(), &inputs.batches[0])
+                    .unwrap()
+                    .values()
+                    * &cotangent)
+                    .sum()
+            },
             &gradients,
         );
     }
-    for (lengths, channels, depth, prefixes) in
-        [(&[5000, 33][..], 2, 2, false), (&[70, 40], 5, 4, true), (&[20; 19], 3, 4, false)]
-    {
+    for (lengths, channels, depth, prefixes) in [
+        (&[5000, 33][..], 2, 2, false),
+        (&[70, 40], 5, 4, true),
+        (&[20; 19], 3, 4, false),
+    ] {
         let inputs = Inputs::new(description, &[uneven(16, ragged(16, lengths, channels))]);
-        let signature = |inputs: &Inputs| Signature::new(&inputs.memory(), depth).prefixes(prefixes);
+        let signature =
+            |inputs: &Inputs| Signature::new(&inputs.memory(), depth).prefixes(prefixes);
         let features = |inputs: &Inputs| {
-            signature(inputs).compute(&Device::cpu(), &inputs.batches[0]).unwrap().into_values().into_flat()
+            signature(inputs)
+                .compute(&Device::cpu(), &inputs.batches[0])
+                .unwrap()
+                .into_values()
+                .into_flat()
         };
         let cotangent = weights(features(&inputs).dim());
         let gradients = targets.each_ref().map(|(device, precision, bound)| {
@@ -443,26 +612,40 @@ fn long_paths_cross_tiles_panels_and_saved_states() {
                 *bound,
             )
         });
-        check_direction(&inputs, |inputs| (features(inputs) * &cotangent).sum(), &gradients);
+        check_direction(
+            &inputs,
+            |inputs| (features(inputs) * &cotangent).sum(),
+            &gradients,
+        );
     }
 }
 
 #[test]
 fn gradients_do_not_depend_on_the_threads() {
-    let (memory, paths) =
-        (kernel("exponential:rates=1,3"), uneven(17, ragged(17, &[30, 4, 90, 17, 30, 30, 2, 55, 61], 2)));
+    let (memory, paths) = (
+        kernel("exponential:rates=1,3"),
+        uneven(17, ragged(17, &[30, 4, 90, 17, 30, 30, 2, 55, 61], 2)),
+    );
     let with = |threads: usize| {
-        rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
-            let gram = SignatureKernel::new(&memory).gram_gradients(
-                &Device::cpu(),
-                &paths,
-                weights((9, 9)).view(),
-                &["rates"],
-            );
-            let features =
-                Signature::new(&memory, 5).gradients(&Device::cpu(), &paths, weights((9, 63)).view(), &["rates"]);
-            (gram.unwrap().into_values(), features.unwrap().into_values())
-        })
+        rayon::ThreadPoolBuilder::new()
+            .num_threads(threads)
+            .build()
+            .unwrap()
+            .install(|| {
+                let gram = SignatureKernel::new(&memory).gram_gradients(
+                    &Device::cpu(),
+                    &paths,
+                    weights((9, 9)).view(),
+                    &["rates"],
+                );
+                let features = Signature::new(&memory, 5).gradients(
+                    &Device::cpu(),
+                    &paths,
+                    weights((9, 63)).view(),
+                    &["rates"],
+                );
+                (gram.unwrap().into_values(), features.unwrap().into_values())
+            })
     };
     assert_eq!(with(1), with(5));
 }
@@ -474,14 +657,26 @@ fn bad_requests_name_their_cause() {
         kernel.gram_gradients(&Device::cpu(), &paths, cotangent.view(), names)
     };
     let memory = SignatureKernel::new(&kernel("exponential:rates=1"));
-    assert_refused(gram(memory.clone(), &ones, &["rate"]), ErrorKind::Usage, &["`rate`", "rates", "weights"]);
+    assert_refused(
+        gram(memory.clone(), &ones, &["rate"]),
+        ErrorKind::Usage,
+        &["`rate`", "rates", "weights"],
+    );
     assert_refused(
         gram(memory.clone(), &ones.select(Axis(0), &[0]), &[]),
         ErrorKind::Input,
         &["cotangent", "[1, 2]", "[2, 2]"],
     );
-    assert_refused(gram(memory.clone(), &(&ones * f64::NAN), &[]), ErrorKind::Input, &["cotangent", "finite"]);
-    assert_refused(gram(memory.clone(), &(&ones * f64::MAX), &[]), ErrorKind::Overflow, &["gradients"]);
+    assert_refused(
+        gram(memory.clone(), &(&ones * f64::NAN), &[]),
+        ErrorKind::Input,
+        &["cotangent", "finite"],
+    );
+    assert_refused(
+        gram(memory.clone(), &(&ones * f64::MAX), &[]),
+        ErrorKind::Overflow,
+        &["gradients"],
+    );
     assert_refused(
         gram(memory.method(Method::PredictorCorrector), &ones, &[]),
         ErrorKind::Unsupported,

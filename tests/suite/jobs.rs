@@ -12,31 +12,68 @@ use crate::common::*;
 #[test]
 fn shards_merge_to_the_unsharded_bytes() {
     let lengths: Vec<usize> = (0..23).map(|path| 1 + path * 7 % 40).collect();
-    let folder = Folder::with(&[("x.csv", &uneven(1, ragged(1, &lengths, 2))), ("y.csv", &walks(2, 5, 12, 2))]);
+    let folder = Folder::with(&[
+        ("x.csv", &uneven(1, ragged(1, &lengths, 2))),
+        ("y.csv", &walks(2, 5, 12, 2)),
+    ]);
     for device in ["cpu", "gpu"] {
-        for job in
-            ["x.csv --kernel exponential:rates=1,4 --normalize", "x.csv y.csv --rbf-gamma 0.5", "x.csv --depth 5"]
-        {
-            folder.run(&format!("gram {job} --device {device} -o whole.npy"), 0, &[]);
+        for job in [
+            "x.csv --kernel exponential:rates=1,4 --normalize",
+            "x.csv y.csv --rbf-gamma 0.5",
+            "x.csv --depth 5",
+        ] {
+            folder.run(
+                &format!("gram {job} --device {device} -o whole.npy"),
+                0,
+                &[],
+            );
             (1..=3).for_each(|shard| {
-                drop(folder.run(&format!("gram {job} --device {device} --shard {shard}/3 -o {shard}.shard"), 0, &[]))
+                drop(folder.run(
+                    &format!("gram {job} --device {device} --shard {shard}/3 -o {shard}.shard"),
+                    0,
+                    &[],
+                ))
             });
             folder.run("merge 2.shard 3.shard 1.shard -o merged.npy", 0, &[]);
-            assert!(folder.read("merged.npy") == folder.read("whole.npy"), "{job} on {device}");
+            assert!(
+                folder.read("merged.npy") == folder.read("whole.npy"),
+                "{job} on {device}"
+            );
         }
     }
     let sizes = ["1.shard", "2.shard", "3.shard"].map(|name| folder.read(name).len() as f64);
-    assert_below!((sizes[0] / sizes[2] - 1.0).abs().max((sizes[1] / sizes[2] - 1.0).abs()), 0.05);
+    assert_below!(
+        (sizes[0] / sizes[2] - 1.0)
+            .abs()
+            .max((sizes[1] / sizes[2] - 1.0).abs()),
+        0.05
+    );
 
     folder.run("merge 1.shard 3.shard", 1, &["missing", "2/3"]);
-    folder.run("merge 1.shard 2.shard 3.shard 2.shard", 1, &["both shard 2/3"]);
-    folder.run("gram x.csv --depth 4 --device gpu --shard 1/3 -o foreign.shard", 0, &[]);
-    folder.run("merge foreign.shard 2.shard 3.shard", 1, &["foreign.shard is a shard of another job"]);
+    folder.run(
+        "merge 1.shard 2.shard 3.shard 2.shard",
+        1,
+        &["both shard 2/3"],
+    );
+    folder.run(
+        "gram x.csv --depth 4 --device gpu --shard 1/3 -o foreign.shard",
+        0,
+        &[],
+    );
+    folder.run(
+        "merge foreign.shard 2.shard 3.shard",
+        1,
+        &["foreign.shard is a shard of another job"],
+    );
     folder.run("merge x.csv", 1, &["x.csv", "not a checkpoint or shard"]);
     let whole = folder.read("1.shard");
     for (cut, words) in [(5, "damaged"), (32, "of its")] {
         folder.write("1.shard", &whole[..whole.len() - cut]);
-        folder.run("merge 1.shard 2.shard 3.shard -o merged.npy", 1, &["1.shard", words]);
+        folder.run(
+            "merge 1.shard 2.shard 3.shard -o merged.npy",
+            1,
+            &["1.shard", words],
+        );
         assert!(folder.read("merged.npy") == folder.read("whole.npy"));
     }
 }
@@ -48,12 +85,16 @@ fn a_job_that_is_killed_at_random_moments_gives_the_same_bytes() {
     for options in ["--device cpu --nodes 3 --refine 1", "--device gpu"] {
         folder.run(&format!("gram x.csv {options} -o whole.npy"), 0, &[]);
         let line = format!("gram x.csv {options} -o out.npy --checkpoint job.tiles");
-        let progress = || std::fs::metadata(folder.0.path().join("job.tiles")).map_or(0, |file| file.len());
+        let progress =
+            || std::fs::metadata(folder.0.path().join("job.tiles")).map_or(0, |file| file.len());
         let mut kills = 0;
         loop {
             let (before, mut child) = (progress(), folder.command(&line).spawn().unwrap());
             // The first kills come at any time, and the later ones once the checkpoint has grown.
-            while kills >= 3 && progress() < before + 300 * kills && child.try_wait().unwrap().is_none() {
+            while kills >= 3
+                && progress() < before + 300 * kills
+                && child.try_wait().unwrap().is_none()
+            {
                 std::thread::sleep(Duration::from_millis(1));
             }
             std::thread::sleep(Duration::from_micros(random.u64(..20_000)));
@@ -63,7 +104,8 @@ fn a_job_that_is_killed_at_random_moments_gives_the_same_bytes() {
             }
             kills += 1;
             assert!(
-                !folder.names().contains(&"out.npy".to_owned()) || folder.read("out.npy") == folder.read("whole.npy")
+                !folder.names().contains(&"out.npy".to_owned())
+                    || folder.read("out.npy") == folder.read("whole.npy")
             );
         }
         assert!(kills > 3 && folder.read("out.npy") == folder.read("whole.npy") && progress() == 0);
@@ -73,22 +115,41 @@ fn a_job_that_is_killed_at_random_moments_gives_the_same_bytes() {
 
 #[test]
 fn a_checkpoint_resumes_detects_damage_and_refuses_other_jobs() {
-    let (paths, memory) = (walks(4, 20, 10, 2), SignatureKernel::new(&kernel("classical")));
+    let (paths, memory) = (
+        walks(4, 20, 10, 2),
+        SignatureKernel::new(&kernel("classical")),
+    );
     let folder = Folder::with(&[("x.csv", &paths), ("other.csv", &walks(5, 20, 10, 2))]);
-    let stopping =
-        memory.progress(
-            |progress| if progress.fraction() > 0.7 { ControlFlow::Break(()) } else { ControlFlow::Continue(()) },
-        );
+    let stopping = memory.progress(|progress| {
+        if progress.fraction() > 0.7 {
+            ControlFlow::Break(())
+        } else {
+            ControlFlow::Continue(())
+        }
+    });
     assert_refused(
-        GramJob::new(&stopping, &paths).checkpoint(folder.0.path().join("job")).run(&Device::cpu(), &Output::stdout()),
+        GramJob::new(&stopping, &paths)
+            .checkpoint(folder.0.path().join("job"))
+            .run(&Device::cpu(), &Output::stdout()),
         ErrorKind::Cancelled,
         &[],
     );
-    let (saved, expected) = (folder.read("job"), folder.run("gram x.csv --device cpu", 0, &[]).stdout);
-    for other in
-        ["other.csv", "x.csv --scale 2", "x.csv --tolerance 1e-7", "x.csv --precision f32", "x.csv --shard 1/2 -o part"]
-    {
-        folder.run(&format!("gram {other} --device cpu --checkpoint job"), 1, &["belongs to a run with"]);
+    let (saved, expected) = (
+        folder.read("job"),
+        folder.run("gram x.csv --device cpu", 0, &[]).stdout,
+    );
+    for other in [
+        "other.csv",
+        "x.csv --scale 2",
+        "x.csv --tolerance 1e-7",
+        "x.csv --precision f32",
+        "x.csv --shard 1/2 -o part",
+    ] {
+        folder.run(
+            &format!("gram {other} --device cpu --checkpoint job"),
+            1,
+            &["belongs to a run with"],
+        );
         assert_eq!(folder.read("job"), saved);
     }
     let flipped = |at: usize| [&saved[..at], &[!saved[at]], &saved[at + 1..]].concat();
@@ -98,24 +159,48 @@ fn a_checkpoint_resumes_detects_damage_and_refuses_other_jobs() {
         (flipped(saved.len() / 2), &["torn or damaged"]),
     ] {
         folder.write("job", content);
-        assert_eq!(folder.run("gram x.csv --device cpu --checkpoint job", 0, words).stdout, expected);
+        assert_eq!(
+            folder
+                .run("gram x.csv --device cpu --checkpoint job", 0, words)
+                .stdout,
+            expected
+        );
     }
     folder.write("job", flipped(40));
-    folder.run("gram x.csv --device cpu --checkpoint job", 1, &["header", "damaged"]);
+    folder.run(
+        "gram x.csv --device cpu --checkpoint job",
+        1,
+        &["header", "damaged"],
+    );
 }
 
 #[test]
 fn version_1_of_checkpoints_and_shards_opens() {
     let folder = Folder::with(&[("x.csv", &lines(&[0.5, 1.0, -1.5], 3))]);
-    let bessel = |g: f64| (0..30).map(|n| g.powi(n) / gamma(f64::from(n + 1)).powi(2)).sum::<f64>();
-    let expected =
-        vsig::ndarray::Array2::from_shape_fn((3, 3), |(i, j)| bessel([0.5, 1.0, -1.5][i] * [0.5, 1.0, -1.5][j]));
+    let bessel = |g: f64| {
+        (0..30)
+            .map(|n| g.powi(n) / gamma(f64::from(n + 1)).powi(2))
+            .sum::<f64>()
+    };
+    let expected = vsig::ndarray::Array2::from_shape_fn((3, 3), |(i, j)| {
+        bessel([0.5, 1.0, -1.5][i] * [0.5, 1.0, -1.5][j])
+    });
     folder.write("0", include_bytes!("../stored/lines-0-of-2-v1.shard"));
     folder.write("1", include_bytes!("../stored/lines-1-of-2-v1.shard"));
-    assert_below!(distance(&table(&folder.run("merge 0 1", 0, &[]).stdout), &expected), 1e-6);
+    assert_below!(
+        distance(&table(&folder.run("merge 0 1", 0, &[]).stdout), &expected),
+        1e-6
+    );
     folder.write("job", include_bytes!("../stored/lines-v1.checkpoint"));
     assert_below!(
-        distance(&table(&folder.run("gram x.csv --device cpu --checkpoint job", 0, &[]).stdout), &expected),
+        distance(
+            &table(
+                &folder
+                    .run("gram x.csv --device cpu --checkpoint job", 0, &[])
+                    .stdout
+            ),
+            &expected
+        ),
         1e-6
     );
 }
@@ -124,11 +209,26 @@ fn version_1_of_checkpoints_and_shards_opens() {
 fn a_matrix_beyond_the_memory_limit_goes_to_npy_tile_by_tile() {
     let paths = walks(6, 700, 3, 1);
     let folder = Folder::with(&[("x.csv", &paths)]);
-    folder.run("gram x.csv --nodes 2 --device cpu --max-memory 1M", 1, &[".npy"]);
-    folder.run("gram x.csv --nodes 2 --device cpu --max-memory 1M -o tiled.npy", 0, &[]);
-    let written = vsig::io::Reader::new().read_bytes(&folder.read("tiled.npy")).unwrap().into_paths();
+    folder.run(
+        "gram x.csv --nodes 2 --device cpu --max-memory 1M",
+        1,
+        &[".npy"],
+    );
+    folder.run(
+        "gram x.csv --nodes 2 --device cpu --max-memory 1M -o tiled.npy",
+        0,
+        &[],
+    );
+    let written = vsig::io::Reader::new()
+        .read_bytes(&folder.read("tiled.npy"))
+        .unwrap()
+        .into_paths();
     assert_eq!(
         written.points(0).unwrap(),
-        SignatureKernel::new(&kernel("classical")).nodes(2).gram(&Device::cpu(), &paths).unwrap().values()
+        SignatureKernel::new(&kernel("classical"))
+            .nodes(2)
+            .gram(&Device::cpu(), &paths)
+            .unwrap()
+            .values()
     );
 }

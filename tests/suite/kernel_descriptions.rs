@@ -6,26 +6,45 @@ use crate::common::*;
 
 #[test]
 fn stored_descriptions_open_and_keep_their_meaning() {
-    let samples: Vec<serde_json::Value> = serde_json::from_str(include_str!("../stored/kernels-v1.json")).unwrap();
+    let samples: Vec<serde_json::Value> =
+        serde_json::from_str(include_str!("../stored/kernels-v1.json")).unwrap();
     assert_eq!(samples.len(), 7);
     for sample in samples {
         let memory = VolterraKernel::from_json(&sample["kernel"].to_string()).unwrap();
-        assert_eq!(serde_json::from_str::<serde_json::Value>(&memory.to_json().unwrap()).unwrap(), sample["kernel"]);
+        assert_eq!(
+            serde_json::from_str::<serde_json::Value>(&memory.to_json().unwrap()).unwrap(),
+            sample["kernel"]
+        );
         let found = Signature::new(&memory, 1)
             .tolerance(1e-10)
             .compute(&Device::cpu(), &lines(&[1.0], 2))
             .unwrap()
             .values()
             .flat()[(0, 1)];
-        assert_below!((found - sample["integral over [0, 1]"].as_f64().unwrap()).abs(), 1e-10, "for {memory:?}");
+        assert_below!(
+            (found - sample["integral over [0, 1]"].as_f64().unwrap()).abs(),
+            1e-10,
+            "for {memory:?}"
+        );
     }
 }
 
 #[test]
 fn short_forms_and_left_out_axes() {
-    let same = |short: &str, long: &str| assert_eq!(kernel(short).to_json().unwrap(), kernel(long).to_json().unwrap());
-    same("exponential:rates=2", r#"{"type": "exponential", "rates": [2], "weights": [[1]]}"#);
-    same("gamma: beta=0.5 : rate=1e-1", r#"{"type": "gamma", "beta": 0.5, "rate": 0.1, "scale": 1}"#);
+    let same = |short: &str, long: &str| {
+        assert_eq!(
+            kernel(short).to_json().unwrap(),
+            kernel(long).to_json().unwrap()
+        )
+    };
+    same(
+        "exponential:rates=2",
+        r#"{"type": "exponential", "rates": [2], "weights": [[1]]}"#,
+    );
+    same(
+        "gamma: beta=0.5 : rate=1e-1",
+        r#"{"type": "gamma", "beta": 0.5, "rate": 0.1, "scale": 1}"#,
+    );
     same(
         "state_space:lambda=[[1,2],[3,4]]:b=5,6",
         r#"{"type": "state_space", "lambda": [[1, 2], [3, 4]], "b": [[5, 6]]}"#,
@@ -49,24 +68,53 @@ fn a_faulty_description_names_its_field() {
         ("gamma:beta=0.5", "`rate`"),
         ("exponential:rates=1,2:weights=1", "`weights`"),
         (r#"{"type": "exponential", "rates": [1, NaN]}"#, "`rates`"),
-        (r#"{"type": "exponential", "rates": [1], "weights": [1e999]}"#, "`weights`"),
+        (
+            r#"{"type": "exponential", "rates": [1], "weights": [1e999]}"#,
+            "`weights`",
+        ),
         (r#"{"type": "exponential", "rates": []}"#, "`rates`"),
         (r#"{"type": "exponential", "rates": [[1], [2]]}"#, "`rates`"),
         (r#"{"type": "exponential", "rates": ["1"]}"#, "`rates`"),
-        (r#"{"type": "state_space", "lambda": [[1, 2]], "b": [1]}"#, "`lambda`"),
-        (r#"{"type": "state_space", "lambda": [[1, 2], [3]], "b": [1, 1]}"#, "`lambda`"),
-        (r#"{"type": "state_space", "lambda": [[1]], "b": [1, 1]}"#, "`b`"),
-        (r#"{"type": "prony", "terms": [{"rate": 1, "cos": [1], "sine": [1]}]}"#, "`sine`"),
-        (r#"{"type": "prony", "terms": [{"rate": 1, "cos": [1], "sin": [1, 2]}]}"#, "`sin`"),
-        (r#"{"type": "piecewise_constant", "breaks": [0, 1, 1], "values": [[1, 0], [1, 1]]}"#, "`breaks`"),
-        (r#"{"type": "piecewise_constant", "breaks": [0, 1], "values": [[1, 0], [1, 1]]}"#, "`values`"),
+        (
+            r#"{"type": "state_space", "lambda": [[1, 2]], "b": [1]}"#,
+            "`lambda`",
+        ),
+        (
+            r#"{"type": "state_space", "lambda": [[1, 2], [3]], "b": [1, 1]}"#,
+            "`lambda`",
+        ),
+        (
+            r#"{"type": "state_space", "lambda": [[1]], "b": [1, 1]}"#,
+            "`b`",
+        ),
+        (
+            r#"{"type": "prony", "terms": [{"rate": 1, "cos": [1], "sine": [1]}]}"#,
+            "`sine`",
+        ),
+        (
+            r#"{"type": "prony", "terms": [{"rate": 1, "cos": [1], "sin": [1, 2]}]}"#,
+            "`sin`",
+        ),
+        (
+            r#"{"type": "piecewise_constant", "breaks": [0, 1, 1], "values": [[1, 0], [1, 1]]}"#,
+            "`breaks`",
+        ),
+        (
+            r#"{"type": "piecewise_constant", "breaks": [0, 1], "values": [[1, 0], [1, 1]]}"#,
+            "`values`",
+        ),
         (r#"{"type": "classical", "maps": [[]]}"#, "`maps`"),
     ];
     for (description, field) in faults {
-        assert_refused(description.parse::<VolterraKernel>(), ErrorKind::Kernel, &[field]);
+        assert_refused(
+            description.parse::<VolterraKernel>(),
+            ErrorKind::Kernel,
+            &[field],
+        );
     }
     assert_refused(
-        Signature::new(&kernel("classical:maps=[[1,2,3]]"), 1).compute(&Device::cpu(), &lines(&[1.0], 2)),
+        Signature::new(&kernel("classical:maps=[[1,2,3]]"), 1)
+            .compute(&Device::cpu(), &lines(&[1.0], 2)),
         ErrorKind::Input,
         &["`maps`", "3 channels"],
     );

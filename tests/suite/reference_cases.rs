@@ -12,15 +12,33 @@ fn matrix(rows: &Value) -> Array2<f64> {
 }
 
 fn paths(list: &Value) -> Option<Paths> {
-    let points: Vec<_> = list.as_array()?.iter().map(|path| matrix(&path["points"])).collect();
-    let times = list.as_array()?.iter().map(|path| serde_json::from_value::<Vec<f64>>(path["times"].clone()).unwrap());
-    Some(Paths::from_ragged(points.iter().map(|points| points.view())).unwrap().with_ragged_times(times).unwrap())
+    let points: Vec<_> = list
+        .as_array()?
+        .iter()
+        .map(|path| matrix(&path["points"]))
+        .collect();
+    let times = list
+        .as_array()?
+        .iter()
+        .map(|path| serde_json::from_value::<Vec<f64>>(path["times"].clone()).unwrap());
+    Some(
+        Paths::from_ragged(points.iter().map(|points| points.view()))
+            .unwrap()
+            .with_ragged_times(times)
+            .unwrap(),
+    )
 }
 
 fn error(case: &Value, device: &Device, precision: Precision) -> f64 {
-    let (options, expected, x, y) =
-        (&case["options"], matrix(&case["expected"]), paths(&case["x"]).unwrap(), paths(&case["y"]));
-    let (memory, flag) = (kernel(&case["kernel"].to_string()), |name: &str| options[name] == true);
+    let (options, expected, x, y) = (
+        &case["options"],
+        matrix(&case["expected"]),
+        paths(&case["x"]).unwrap(),
+        paths(&case["y"]),
+    );
+    let (memory, flag) = (kernel(&case["kernel"].to_string()), |name: &str| {
+        options[name] == true
+    });
     let transforms = Transforms::new()
         .scale(options["scale"].as_f64().unwrap_or(1.0))
         .lead_lag(flag("lead-lag"))
@@ -42,13 +60,20 @@ fn error(case: &Value, device: &Device, precision: Precision) -> f64 {
             .prefixes(flag("prefixes"))
             .lag(options["lag"].as_f64().unwrap_or(0.0));
         return level_error(
-            configured!(signature, order, refine).compute(device, &x).unwrap().values(),
+            configured!(signature, order, refine)
+                .compute(device, &x)
+                .unwrap()
+                .values(),
             expected.view(),
         );
     }
-    let lift = options["rbf-gamma"].as_f64().map_or(StaticKernel::Linear, |gamma| StaticKernel::Rbf { gamma });
+    let lift = options["rbf-gamma"]
+        .as_f64()
+        .map_or(StaticKernel::Linear, |gamma| StaticKernel::Rbf { gamma });
     let kernel = configured!(
-        SignatureKernel::new(&memory).static_kernel(lift).normalize(flag("normalize")),
+        SignatureKernel::new(&memory)
+            .static_kernel(lift)
+            .normalize(flag("normalize")),
         order,
         refine,
         nodes,
@@ -57,8 +82,15 @@ fn error(case: &Value, device: &Device, precision: Precision) -> f64 {
     let found = match (case["command"].as_str().unwrap(), &y) {
         ("gram", None) => kernel.gram(device, &x).unwrap().into_values(),
         ("gram", Some(y)) => kernel.cross_gram(device, &x, y).unwrap().into_values(),
-        ("paired", Some(y)) => kernel.paired(device, &x, y).unwrap().into_values().insert_axis(Axis(1)),
-        (_, y) => arr2(&[[kernel.mmd(device, &x, y.as_ref().unwrap()).unwrap().into_values()]]),
+        ("paired", Some(y)) => kernel
+            .paired(device, &x, y)
+            .unwrap()
+            .into_values()
+            .insert_axis(Axis(1)),
+        (_, y) => arr2(&[[kernel
+            .mmd(device, &x, y.as_ref().unwrap())
+            .unwrap()
+            .into_values()]]),
     };
     distance(&found, &expected)
 }
@@ -66,10 +98,24 @@ fn error(case: &Value, device: &Device, precision: Precision) -> f64 {
 fn check(text: &str, count: usize) {
     let cases: Vec<Value> = serde_json::from_str(text).unwrap();
     assert_eq!(cases.len(), count);
-    for ((device, precision), case) in targets().iter().flat_map(|target| cases.iter().map(move |case| (target, case)))
+    for ((device, precision), case) in targets()
+        .iter()
+        .flat_map(|target| cases.iter().map(move |case| (target, case)))
     {
-        let allowed = case["tolerance"].as_f64().unwrap().max(if *precision == Precision::F32 { 1e-3 } else { 0.0 });
-        assert_below!(error(case, device, *precision), allowed, "in {} on {device} in {precision}", case["name"]);
+        let allowed = case["tolerance"]
+            .as_f64()
+            .unwrap()
+            .max(if *precision == Precision::F32 {
+                1e-3
+            } else {
+                0.0
+            });
+        assert_below!(
+            error(case, device, *precision),
+            allowed,
+            "in {} on {device} in {precision}",
+            case["name"]
+        );
     }
 }
 

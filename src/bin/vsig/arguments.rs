@@ -142,7 +142,12 @@ pub struct Common {
 #[command(next_help_heading = "Transforms, in this order")]
 pub struct TransformOptions {
     /// Multiply the points
-    #[arg(long, value_name = "S", default_value_t = 1.0, allow_hyphen_values = true)]
+    #[arg(
+        long,
+        value_name = "S",
+        default_value_t = 1.0,
+        allow_hyphen_values = true
+    )]
     scale: f64,
     /// 2L - 1 points with channels (lag, lead)
     #[arg(long)]
@@ -154,7 +159,10 @@ pub struct TransformOptions {
 
 impl TransformOptions {
     pub fn build(&self) -> Transforms {
-        Transforms::new().scale(self.scale).lead_lag(self.lead_lag).add_time(self.add_time)
+        Transforms::new()
+            .scale(self.scale)
+            .lead_lag(self.lead_lag)
+            .add_time(self.add_time)
     }
 }
 
@@ -263,7 +271,15 @@ pub struct LimitOptions {
 
 impl LimitOptions {
     pub fn build(&self) -> Limits {
-        with_given!(Limits::new(), self, depth, refine, memory, work, search_work)
+        with_given!(
+            Limits::new(),
+            self,
+            depth,
+            refine,
+            memory,
+            work,
+            search_work
+        )
     }
 }
 
@@ -272,7 +288,10 @@ fn device(text: &str) -> Result<DeviceChoice, &'static str> {
         "auto" => Ok(DeviceChoice::Auto),
         "cpu" => Ok(DeviceChoice::Cpu),
         "gpu" => Ok(DeviceChoice::Index(0)),
-        _ => text.parse().map(DeviceChoice::Index).map_err(|_| "use auto, cpu, gpu, or an index from `vsig devices`"),
+        _ => text
+            .parse()
+            .map(DeviceChoice::Index)
+            .map_err(|_| "use auto, cpu, gpu, or an index from `vsig devices`"),
     }
 }
 
@@ -299,7 +318,16 @@ fn delimiter(text: &str) -> Result<u8, &'static str> {
 fn bytes(text: &str) -> Result<u64, &'static str> {
     let text = text.to_ascii_uppercase();
     let text = text.trim_end_matches(['I', 'B']);
-    let power = "KMGT".chars().position(|unit| text.ends_with(unit)).map_or(0, |index| index + 1);
-    let number = text[..text.len() - power.min(1)].trim().parse::<f64>().ok().filter(|&number| number >= 0.0);
-    number.map(|number| (number * 1024f64.powi(power as i32)) as u64).ok_or("write it like 500M or 64G")
+    let power = "KMGT"
+        .chars()
+        .position(|unit| text.ends_with(unit))
+        .map_or(0, |index| index + 1);
+    let number = text[..text.len() - power.min(1)]
+        .trim()
+        .parse::<f64>()
+        .ok()
+        .filter(|&number| number >= 0.0);
+    number
+        .map(|number| (number * 1024f64.powi(power as i32)) as u64)
+        .ok_or("write it like 500M or 64G")
 }

@@ -22,7 +22,8 @@ impl FamilyBar {
     }
 
     fn extend(&mut self, bars: impl IntoIterator<Item = (usize, f64)>) {
-        bars.into_iter().for_each(|(index, bar)| *self.0.entry(index).or_default() += bar);
+        bars.into_iter()
+            .for_each(|(index, bar)| *self.0.entry(index).or_default() += bar);
     }
 
     fn from(&self, first: usize) -> impl Iterator<Item = f64> {
@@ -57,21 +58,36 @@ fn pull_state_space<'b>(
     width: f64,
     bars: impl Iterator<Item = WeightsBar<'b>>,
 ) -> SystemBar {
-    let (system, count, by_state) = (&weights.system, plan.sources(plan.layout.depth), by_state(plan, weights, width));
-    let (states, mut out, mut by_state_bar) = (system.states(), SystemBar::zero(system), vec![0.0; by_state.len()]);
+    let (system, count, by_state) = (
+        &weights.system,
+        plan.sources(plan.layout.depth),
+        by_state(plan, weights, width),
+    );
+    let (states, mut out, mut by_state_bar) = (
+        system.states(),
+        SystemBar::zero(system),
+        vec![0.0; by_state.len()],
+    );
     let mut whole = vec![0.0; count];
     for (gap, _, bar) in bars {
         let mut readout_bar = vec![0.0; states];
         whole[..bar.len()].copy_from_slice(bar);
         pull_left(&mut readout_bar, 1.0, &whole, &by_state, states);
-        pull_right(&mut by_state_bar, 1.0, &whole, &system.readout_after(gap), states);
+        pull_right(
+            &mut by_state_bar,
+            1.0,
+            &whole,
+            &system.readout_after(gap),
+            states,
+        );
         system.pull_readout(gap, &readout_bar, &mut out);
     }
     plan.interpolation.pull_fold(&mut by_state_bar);
     let mut table_bar = vec![0.0; weights.len()];
     for (row, entries) in table_bar.chunks_exact_mut(weights.columns()).enumerate() {
-        entries[states..]
-            .copy_from_slice(&by_state_bar[row % states * count + row / states * plan.nodes()..][..plan.nodes()]);
+        entries[states..].copy_from_slice(
+            &by_state_bar[row % states * count + row / states * plan.nodes()..][..plan.nodes()],
+        );
     }
     weights.pull(width, &table_bar, &mut out);
     out
@@ -79,24 +95,58 @@ fn pull_state_space<'b>(
 
 impl Weights<'_> {
     /// The reverse of [`fill`](Self::fill), for `bars` of shape `[target][cell][source]`.
-    pub fn pull(&self, cells: Range<usize>, targets: &[Target], bars: &[f64], out: &mut FamilyBar) -> Result<()> {
-        let (first, each, all) = (cells.start, bars.len() / targets.len() / cells.len(), Vec::from_iter(cells.clone()));
+    pub fn pull(
+        &self,
+        cells: Range<usize>,
+        targets: &[Target],
+        bars: &[f64],
+        out: &mut FamilyBar,
+    ) -> Result<()> {
+        let (first, each, all) = (
+            cells.start,
+            bars.len() / targets.len() / cells.len(),
+            Vec::from_iter(cells.clone()),
+        );
         let of_equal_cells = |same: &[usize]| -> Result<Vec<(usize, f64)>> {
-            let bars = targets.iter().zip(bars.chunks_exact(cells.len() * each)).flat_map(|(target, row)| {
-                let earlier = same.iter().filter(|&&cell| cell < target.cells);
-                earlier.map(move |&cell| (self.gap(cell, target), target, &row[(cell - first) * each..][..each]))
-            });
-            let (width, start) = (self.grid.widths[same[0]], self.grid.origin + self.grid.edges[same[0]]);
+            let bars = targets
+                .iter()
+                .zip(bars.chunks_exact(cells.len() * each))
+                .flat_map(|(target, row)| {
+                    let earlier = same.iter().filter(|&&cell| cell < target.cells);
+                    earlier.map(move |&cell| {
+                        (
+                            self.gap(cell, target),
+                            target,
+                            &row[(cell - first) * each..][..each],
+                        )
+                    })
+                });
+            let (width, start) = (
+                self.grid.widths[same[0]],
+                self.grid.origin + self.grid.edges[same[0]],
+            );
             Ok(match self.family {
-                Family::PowerLaw(law) => law.pull(self.plan, width, bars).into_iter().enumerate().collect(),
+                Family::PowerLaw(law) => law
+                    .pull(self.plan, width, bars)
+                    .into_iter()
+                    .enumerate()
+                    .collect(),
                 Family::StateSpace(weights) => {
                     let bar = pull_state_space(self.plan, weights, width, bars);
-                    bar.lambda.into_iter().chain(bar.inputs).enumerate().collect()
+                    bar.lambda
+                        .into_iter()
+                        .chain(bar.inputs)
+                        .enumerate()
+                        .collect()
                 }
                 Family::PiecewiseConstant => Piece::new(self.plan, start + width / 2.0).pull(bars),
                 Family::Custom(_) => Vec::new(),
             })
         };
-        merge_in_order(all.chunk_by(|&a, &b| self.numbers[a] == self.numbers[b]), of_equal_cells, |own| out.extend(own))
+        merge_in_order(
+            all.chunk_by(|&a, &b| self.numbers[a] == self.numbers[b]),
+            of_equal_cells,
+            |own| out.extend(own),
+        )
     }
 }

@@ -41,11 +41,17 @@ impl Custom {
             open: Rule::jacobi(POINTS, power, 0.0),
             closed: Rule::jacobi(POINTS, power, kernel.beta - 1.0),
         };
-        let powers = (0..plan.layout.depth)
-            .flat_map(|k| plan.interpolation.exponents.iter().map(move |exponent| exponent + k as f64 * kernel.beta));
+        let powers = (0..plan.layout.depth).flat_map(|k| {
+            plan.interpolation
+                .exponents
+                .iter()
+                .map(move |exponent| exponent + k as f64 * kernel.beta)
+        });
         Self {
             points: std::array::from_fn(|k| (1.0 - angle(k).cos()) / 2.0),
-            barycentric: std::array::from_fn(|k| angle(k).sin() * if k % 2 == 0 { 1.0 } else { -1.0 }),
+            barycentric: std::array::from_fn(|k| {
+                angle(k).sin() * if k % 2 == 0 { 1.0 } else { -1.0 }
+            }),
             plain: Rule::legendre(POINTS),
             signals: powers.map(signal).collect(),
             kernel,
@@ -89,15 +95,26 @@ impl Custom {
 
     /// The weight for a gap of less than the width: pieces shrink toward the singularity.
     fn near(&self, signal: &Signal, smooth: &Smooth, start: f64, width: f64, gap: f64) -> f64 {
-        let integrand =
-            |rest: f64| self.kernel(start + width * (1.0 - rest), width * rest + gap) * self.value(smooth, 1.0 - rest);
+        let integrand = |rest: f64| {
+            self.kernel(start + width * (1.0 - rest), width * rest + gap)
+                * self.value(smooth, 1.0 - rest)
+        };
         let mut sum = 0.5f64.powf(signal.power + 1.0)
-            * signal.open.iter().map(|(u, weight)| weight * integrand(1.0 - u / 2.0)).sum::<f64>();
+            * signal
+                .open
+                .iter()
+                .map(|(u, weight)| weight * integrand(1.0 - u / 2.0))
+                .sum::<f64>();
         let mut far = 0.5;
         while far > 0.0 {
             let close = if far * width > gap { far / 2.0 } else { 0.0 };
-            let piece = self.plain.iter().map(|(u, weight)| (close + (far - close) * u, weight * (far - close)));
-            sum += piece.map(|(rest, weight)| weight * (1.0 - rest).powf(signal.power) * integrand(rest)).sum::<f64>();
+            let piece = self
+                .plain
+                .iter()
+                .map(|(u, weight)| (close + (far - close) * u, weight * (far - close)));
+            sum += piece
+                .map(|(rest, weight)| weight * (1.0 - rest).powf(signal.power) * integrand(rest))
+                .sum::<f64>();
             far = close;
         }
         sum
@@ -108,7 +125,9 @@ impl Custom {
         let mut smooth = vec![[1.0; POINTS]; count];
         for next in plan.nodes()..count {
             let before = next - plan.nodes();
-            smooth[next] = self.points.map(|v| self.through(&self.signals[before], &smooth[before], start, width, v));
+            smooth[next] = self
+                .points
+                .map(|v| self.through(&self.signals[before], &smooth[before], start, width, v));
         }
         let mut at_end: Vec<f64> = self
             .signals
@@ -141,12 +160,18 @@ impl Custom {
             } else if gap < width {
                 out.iter_mut()
                     .zip(self.signals.iter().zip(&smooth))
-                    .for_each(|(out, (signal, smooth))| *out = self.near(signal, smooth, start, width, gap));
+                    .for_each(|(out, (signal, smooth))| {
+                        *out = self.near(signal, smooth, start, width, gap)
+                    });
                 plan.interpolation.fold(out);
             } else {
                 out.fill(0.0);
                 for (v, moments) in self.points.iter().zip(moments.chunks_exact(count)) {
-                    add_scaled(out, self.kernel(start + width * v, width * (1.0 - v) + gap), moments);
+                    add_scaled(
+                        out,
+                        self.kernel(start + width * v, width * (1.0 - v) + gap),
+                        moments,
+                    );
                 }
             }
         }))

@@ -38,7 +38,11 @@ impl Family {
             Self::PowerLaw(power_law::PowerLaw::new(plan, law))
         } else if let Some(system) = plan.system.clone() {
             // Smooth kernels have the exponents 0, 1 and 2, in this order.
-            Self::StateSpace(crate::state_space::weights::Weights::new(system, plan.layout.depth, plan.nodes()))
+            Self::StateSpace(crate::state_space::weights::Weights::new(
+                system,
+                plan.layout.depth,
+                plan.nodes(),
+            ))
         } else if let volterra::Family::Custom(custom) = &plan.kernel.family {
             Self::Custom(custom::Custom::new(plan, custom.clone()))
         } else {
@@ -51,16 +55,26 @@ impl Family {
             Self::PowerLaw(law) => law.cell(plan, width),
             Self::StateSpace(weights) => Ok(state_space_cell(plan, weights, width)),
             Self::Custom(custom) => custom.cell(plan, start, width),
-            Self::PiecewiseConstant => Ok(piecewise_constant::Piece::new(plan, start + width / 2.0).into_cell()),
+            Self::PiecewiseConstant => {
+                Ok(piecewise_constant::Piece::new(plan, start + width / 2.0).into_cell())
+            }
         }
     }
 }
 
 /// `[state][source]`: what each source has added to each state at the cell's end.
-fn by_state(plan: &Plan<'_>, weights: &crate::state_space::weights::Weights, width: f64) -> Vec<f64> {
+fn by_state(
+    plan: &Plan<'_>,
+    weights: &crate::state_space::weights::Weights,
+    width: f64,
+) -> Vec<f64> {
     let (states, count) = (weights.system.states(), plan.sources(plan.layout.depth));
     let mut by_state = vec![0.0; states * count];
-    for (row, entries) in weights.at(width).chunks_exact(weights.columns()).enumerate() {
+    for (row, entries) in weights
+        .at(width)
+        .chunks_exact(weights.columns())
+        .enumerate()
+    {
         by_state[row % states * count + row / states * plan.nodes()..][..plan.nodes()]
             .copy_from_slice(&entries[states..]);
     }
@@ -68,8 +82,15 @@ fn by_state(plan: &Plan<'_>, weights: &crate::state_space::weights::Weights, wid
     by_state
 }
 
-fn state_space_cell<'a>(plan: &Plan<'_>, weights: &'a crate::state_space::weights::Weights, width: f64) -> Cell<'a> {
-    let (by_state, count) = (by_state(plan, weights, width), plan.sources(plan.layout.depth));
+fn state_space_cell<'a>(
+    plan: &Plan<'_>,
+    weights: &'a crate::state_space::weights::Weights,
+    width: f64,
+) -> Cell<'a> {
+    let (by_state, count) = (
+        by_state(plan, weights, width),
+        plan.sources(plan.layout.depth),
+    );
     Box::new(move |gap, _, out| {
         out.fill(0.0);
         weights
@@ -94,7 +115,11 @@ impl<'a> Weights<'a> {
     pub fn new(plan: &'a Plan<'a>, family: &'a Family, grid: &'a Grid) -> Result<Self> {
         let (mut firsts, mut known) = (Vec::new(), HashMap::new());
         let number = |cell: usize| {
-            let key = if plan.kernel.is_convolution() { grid.widths[cell].to_bits() } else { cell as u64 };
+            let key = if plan.kernel.is_convolution() {
+                grid.widths[cell].to_bits()
+            } else {
+                cell as u64
+            };
             *known.entry(key).or_insert_with(|| {
                 firsts.push(cell);
                 firsts.len() - 1
@@ -105,7 +130,13 @@ impl<'a> Weights<'a> {
             .into_par_iter()
             .map(|cell| family.cell(plan, grid.origin + grid.edges[cell], grid.widths[cell]))
             .collect::<Result<_>>()?;
-        Ok(Self { grid, plan, family, distinct, numbers })
+        Ok(Self {
+            grid,
+            plan,
+            family,
+            distinct,
+            numbers,
+        })
     }
 
     /// The first weights of a cell at a target, or zeros if the target comes before its end.

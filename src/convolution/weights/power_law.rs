@@ -46,7 +46,15 @@ fn mixture(mean: f64) -> Mixture {
     let reach = 9.0 * size.sqrt() + 14.0 + if mean < 0.0 { size } else { 0.0 };
     let term = |power: u64| {
         let j = power as f64;
-        (j, j * size.ln() - mean - ln_gamma(j + 1.0), if mean < 0.0 && power % 2 == 1 { -1.0 } else { 1.0 })
+        (
+            j,
+            j * size.ln() - mean - ln_gamma(j + 1.0),
+            if mean < 0.0 && power % 2 == 1 {
+                -1.0
+            } else {
+                1.0
+            },
+        )
     };
     // Low powers keep their place, because deep words weigh them most.
     ((size - 2.0 * reach).max(0.0) as u64..=(size + reach) as u64)
@@ -59,12 +67,20 @@ impl PowerLaw {
     pub fn new(plan: &Plan<'_>, law: volterra::PowerLaw) -> Self {
         let word = |(counts, last): (&[u32], usize)| Word {
             letters: counts.iter().sum::<u32>() as i32 + 1,
-            sum: counts.iter().zip(&law.beta).map(|(&count, beta)| f64::from(count) * beta).sum::<f64>()
+            sum: counts
+                .iter()
+                .zip(&law.beta)
+                .map(|(&count, beta)| f64::from(count) * beta)
+                .sum::<f64>()
                 + law.beta[last],
             last: law.beta[last],
         };
         let words: Vec<Word> = plan.indices.words().map(word).collect();
-        Self { unmixed: Arc::new(series(plan, &words, &mixture(0.0))), words, law }
+        Self {
+            unmixed: Arc::new(series(plan, &words, &mixture(0.0))),
+            words,
+            law,
+        }
     }
 
     pub fn cell<'a>(&'a self, plan: &'a Plan<'_>, width: f64) -> Result<Cell<'a>> {
@@ -80,18 +96,30 @@ impl PowerLaw {
             Unsupported,
             "the kernel's `beta` is above 1000, where Gamma(beta) is far beyond any float; use a smaller one"
         );
-        Ok(self.mixed(plan, width, mixture(mean), |letters| law.scale.powi(letters)))
+        Ok(self.mixed(plan, width, mixture(mean), |letters| {
+            law.scale.powi(letters)
+        }))
     }
 
     /// The cotangents of the rate and of the scale, from those of a cell's weights at some gaps.
-    pub fn pull<'b>(&self, plan: &Plan<'_>, width: f64, bars: impl Iterator<Item = WeightsBar<'b>>) -> [f64; 2] {
+    pub fn pull<'b>(
+        &self,
+        plan: &Plan<'_>,
+        width: f64,
+        bars: impl Iterator<Item = WeightsBar<'b>>,
+    ) -> [f64; 2] {
         let (scale, mixture) = (self.law.scale, mixture(self.law.rate * width));
         // The rate's slope is minus the time to the target, `gap + width (1 - u)`, and `u` raises the exponent.
-        let raised = mixture.iter().map(|&(power, log, sign)| (power + 1.0, log, sign)).collect();
+        let raised = mixture
+            .iter()
+            .map(|&(power, log, sign)| (power + 1.0, log, sign))
+            .collect();
         let cells = [
             self.mixed(plan, width, mixture.clone(), |letters| scale.powi(letters)),
             self.mixed(plan, width, raised, |letters| scale.powi(letters)),
-            self.mixed(plan, width, mixture, |letters| f64::from(letters) * scale.powi(letters - 1)),
+            self.mixed(plan, width, mixture, |letters| {
+                f64::from(letters) * scale.powi(letters - 1)
+            }),
         ];
         let (mut weights, mut sums) = (Vec::new(), [0.0; 2]);
         for (gap, target, bar) in bars {
@@ -100,13 +128,22 @@ impl PowerLaw {
                 cell(gap, target, &mut weights);
                 crate::numeric::dot(&weights, bar)
             });
-            sums = [sums[0] + width * raised - (gap + width) * plain, sums[1] + of_scale];
+            sums = [
+                sums[0] + width * raised - (gap + width) * plain,
+                sums[1] + of_scale,
+            ];
         }
         sums
     }
 
     /// `factor` takes the number of a word's letters.
-    fn mixed<'a>(&'a self, plan: &'a Plan<'_>, width: f64, mixture: Mixture, factor: impl Fn(i32) -> f64) -> Cell<'a> {
+    fn mixed<'a>(
+        &'a self,
+        plan: &'a Plan<'_>,
+        width: f64,
+        mixture: Mixture,
+        factor: impl Fn(i32) -> f64,
+    ) -> Cell<'a> {
         let law = &self.law;
         let series = if mixture == self::mixture(0.0) {
             self.unmixed.clone()
@@ -123,18 +160,26 @@ impl PowerLaw {
         let largest_beta = law.beta.iter().copied().fold(1.0, f64::max);
         Box::new(move |gap, _, out| {
             let x = width / (width + gap);
-            let decay = if law.rate == 0.0 { 1.0 } else { (-law.rate * gap).exp() };
+            let decay = if law.rate == 0.0 {
+                1.0
+            } else {
+                (-law.rate * gap).exp()
+            };
             if decay == 0.0 {
                 return out.fill(0.0);
             }
             if x * largest_beta > 0.25 {
-                for ((out, word), scale) in out.chunks_exact_mut(nodes).zip(&self.words).zip(&scales) {
+                for ((out, word), scale) in
+                    out.chunks_exact_mut(nodes).zip(&self.words).zip(&scales)
+                {
                     for (out, &exponent) in out.iter_mut().zip(&plan.interpolation.exponents) {
                         *out = scale
                             * decay
                             * mixture
                                 .iter()
-                                .map(|&(j, log, sign)| sign * near(word, exponent + j, log, x, gap / (width + gap)))
+                                .map(|&(j, log, sign)| {
+                                    sign * near(word, exponent + j, log, x, gap / (width + gap))
+                                })
                                 .sum::<f64>();
                     }
                 }
@@ -145,11 +190,18 @@ impl PowerLaw {
             let terms = ((54.0 / halvings) as usize + 1).min(TERMS);
             out.copy_from_slice(&series[(terms - 1) * count..][..out.len()]);
             for coefficients in series.chunks_exact(count).take(terms - 1).rev() {
-                out.iter_mut().zip(coefficients).for_each(|(sum, coefficient)| *sum = *sum * x + coefficient);
+                out.iter_mut()
+                    .zip(coefficients)
+                    .for_each(|(sum, coefficient)| *sum = *sum * x + coefficient);
             }
             for (last, beta) in law.beta.iter().enumerate() {
                 let factor = decay * ((1.0 - beta) * log).exp();
-                for (out, scale) in out.chunks_exact_mut(nodes).zip(&scales).skip(last).step_by(law.beta.len()) {
+                for (out, scale) in out
+                    .chunks_exact_mut(nodes)
+                    .zip(&scales)
+                    .skip(last)
+                    .step_by(law.beta.len())
+                {
                     out.iter_mut().for_each(|weight| *weight *= factor * scale);
                 }
             }
@@ -161,12 +213,17 @@ impl PowerLaw {
 fn series(plan: &Plan<'_>, words: &[Word], mixture: &Mixture) -> Vec<f64> {
     let count = words.len() * plan.nodes();
     let mut series = vec![0.0; TERMS * count];
-    let entries =
-        words.iter().flat_map(|word| plan.interpolation.exponents.iter().map(move |&exponent| (word, exponent)));
+    let entries = words.iter().flat_map(|word| {
+        plan.interpolation
+            .exponents
+            .iter()
+            .map(move |&exponent| (word, exponent))
+    });
     for (entry, (word, exponent)) in entries.enumerate() {
         for &(j, log, sign) in mixture {
             let a = exponent + j + word.sum - word.last + 1.0;
-            let mut factor = sign * (log + ln_gamma(exponent + j + 1.0) - ln_gamma(a) - ln_gamma(word.last)).exp();
+            let mut factor = sign
+                * (log + ln_gamma(exponent + j + 1.0) - ln_gamma(a) - ln_gamma(word.last)).exp();
             for (n, coefficient) in series[entry..].iter_mut().step_by(count).enumerate() {
                 *coefficient += factor / (a + n as f64);
                 factor *= (n as f64 + 1.0 - word.last) / (n as f64 + 1.0);
@@ -188,9 +245,15 @@ fn near(word: &Word, exponent: f64, log: f64, x: f64, rest: f64) -> f64 {
             term *= x * (a + b + n) / (a + 1.0 + n);
             (sum, n) = (sum + term, n + 1.0);
         }
-        return (front - ln_gamma(a + 1.0) - ln_gamma(b) + (1.0 - b) * x.ln() + b * rest.ln()).exp() * sum;
+        return (front - ln_gamma(a + 1.0) - ln_gamma(b) + (1.0 - b) * x.ln() + b * rest.ln())
+            .exp()
+            * sum;
     }
-    let share = if rest * a < 1e-2 { 1.0 - rest.inc_beta(b, a, b.ln_beta(a)) } else { x.inc_beta(a, b, a.ln_beta(b)) };
+    let share = if rest * a < 1e-2 {
+        1.0 - rest.inc_beta(b, a, b.ln_beta(a))
+    } else {
+        x.inc_beta(a, b, a.ln_beta(b))
+    };
     (front - ln_gamma(a + b) + (1.0 - a - b) * x.ln()).exp() * share
 }
 
@@ -216,7 +279,17 @@ mod tests {
         ];
         for (exponent, sum, last, rest, expected) in cases {
             approx::assert_relative_eq!(
-                near(&Word { letters: 1, sum, last }, exponent, 0.0, 1.0 - rest, rest),
+                near(
+                    &Word {
+                        letters: 1,
+                        sum,
+                        last
+                    },
+                    exponent,
+                    0.0,
+                    1.0 - rest,
+                    rest
+                ),
                 expected,
                 max_relative = 1e-12
             );

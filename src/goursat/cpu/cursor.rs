@@ -18,10 +18,15 @@ pub(super) struct Cursor {
 
 impl Cursor {
     pub fn new(lanes: usize, place: impl Fn(usize) -> (usize, isize)) -> Self {
-        let mut cursor = Self { paths: [0; MOST_LANES], segments: [0; MOST_LANES], together: true };
+        let mut cursor = Self {
+            paths: [0; MOST_LANES],
+            segments: [0; MOST_LANES],
+            together: true,
+        };
         for lane in 0..lanes {
             (cursor.paths[lane], cursor.segments[lane]) = place(lane);
-            cursor.together &= (cursor.paths[lane], cursor.segments[lane]) == (cursor.paths[0], cursor.segments[0]);
+            cursor.together &= (cursor.paths[lane], cursor.segments[lane])
+                == (cursor.paths[0], cursor.segments[0]);
         }
         cursor
     }
@@ -43,7 +48,10 @@ impl Cursor {
         if self.together {
             let numbers = numbers(self.paths[0], self.segments[0]);
             for (index, out) in out.iter_mut().enumerate() {
-                *out = splat::<T, S>(simd, numbers.get(index).map_or(0.0, |number| scale * number));
+                *out = splat::<T, S>(
+                    simd,
+                    numbers.get(index).map_or(0.0, |number| scale * number),
+                );
             }
             return;
         }
@@ -56,16 +64,31 @@ impl Cursor {
     }
 
     #[inline(always)]
-    pub fn vectors<T: Real, S: Simd>(&self, solver: &Solver<'_, T, S>, offset: isize, out: &mut [Vector<T, S>]) {
+    pub fn vectors<T: Real, S: Simd>(
+        &self,
+        solver: &Solver<'_, T, S>,
+        offset: isize,
+        out: &mut [Vector<T, S>],
+    ) {
         let scale = solver.plan.vector_scale(solver.paths);
-        self.gather::<T, S>(solver.simd, out, scale, |path, segment| solver.paths.vector(path, segment + offset));
+        self.gather::<T, S>(solver.simd, out, scale, |path, segment| {
+            solver.paths.vector(path, segment + offset)
+        });
     }
 
     #[inline(always)]
-    pub fn tables<T: Real, S: Simd>(&self, solver: &Solver<'_, T, S>, first: usize, out: &mut [Vector<T, S>]) {
-        for (offset, out) in (first as isize..).zip(out.chunks_exact_mut(solver.plan.shape.table())) {
+    pub fn tables<T: Real, S: Simd>(
+        &self,
+        solver: &Solver<'_, T, S>,
+        first: usize,
+        out: &mut [Vector<T, S>],
+    ) {
+        for (offset, out) in (first as isize..).zip(out.chunks_exact_mut(solver.plan.shape.table()))
+        {
             self.gather::<T, S>(solver.simd, out, 1.0, |path, segment| {
-                solver.plan.table(solver.paths.step_index(path, segment + offset))
+                solver
+                    .plan
+                    .table(solver.paths.step_index(path, segment + offset))
             });
         }
     }

@@ -80,21 +80,46 @@ impl<T: Real, S: Simd> Pack<'_, T, S> {
     }
 
     fn solve(&self, threads: usize, monitor: &Monitor) -> Result<Vec<f64>> {
-        let Solver { plan, paths, sweeper, .. } = self.solver;
+        let Solver {
+            plan,
+            paths,
+            sweeper,
+            ..
+        } = self.solver;
         let shape = plan.shape;
-        let tables = if self.pairs.iter().all(|&(_, y)| paths.is_even(y)) { 0 } else { shape.table() };
-        let vectors =
-            shape.column_state() * plan.split() + paths.width() + tables + sweeper.rows * shape.components.pow(2);
+        let tables = if self.pairs.iter().all(|&(_, y)| paths.is_even(y)) {
+            0
+        } else {
+            shape.table()
+        };
+        let vectors = shape.column_state() * plan.split()
+            + paths.width()
+            + tables
+            + sweeper.rows * shape.components.pow(2);
         let cached = ((256 << 10) / (vectors * size_of::<Vector<T, S>>())).clamp(1, 256);
-        let shared = if threads > 1 { self.columns.div_ceil(2 * threads).max(64 / plan.split()) } else { cached };
-        let width = self.columns.div_ceil(self.columns.div_ceil(cached.min(shared)));
-        let mut panels: Vec<_> = pieces(self.columns, width).map(|columns| Panel::new(self, columns)).collect();
+        let shared = if threads > 1 {
+            self.columns.div_ceil(2 * threads).max(64 / plan.split())
+        } else {
+            cached
+        };
+        let width = self
+            .columns
+            .div_ceil(self.columns.div_ceil(cached.min(shared)));
+        let mut panels: Vec<_> = pieces(self.columns, width)
+            .map(|columns| Panel::new(self, columns))
+            .collect();
 
         let band_work = (width * sweeper.rows) as f64 * plan.work(paths);
-        let pipelined = if threads > 1 { self.bands.div_ceil(8 * threads) } else { usize::MAX };
+        let pipelined = if threads > 1 {
+            self.bands.div_ceil(8 * threads)
+        } else {
+            usize::MAX
+        };
         let turn = ((2e6 / band_work) as usize).min(pipelined).max(1);
         let times = self.bands + self.chunks - 1;
-        let monitor = monitor.part(paths.cells(self.pairs)).split((times * panels.len()) as f64);
+        let monitor = monitor
+            .part(paths.cells(self.pairs))
+            .split((times * panels.len()) as f64);
         let advance = |panel: &mut Panel<T, S>| match panel.advance(self, turn) {
             0 => Ok(()),
             done => monitor.advance(done as f64),
@@ -112,7 +137,13 @@ impl<T: Real, S: Simd> Pack<'_, T, S> {
         }
         let state = &panels[panels.len() - 1].readout;
         Ok((1..=self.pairs.len())
-            .map(|pair| plan.value(state.iter().map(|vector| vector[pair * self.chunks - 1].into())))
+            .map(|pair| {
+                plan.value(
+                    state
+                        .iter()
+                        .map(|vector| vector[pair * self.chunks - 1].into()),
+                )
+            })
             .collect())
     }
 }
@@ -129,30 +160,56 @@ impl<T: Real> SimdJob for Solve<'_, T> {
     type Output = Result<Vec<f64>>;
 
     fn run<S: Simd>(self, simd: S) -> Self::Output {
-        let Self { plan, paths, pairs, monitor, .. } = self;
+        let Self {
+            plan,
+            paths,
+            pairs,
+            monitor,
+            ..
+        } = self;
         let lanes = Vector::<T, S>::LEN;
         let sweeper = match plan.shape.stencil {
             Stencil::Collocation { .. } => collocation::sweeper::<T, S>(plan.shape).0,
             Stencil::PredictorCorrector => predictor_corrector::sweeper::<T, S>(),
         };
-        let solver = &Solver::<T, S> { simd, plan, paths, sweeper };
+        let solver = &Solver::<T, S> {
+            simd,
+            plan,
+            paths,
+            sweeper,
+        };
         let sweeper = &solver.sweeper;
         let pack = |pairs| {
             let longest = |side: fn(&Pair) -> usize| {
-                <[Pair]>::iter(pairs).map(|pair| paths.segments(side(pair))).fold(1, usize::max)
+                <[Pair]>::iter(pairs)
+                    .map(|pair| paths.segments(side(pair)))
+                    .fold(1, usize::max)
             };
-            let (bands, columns) = (longest(|pair| pair.0).div_ceil(sweeper.rows), longest(|pair| pair.1));
+            let (bands, columns) = (
+                longest(|pair| pair.0).div_ceil(sweeper.rows),
+                longest(|pair| pair.1),
+            );
             // More chunks shorten the lanes, but add a band each before the last lane starts.
-            let time = |chunks: &usize| (bands + chunks - 1) * (columns.div_ceil(*chunks) * plan.split() + 8);
+            let time = |chunks: &usize| {
+                (bands + chunks - 1) * (columns.div_ceil(*chunks) * plan.split() + 8)
+            };
             let chunks = (1..=lanes / pairs.len()).min_by_key(time).unwrap_or(1);
-            Pack::<T, S> { solver, pairs, chunks, bands, columns: columns.div_ceil(chunks) }
+            Pack::<T, S> {
+                solver,
+                pairs,
+                chunks,
+                bands,
+                columns: columns.div_ceil(chunks),
+            }
         };
         let packs: Vec<_> = pairs
             .chunk_by(|&a, &b| paths.size_class(a) == paths.size_class(b))
             .flat_map(|class| class.chunks(lanes))
             .map(pack)
             .collect();
-        let work = |pack: &Pack<T, S>| (pack.bands * sweeper.rows * pack.columns) as f64 * plan.work(paths);
+        let work = |pack: &Pack<T, S>| {
+            (pack.bands * sweeper.rows * pack.columns) as f64 * plan.work(paths)
+        };
         let total: f64 = packs.iter().map(work).sum();
         let values: Result<Vec<_>> = if total < WORTH_A_THREAD {
             packs.iter().map(|pack| pack.solve(1, monitor)).collect()
@@ -166,14 +223,29 @@ impl<T: Real> SimdJob for Solve<'_, T> {
                     1
                 }
             };
-            packs.par_iter().with_max_len(4).map(|pack| pack.solve(own(pack), monitor)).collect()
+            packs
+                .par_iter()
+                .with_max_len(4)
+                .map(|pack| pack.solve(own(pack), monitor))
+                .collect()
         };
         Ok(values?.concat())
     }
 }
 
-pub(super) fn solve<T: Real>(plan: &Plan, paths: &Lifted, pairs: &[Pair], monitor: &Monitor) -> Result<Vec<f64>> {
-    dispatch(Solve::<T> { plan, paths, pairs, monitor, real: PhantomData })
+pub(super) fn solve<T: Real>(
+    plan: &Plan,
+    paths: &Lifted,
+    pairs: &[Pair],
+    monitor: &Monitor,
+) -> Result<Vec<f64>> {
+    dispatch(Solve::<T> {
+        plan,
+        paths,
+        pairs,
+        monitor,
+        real: PhantomData,
+    })
 }
 
 #[cfg(test)]
@@ -185,21 +257,40 @@ mod tests {
     #[test]
     fn every_instruction_set_gives_the_same_values() {
         let arrays: Vec<_> = (1..12)
-            .map(|n| ndarray::Array2::from_shape_fn((3 * n, 2), |(i, c)| ((i * n + 5 * c) as f64).sin() / 4.0))
+            .map(|n| {
+                ndarray::Array2::from_shape_fn((3 * n, 2), |(i, c)| {
+                    ((i * n + 5 * c) as f64).sin() / 4.0
+                })
+            })
             .collect();
         let paths = Paths::from_ragged(arrays.iter().map(|array| array.view())).unwrap();
         let kernel = VolterraKernel::exponential(&[1.0, 3.0], &[0.5, 0.5]).unwrap();
         let pairs: Vec<Pair> = (0..11).map(|x| (x, (x * 4) % 11)).collect();
         for lift in [StaticKernel::Linear, StaticKernel::Rbf { gamma: 0.7 }] {
             let paths = &Lifted::new(&kernel, lift, 2, false, &paths.iter().collect::<Vec<_>>());
-            for stencil in
-                [Stencil::Collocation { nodes: 2 }, Stencil::Collocation { nodes: 5 }, Stencil::PredictorCorrector]
-            {
-                let plan = &Plan::new(&kernel.realization().unwrap(), paths, stencil, 1, &Limits::new()).unwrap();
+            for stencil in [
+                Stencil::Collocation { nodes: 2 },
+                Stencil::Collocation { nodes: 5 },
+                Stencil::PredictorCorrector,
+            ] {
+                let plan = &Plan::new(
+                    &kernel.realization().unwrap(),
+                    paths,
+                    stencil,
+                    1,
+                    &Limits::new(),
+                )
+                .unwrap();
                 let at = |level| {
                     dispatch_at(
                         level,
-                        Solve::<f64> { plan, paths, pairs: &pairs, monitor: &Monitor::default(), real: PhantomData },
+                        Solve::<f64> {
+                            plan,
+                            paths,
+                            pairs: &pairs,
+                            monitor: &Monitor::default(),
+                            real: PhantomData,
+                        },
                     )
                     .unwrap()
                 };

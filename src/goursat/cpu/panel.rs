@@ -41,19 +41,27 @@ impl<T: Real, S: Simd> Panel<T, S> {
 
     #[inline(always)]
     fn build(pack: &Pack<'_, T, S>, columns: Range<usize>) -> Self {
-        let (paths, shape, height, count) =
-            (pack.solver.paths, pack.solver.plan.shape, pack.solver.sweeper.rows, columns.len());
+        let (paths, shape, height, count) = (
+            pack.solver.paths,
+            pack.solver.plan.shape,
+            pack.solver.sweeper.rows,
+            columns.len(),
+        );
         let lanes = Vector::<T, S>::LEN;
         let zero = splat::<T, S>(pack.solver.simd, 0.0);
         let rows = Cursor::new(lanes, |lane| {
             let x = pack.pair(lane).0;
-            (x, paths.segments(x) as isize - ((pack.bands + lane % pack.chunks) * height) as isize)
+            (
+                x,
+                paths.segments(x) as isize - ((pack.bands + lane % pack.chunks) * height) as isize,
+            )
         });
         let cursor = Cursor::new(lanes, |lane| {
             let y = pack.pair(lane).1;
             (
                 y,
-                (paths.segments(y) + columns.start * pack.chunks + lane % pack.chunks * count) as isize
+                (paths.segments(y) + columns.start * pack.chunks + lane % pack.chunks * count)
+                    as isize
                     - (pack.columns * pack.chunks) as isize,
             )
         });
@@ -76,7 +84,9 @@ impl<T: Real, S: Simd> Panel<T, S> {
             products: vec![zero; count * height * square],
             differences: vec![zero; points * count * square],
         };
-        for (offset, out) in (-(points as isize)..).zip(panel.column_vectors.chunks_exact_mut(paths.width())) {
+        for (offset, out) in
+            (-(points as isize)..).zip(panel.column_vectors.chunks_exact_mut(paths.width()))
+        {
             cursor.vectors(pack.solver, offset, out);
         }
         cursor.tables(pack.solver, 0, &mut panel.column_tables);
@@ -89,8 +99,13 @@ impl<T: Real, S: Simd> Panel<T, S> {
 
     /// Sweeps up to `most` bands, as far as the inbox allows, and returns how many.
     pub fn advance(&mut self, pack: &Pack<'_, T, S>, most: usize) -> usize {
-        let ready = |panel: &Self| panel.columns.start == 0 || panel.time >= pack.bands || !panel.inbox.is_empty();
-        let (start, end) = (self.time, (self.time + most).min(pack.bands + pack.chunks - 1));
+        let ready = |panel: &Self| {
+            panel.columns.start == 0 || panel.time >= pack.bands || !panel.inbox.is_empty()
+        };
+        let (start, end) = (
+            self.time,
+            (self.time + most).min(pack.bands + pack.chunks - 1),
+        );
         while self.time < end && ready(self) {
             pack.solver.simd.vectorize(
                 #[inline(always)]
@@ -103,20 +118,32 @@ impl<T: Real, S: Simd> Panel<T, S> {
 
     #[inline(always)]
     fn fill_products(&mut self, pack: &Pack<'_, T, S>, first_row: isize) {
-        for (offset, out) in (first_row..).zip(self.row_vectors.chunks_exact_mut(pack.solver.paths.width())) {
+        for (offset, out) in
+            (first_row..).zip(self.row_vectors.chunks_exact_mut(pack.solver.paths.width()))
+        {
             self.rows.vectors(pack.solver, offset, out);
         }
-        products::fill(pack.solver, &self.row_vectors, &self.column_vectors, &mut self.differences, &mut self.products);
+        products::fill(
+            pack.solver,
+            &self.row_vectors,
+            &self.column_vectors,
+            &mut self.differences,
+            &mut self.products,
+        );
     }
 
     #[inline(always)]
     fn sweep_band(&mut self, pack: &Pack<'_, T, S>) {
-        let (shape, refine, first_row) =
-            (pack.solver.plan.shape, pack.solver.plan.refine, self.time * pack.solver.sweeper.rows);
+        let (shape, refine, first_row) = (
+            pack.solver.plan.shape,
+            pack.solver.plan.refine,
+            self.time * pack.solver.sweeper.rows,
+        );
         self.take_row_state(pack);
         self.fill_products(pack, first_row as isize);
         if self.time == 0 || !self.even_rows {
-            self.rows.tables(pack.solver, first_row, &mut self.row_tables);
+            self.rows
+                .tables(pack.solver, first_row, &mut self.row_tables);
         }
         let band = Band {
             shape,
@@ -149,7 +176,12 @@ impl<T: Real, S: Simd> Panel<T, S> {
     #[inline(always)]
     fn take_row_state(&mut self, pack: &Pack<'_, T, S>) {
         for state in &mut self.row_state {
-            let (before, handed) = (*state, self.inbox.pop_front().unwrap_or(splat::<T, S>(pack.solver.simd, 0.0)));
+            let (before, handed) = (
+                *state,
+                self.inbox
+                    .pop_front()
+                    .unwrap_or(splat::<T, S>(pack.solver.simd, 0.0)),
+            );
             *state = handed;
             if pack.chunks > 1 {
                 *state = before.rotate_elements_right::<1>();

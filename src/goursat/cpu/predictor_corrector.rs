@@ -12,7 +12,11 @@ use crate::goursat::plan::Shape;
 const ROWS: usize = 2;
 
 pub(super) fn sweeper<T: Real, S: Simd>() -> Sweeper<S, Vector<T, S>> {
-    Sweeper { rows: ROWS, sweep: sweep::<T, S>, read_row: read_row::<T, S> }
+    Sweeper {
+        rows: ROWS,
+        sweep: sweep::<T, S>,
+        read_row: read_row::<T, S>,
+    }
 }
 
 fn sweep<T: Real, S: Simd>(simd: S, band: Band<'_, Vector<T, S>>) {
@@ -20,10 +24,22 @@ fn sweep<T: Real, S: Simd>(simd: S, band: Band<'_, Vector<T, S>>) {
         #[inline(always)]
         move || {
             let (shape, square) = (band.shape, band.shape.components.pow(2));
-            let table_stride = if band.column_tables.len() > shape.table() { shape.table() } else { 0 };
-            for (fine, row_state) in band.row_state.chunks_exact_mut(shape.row_state()).enumerate() {
+            let table_stride = if band.column_tables.len() > shape.table() {
+                shape.table()
+            } else {
+                0
+            };
+            for (fine, row_state) in band
+                .row_state
+                .chunks_exact_mut(shape.row_state())
+                .enumerate()
+            {
                 let row = fine >> band.refine;
-                for (fine, column_state) in band.column_state.chunks_exact_mut(shape.column_state()).enumerate() {
+                for (fine, column_state) in band
+                    .column_state
+                    .chunks_exact_mut(shape.column_state())
+                    .enumerate()
+                {
                     let column = fine >> band.refine;
                     let g = &band.products[(column * ROWS + row) * square..];
                     let cell = Cell::<T, S> {
@@ -52,7 +68,12 @@ struct Cell<'a, T: Real, S: Simd> {
 impl<T: Real, S: Simd> Cell<'_, T, S> {
     #[inline(always)]
     fn advance(&self, row_state: &mut [Vector<T, S>], column_state: &mut [Vector<T, S>]) {
-        let Shape { components: q, states: n, block, .. } = self.shape;
+        let Shape {
+            components: q,
+            states: n,
+            block,
+            ..
+        } = self.shape;
         let (decay, lambda) = (0, n * (block + 1));
         let [b, phi1, phi2] = [0, 1, 2].map(|k| lambda + n * block + k * q * n);
         let (corner, rest) = row_state.split_at_mut(n * n);
@@ -60,7 +81,10 @@ impl<T: Real, S: Simd> Cell<'_, T, S> {
         let (phi, rest) = rest.split_at_mut(n * n);
         let (scratch, mixed) = rest.split_at_mut(n * n);
         let (along, psi) = column_state.split_at_mut(n * n);
-        let (half, quarter) = (splat::<T, S>(self.simd, 0.5), splat::<T, S>(self.simd, 0.25));
+        let (half, quarter) = (
+            splat::<T, S>(self.simd, 0.5),
+            splat::<T, S>(self.simd, 0.25),
+        );
         macro_rules! entries {
             (|$i:ident, $j:ident, $at:ident| $body:expr) => {
                 for $i in 0..n {
@@ -72,18 +96,23 @@ impl<T: Real, S: Simd> Cell<'_, T, S> {
             };
         }
 
-        let eta = splat::<T, S>(self.simd, 1.0) + total::<T, S>(self.simd, self.shape, self.x, corner);
-        let (rise_down, rise_along) =
-            (total::<T, S>(self.simd, self.shape, self.x, down), total::<T, S>(self.simd, self.shape, self.x, along));
+        let eta =
+            splat::<T, S>(self.simd, 1.0) + total::<T, S>(self.simd, self.shape, self.x, corner);
+        let (rise_down, rise_along) = (
+            total::<T, S>(self.simd, self.shape, self.x, down),
+            total::<T, S>(self.simd, self.shape, self.x, along),
+        );
         let (mean_down, mean_along) = (eta + half * rise_down, eta + half * rise_along);
 
         entries!(|i, j, at| mixed[at] = corner[at] + half * (down[at] + along[at]));
         entries!(|i, j, at| scratch[at] = self.left(lambda, mixed, i, j));
-        entries!(|i, j, at| mixed[at] =
-            self.right(lambda, scratch, i, j) - self.source(b, b, i, j) * (mean_down + half * rise_along));
-        entries!(|i, j, at| scratch[at] = self.left(decay, psi, i, j) + self.source(phi1, b, i, j) * mean_along);
+        entries!(|i, j, at| mixed[at] = self.right(lambda, scratch, i, j)
+            - self.source(b, b, i, j) * (mean_down + half * rise_along));
+        entries!(|i, j, at| scratch[at] =
+            self.left(decay, psi, i, j) + self.source(phi1, b, i, j) * mean_along);
         entries!(|i, j, at| (psi[at], mixed[at]) = (psi[at] + scratch[at], mixed[at] + scratch[at]));
-        entries!(|i, j, at| scratch[at] = self.right(decay, phi, i, j) + self.source(b, phi1, i, j) * mean_down);
+        entries!(|i, j, at| scratch[at] =
+            self.right(decay, phi, i, j) + self.source(b, phi1, i, j) * mean_down);
         entries!(|i, j, at| (phi[at], mixed[at]) = (phi[at] + scratch[at], mixed[at] + scratch[at]));
 
         let predicted = total::<T, S>(self.simd, self.shape, self.x, mixed);
@@ -92,7 +121,8 @@ impl<T: Real, S: Simd> Cell<'_, T, S> {
             let more_psi = self.source(phi2, b, i, j) * (rise_down + half * predicted);
             let more_phi = self.source(b, phi2, i, j) * (rise_along + half * predicted);
             let change = mixed[at]
-                + quarter * (self.right(lambda, scratch, i, j) - self.source(b, b, i, j) * predicted)
+                + quarter
+                    * (self.right(lambda, scratch, i, j) - self.source(b, b, i, j) * predicted)
                 + more_psi
                 + more_phi;
             psi[at] += more_psi;
@@ -109,7 +139,8 @@ impl<T: Real, S: Simd> Cell<'_, T, S> {
         let Shape { states, block, .. } = self.shape;
         let mut sum = splat::<T, S>(self.simd, 0.0);
         for k in 0..block {
-            sum = self.x[blocks + i * block + k].mul_add(matrix[(i - i % block + k) * states + j], sum);
+            sum = self.x[blocks + i * block + k]
+                .mul_add(matrix[(i - i % block + k) * states + j], sum);
         }
         sum
     }
@@ -120,7 +151,8 @@ impl<T: Real, S: Simd> Cell<'_, T, S> {
         let Shape { states, block, .. } = self.shape;
         let mut sum = splat::<T, S>(self.simd, 0.0);
         for k in 0..block {
-            sum = self.y[blocks + j * block + k].mul_add(matrix[i * states + j - j % block + k], sum);
+            sum =
+                self.y[blocks + j * block + k].mul_add(matrix[i * states + j - j % block + k], sum);
         }
         sum
     }
@@ -128,11 +160,16 @@ impl<T: Real, S: Simd> Cell<'_, T, S> {
     /// An entry of `sum_p,r G[p][r] u[p] v[r]'`, for the vectors at these offsets of the two tables.
     #[inline(always)]
     fn source(&self, u: usize, v: usize, i: usize, j: usize) -> Vector<T, S> {
-        let Shape { components: q, states, .. } = self.shape;
+        let Shape {
+            components: q,
+            states,
+            ..
+        } = self.shape;
         let mut sum = splat::<T, S>(self.simd, 0.0);
         for p in 0..q {
             for r in 0..q {
-                sum = (self.g[p * q + r] * self.x[u + p * states + i]).mul_add(self.y[v + r * states + j], sum);
+                sum = (self.g[p * q + r] * self.x[u + p * states + i])
+                    .mul_add(self.y[v + r * states + j], sum);
             }
         }
         sum
@@ -141,7 +178,12 @@ impl<T: Real, S: Simd> Cell<'_, T, S> {
 
 /// `c' matrix c`.
 #[inline(always)]
-fn total<T: Real, S: Simd>(simd: S, shape: Shape, table: &[Vector<T, S>], matrix: &[Vector<T, S>]) -> Vector<T, S> {
+fn total<T: Real, S: Simd>(
+    simd: S,
+    shape: Shape,
+    table: &[Vector<T, S>],
+    matrix: &[Vector<T, S>],
+) -> Vector<T, S> {
     let readout = &table[shape.states * shape.block..][..shape.states];
     let mut sum = splat::<T, S>(simd, 0.0);
     for (&left, row) in readout.iter().zip(matrix.chunks_exact(shape.states)) {

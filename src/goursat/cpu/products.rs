@@ -1,7 +1,10 @@
 //! `G[p][r]` of each cell of a band: inner products of increments, or the RBF's mixed differences.
 //! And the reverse.
 
-#![allow(clippy::needless_range_loop, reason = "the loops index several arrays and must unroll")]
+#![allow(
+    clippy::needless_range_loop,
+    reason = "the loops index several arrays and must unroll"
+)]
 
 use fearless_simd::prelude::*;
 
@@ -15,7 +18,11 @@ pub(super) fn fill<T: Real, S: Simd>(
     differences: &mut [Vector<T, S>],
     out: &mut [Vector<T, S>],
 ) {
-    let fill = match (solver.sweeper.rows, solver.paths.components, solver.paths.letters) {
+    let fill = match (
+        solver.sweeper.rows,
+        solver.paths.components,
+        solver.paths.letters,
+    ) {
         (2, ..) => fill_band::<T, S, 2, 0, 0>,
         (_, 1, 1) => fill_band::<T, S, 4, 1, 1>,
         (_, 1, 2) => fill_band::<T, S, 4, 1, 2>,
@@ -38,14 +45,21 @@ fn fill_band<T: Real, S: Simd, const ROWS: usize, const Q: usize, const M: usize
     simd.vectorize(
         #[inline(always)]
         move || {
-            let (q, m) = if Q == 0 { (solver.paths.components, solver.paths.letters) } else { (Q, M) };
+            let (q, m) = if Q == 0 {
+                (solver.paths.components, solver.paths.letters)
+            } else {
+                (Q, M)
+            };
             let share = splat::<T, S>(simd, (solver.plan.split() as f64).powi(-2));
             for pair in 0..q * q {
                 let (p, r, mut x) = (pair / q, pair % q, [&rows[..m]; ROWS]);
                 for row in 0..ROWS {
                     x[row] = &rows[(row * q + p) * m..][..m];
                 }
-                let (mut columns, cells) = (columns.chunks_exact(q * m), out.chunks_exact_mut(ROWS * q * q));
+                let (mut columns, cells) = (
+                    columns.chunks_exact(q * m),
+                    out.chunks_exact_mut(ROWS * q * q),
+                );
                 if !solver.paths.rbf {
                     for (y, cells) in columns.zip(cells) {
                         let sums = inner_products::<T, S, ROWS>(&x, &y[r * m..][..m]);
@@ -55,9 +69,13 @@ fn fill_band<T: Real, S: Simd, const ROWS: usize, const Q: usize, const M: usize
                     }
                     continue;
                 }
-                let Some(first) = columns.next() else { continue };
+                let Some(first) = columns.next() else {
+                    continue;
+                };
                 let mut left = gaussians::<T, S, ROWS>(simd, &x, &first[r * m..][..m]);
-                for ((y, cells), above) in columns.zip(cells).zip(differences.chunks_exact_mut(q * q)) {
+                for ((y, cells), above) in
+                    columns.zip(cells).zip(differences.chunks_exact_mut(q * q))
+                {
                     let right = gaussians::<T, S, ROWS>(simd, &x, &y[r * m..][..m]);
                     for row in 0..ROWS {
                         let along = right[row] - left[row];
@@ -134,14 +152,19 @@ fn pull_inner_products<T: Real, S: Simd, const ROWS: usize>(
         move || {
             let (q, m) = (solver.paths.components, solver.paths.letters);
             let count = products_bar.len() / (ROWS * q * q);
-            for (pair, letter) in (0..q * q).flat_map(|pair| (0..m).map(move |letter| (pair, letter))) {
+            for (pair, letter) in
+                (0..q * q).flat_map(|pair| (0..m).map(move |letter| (pair, letter)))
+            {
                 let (own, other) = (pair / q * m + letter, pair % q * m + letter);
                 let (mut x, mut x_bar) = ([rows[0]; ROWS], [rows[0]; ROWS]);
                 for row in 0..ROWS {
                     (x[row], x_bar[row]) = (rows[row * q * m + own], rows_bar[row * q * m + own]);
                 }
                 for column in 0..count {
-                    let (at, cells) = (column * q * m + other, &products_bar[column * ROWS * q * q..][..ROWS * q * q]);
+                    let (at, cells) = (
+                        column * q * m + other,
+                        &products_bar[column * ROWS * q * q..][..ROWS * q * q],
+                    );
                     let (y, mut y_bar) = (columns[at], columns_bar[at]);
                     for row in 0..ROWS {
                         x_bar[row] = cells[row * q * q + pair].mul_add(y, x_bar[row]);
@@ -167,10 +190,15 @@ fn pull_gaussians<T: Real, S: Simd, const POINTS: usize>(
     simd.vectorize(
         #[inline(always)]
         move || {
-            let (q, m, zero) = (solver.paths.components, solver.paths.letters, splat::<T, S>(simd, 0.0));
+            let (q, m, zero) = (
+                solver.paths.components,
+                solver.paths.letters,
+                splat::<T, S>(simd, 0.0),
+            );
             let factor = splat::<T, S>(simd, -2.0 * (solver.plan.split() as f64).powi(-2));
             for pair in 0..q * q {
-                let (p, r, mut x, mut left) = (pair / q, pair % q, [&rows[..m]; POINTS], [zero; POINTS]);
+                let (p, r, mut x, mut left) =
+                    (pair / q, pair % q, [&rows[..m]; POINTS], [zero; POINTS]);
                 for point in 0..POINTS {
                     x[point] = &rows[(point * q + p) * m..][..m];
                 }
@@ -178,8 +206,10 @@ fn pull_gaussians<T: Real, S: Simd, const POINTS: usize>(
                     // The cotangents of the differences down a column of cells, then across.
                     let (mut right, y) = ([zero; POINTS], &columns[(column * q + r) * m..][..m]);
                     for row in 0..POINTS - 1 {
-                        let bar =
-                            products_bar.get((column * (POINTS - 1) + row) * q * q + pair).copied().unwrap_or(zero);
+                        let bar = products_bar
+                            .get((column * (POINTS - 1) + row) * q * q + pair)
+                            .copied()
+                            .unwrap_or(zero);
                         (right[row], right[row + 1]) = (right[row] - bar, bar);
                     }
                     let mut slopes = gaussians::<T, S, POINTS>(simd, &x, y);

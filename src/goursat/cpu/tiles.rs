@@ -31,11 +31,19 @@ impl<V: Copy> Side<V> {
         state: usize,
         together: usize,
     ) -> Self {
-        let (count, zero) =
-            (fine.div_ceil(solver.plan.split()).next_multiple_of(together), splat::<T, S>(solver.simd, 0.0));
-        let (lead, width) = (if solver.paths.rbf { together } else { 0 }, solver.paths.width());
-        let (mut vectors, mut tables) =
-            (vec![zero; (lead + count) * width], vec![zero; count * solver.plan.shape.table()]);
+        let (count, zero) = (
+            fine.div_ceil(solver.plan.split())
+                .next_multiple_of(together),
+            splat::<T, S>(solver.simd, 0.0),
+        );
+        let (lead, width) = (
+            if solver.paths.rbf { together } else { 0 },
+            solver.paths.width(),
+        );
+        let (mut vectors, mut tables) = (
+            vec![zero; (lead + count) * width],
+            vec![zero; count * solver.plan.shape.table()],
+        );
         for (offset, out) in (-(lead as isize)..).zip(vectors.chunks_exact_mut(width)) {
             cursor.vectors(solver, offset, out);
         }
@@ -61,10 +69,25 @@ impl<V: Copy> Side<V> {
     ) where
         V: std::ops::Index<usize, Output = T>,
     {
-        let ((path, first), width, table) = (self.cursor.place(lane), solver.paths.width(), solver.plan.shape.table());
-        let at = Stretch { plan: solver.plan, paths: solver.paths, path, first, weight };
-        bars.add_tables(at, self.tables_bar.len() / table, |index, k| self.tables_bar[index * table + k][lane].into());
-        let at = Stretch { first: first - self.lead as isize, ..at };
+        let ((path, first), width, table) = (
+            self.cursor.place(lane),
+            solver.paths.width(),
+            solver.plan.shape.table(),
+        );
+        let at = Stretch {
+            plan: solver.plan,
+            paths: solver.paths,
+            path,
+            first,
+            weight,
+        };
+        bars.add_tables(at, self.tables_bar.len() / table, |index, k| {
+            self.tables_bar[index * table + k][lane].into()
+        });
+        let at = Stretch {
+            first: first - self.lead as isize,
+            ..at
+        };
         bars.add_vectors(at, self.vectors_bar.len() / width, |index, k| {
             self.vectors_bar[index * width + k][lane].into()
         });
@@ -84,11 +107,22 @@ pub(super) struct Record<V> {
 
 impl<T: Real, S: Simd> Solver<'_, T, S> {
     /// Tiles of this many rows and columns after refinement, which start at these places.
-    pub fn tiles(&self, (rows, columns): (usize, usize), x: Cursor, y: Cursor) -> Tiles<Vector<T, S>> {
+    pub fn tiles(
+        &self,
+        (rows, columns): (usize, usize),
+        x: Cursor,
+        y: Cursor,
+    ) -> Tiles<Vector<T, S>> {
         self.simd.vectorize(
             #[inline(always)]
             || Tiles {
-                rows: Side::new(self, x, rows, self.plan.shape.row_state(), self.sweeper.rows),
+                rows: Side::new(
+                    self,
+                    x,
+                    rows,
+                    self.plan.shape.row_state(),
+                    self.sweeper.rows,
+                ),
                 columns: Side::new(self, y, columns, self.plan.shape.column_state(), 1),
             },
         )
@@ -97,11 +131,17 @@ impl<T: Real, S: Simd> Solver<'_, T, S> {
     /// The numbers of one band: in G, in the row states and on the tape.
     fn band_sizes(&self, tiles: &Tiles<Vector<T, S>>) -> [usize; 3] {
         let (shape, height) = (self.plan.shape, self.sweeper.rows);
-        let (rows, columns) =
-            (tiles.rows.states.len() / shape.row_state(), tiles.columns.states.len() / shape.column_state());
+        let (rows, columns) = (
+            tiles.rows.states.len() / shape.row_state(),
+            tiles.columns.states.len() / shape.column_state(),
+        );
         let fine = rows.min(height * self.plan.split());
         let products = columns.div_ceil(self.plan.split()) * height * shape.components.pow(2);
-        [products, fine * shape.row_state(), fine * columns * shape.taped(self.plan.differentiated)]
+        [
+            products,
+            fine * shape.row_state(),
+            fine * columns * shape.taped(self.plan.differentiated),
+        ]
     }
 
     fn band<'a>(
@@ -119,22 +159,45 @@ impl<T: Real, S: Simd> Solver<'_, T, S> {
             products: &record.products[if taped { index * products } else { 0 }..][..products],
             row_tables: &tiles.rows.tables[index * self.sweeper.rows * shape.table()..],
             column_tables: &tiles.columns.tables,
-            tape: if taped { &mut record.tape[index * tape..][..tape * own.len() / states] } else { &mut [] },
+            tape: if taped {
+                &mut record.tape[index * tape..][..tape * own.len() / states]
+            } else {
+                &mut []
+            },
             taped_states: taped && self.plan.differentiated,
             row_state: &mut tiles.rows.states[own],
             column_state: &mut tiles.columns.states,
         }
     }
 
-    pub fn sweep_tiles(&self, tiles: &mut Tiles<Vector<T, S>>, record: &mut Record<Vector<T, S>>, taped: bool) {
+    pub fn sweep_tiles(
+        &self,
+        tiles: &mut Tiles<Vector<T, S>>,
+        record: &mut Record<Vector<T, S>>,
+        taped: bool,
+    ) {
         let ([size, states, tape], zero) = (self.band_sizes(tiles), splat::<T, S>(self.simd, 0.0));
-        let (bands, vectors) = (tiles.rows.states.len().div_ceil(states), self.sweeper.rows * self.paths.width());
-        record.products.resize(record.products.len().max(bands * size), zero);
-        record.tape.resize(record.tape.len().max(bands * tape), zero);
-        let (mut differences, lead) = (vec![zero; if self.paths.rbf { size } else { 0 }], usize::from(self.paths.rbf));
+        let (bands, vectors) = (
+            tiles.rows.states.len().div_ceil(states),
+            self.sweeper.rows * self.paths.width(),
+        );
+        record
+            .products
+            .resize(record.products.len().max(bands * size), zero);
+        record
+            .tape
+            .resize(record.tape.len().max(bands * tape), zero);
+        let (mut differences, lead) = (
+            vec![zero; if self.paths.rbf { size } else { 0 }],
+            usize::from(self.paths.rbf),
+        );
         // With an RBF, the band before the tile leaves the differences along its first point.
         for index in 0..lead + bands {
-            let out = &mut record.products[if taped { index.saturating_sub(lead) * size } else { 0 }..][..size];
+            let out = &mut record.products[if taped {
+                index.saturating_sub(lead) * size
+            } else {
+                0
+            }..][..size];
             products::fill(
                 self,
                 &tiles.rows.vectors[index * vectors..][..vectors],
@@ -156,9 +219,23 @@ impl<T: Real, S: Simd> Solver<'_, T, S> {
         record: &mut Record<Vector<T, S>>,
     ) {
         let ([size, states, _], zero) = (self.band_sizes(tiles), splat::<T, S>(self.simd, 0.0));
-        let (height, width, table) = (self.sweeper.rows, self.paths.width(), self.plan.shape.table());
+        let (height, width, table) = (
+            self.sweeper.rows,
+            self.paths.width(),
+            self.plan.shape.table(),
+        );
         let [mut rows_bar, mut columns_bar] = [&tiles.rows, &tiles.columns].map(|side| {
-            (vec![zero; side.vectors.len()], vec![zero; if self.plan.differentiated { side.tables.len() } else { 0 }])
+            (
+                vec![zero; side.vectors.len()],
+                vec![
+                    zero;
+                    if self.plan.differentiated {
+                        side.tables.len()
+                    } else {
+                        0
+                    }
+                ],
+            )
         });
         let mut products_bar = vec![zero; size];
         for index in (0..tiles.rows.states.len().div_ceil(states)).rev() {
@@ -166,15 +243,31 @@ impl<T: Real, S: Simd> Solver<'_, T, S> {
                 #[inline(always)]
                 || products_bar.fill(zero),
             );
-            let row_tables = rows_bar.1.get_mut(index * height * table..).unwrap_or_default();
-            let bars = BandBars { products: &mut products_bar, row_tables, column_tables: &mut columns_bar.1 };
+            let row_tables = rows_bar
+                .1
+                .get_mut(index * height * table..)
+                .unwrap_or_default();
+            let bars = BandBars {
+                products: &mut products_bar,
+                row_tables,
+                column_tables: &mut columns_bar.1,
+            };
             sweep(self.simd, self.band(tiles, index, record, true), bars);
             let first = (index * height + tiles.rows.lead.saturating_sub(1)) * width;
             let rows = (&tiles.rows.vectors[first..], &mut rows_bar.0[first..]);
-            products::pull(self, rows, (&tiles.columns.vectors, &mut columns_bar.0), &products_bar);
+            products::pull(
+                self,
+                rows,
+                (&tiles.columns.vectors, &mut columns_bar.0),
+                &products_bar,
+            );
         }
-        for (side, bars) in [(&mut tiles.rows, rows_bar), (&mut tiles.columns, columns_bar)] {
-            (side.vectors_bar, side.tables_bar, side.vectors, side.tables) = (bars.0, bars.1, Vec::new(), Vec::new());
+        for (side, bars) in [
+            (&mut tiles.rows, rows_bar),
+            (&mut tiles.columns, columns_bar),
+        ] {
+            (side.vectors_bar, side.tables_bar, side.vectors, side.tables) =
+                (bars.0, bars.1, Vec::new(), Vec::new());
         }
     }
 }

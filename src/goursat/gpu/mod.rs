@@ -47,9 +47,14 @@ pub(super) fn solve<T: Real>(
     let mut collect = |states: Vec<Vec<T>>| {
         for state in states {
             let count = state.len() / plan.shape.states;
-            values.extend(
-                (0..count).map(|pair| plan.value(state[pair..].iter().step_by(count).map(|&number| number.into()))),
-            );
+            values.extend((0..count).map(|pair| {
+                plan.value(
+                    state[pair..]
+                        .iter()
+                        .step_by(count)
+                        .map(|&number| number.into()),
+                )
+            }));
         }
     };
     for batch in sweep.batches(pairs, gpu.capacity::<T>()) {
@@ -61,21 +66,49 @@ pub(super) fn solve<T: Real>(
 }
 
 impl<'a> Sweep<'a> {
-    fn new<T: Real>(gpu: &'a Gpu, plan: &'a Plan, paths: &'a Lifted, reverse: bool) -> Result<Self> {
-        let tuning = Tuning::new(plan.shape, plan.refine, paths, gpu.software, reverse.then_some(plan.differentiated));
-        let sequel = if reverse { tuning.reverse_sweep(T::PRECISION) } else { tuning.last_column(T::PRECISION) };
-        let (sweep, sequel) = (gpu.pipeline(&tuning.sweep(T::PRECISION))?, gpu.pipeline(&sequel)?);
-        Ok(Self { gpu, plan, paths, tuning, passes: plan.most_passes(paths, T::PRECISION), sweep, sequel })
+    fn new<T: Real>(
+        gpu: &'a Gpu,
+        plan: &'a Plan,
+        paths: &'a Lifted,
+        reverse: bool,
+    ) -> Result<Self> {
+        let tuning = Tuning::new(
+            plan.shape,
+            plan.refine,
+            paths,
+            gpu.software,
+            reverse.then_some(plan.differentiated),
+        );
+        let sequel = if reverse {
+            tuning.reverse_sweep(T::PRECISION)
+        } else {
+            tuning.last_column(T::PRECISION)
+        };
+        let (sweep, sequel) = (
+            gpu.pipeline(&tuning.sweep(T::PRECISION))?,
+            gpu.pipeline(&sequel)?,
+        );
+        Ok(Self {
+            gpu,
+            plan,
+            paths,
+            tuning,
+            passes: plan.most_passes(paths, T::PRECISION),
+            sweep,
+            sequel,
+        })
     }
 
     fn batches<'p>(&self, pairs: &'p [Pair], capacity: usize) -> impl Iterator<Item = Batch<'p>> {
-        pairs.chunk_by(|&a, &b| self.paths.size_class(a) == self.paths.size_class(b)).flat_map(move |mut rest| {
-            std::iter::from_fn(move || {
-                let batch = (!rest.is_empty()).then(|| Batch::largest(self, rest, capacity))?;
-                rest = &rest[batch.pairs.len()..];
-                Some(batch)
+        pairs
+            .chunk_by(|&a, &b| self.paths.size_class(a) == self.paths.size_class(b))
+            .flat_map(move |mut rest| {
+                std::iter::from_fn(move || {
+                    let batch = (!rest.is_empty()).then(|| Batch::largest(self, rest, capacity))?;
+                    rest = &rest[batch.pairs.len()..];
+                    Some(batch)
+                })
             })
-        })
     }
 
     /// The columns after the last, before refinement. Gradients take the readout as one.
@@ -92,17 +125,29 @@ impl<'a> Sweep<'a> {
         cell_share: f64,
         recorder: &mut Recorder<'_, T>,
     ) -> Result<()> {
-        let (down, across) = (job.rows.div_ceil(job.tile_rows), job.columns.div_ceil(job.tile_columns));
+        let (down, across) = (
+            job.rows.div_ceil(job.tile_rows),
+            job.columns.div_ceil(job.tile_columns),
+        );
         for count in 0..down + across - 1 {
-            let diagonal = if reverse { down + across - 2 - count } else { count };
+            let diagonal = if reverse {
+                down + across - 2 - count
+            } else {
+                count
+            };
             let first_tile = (diagonal + 1).saturating_sub(across);
             let tiles = down.min(diagonal + 1) - first_tile;
-            let cells =
-                f64::from(job.rows) * f64::from(job.columns) * f64::from(tiles) / f64::from(down) / f64::from(across);
+            let cells = f64::from(job.rows) * f64::from(job.columns) * f64::from(tiles)
+                / f64::from(down)
+                / f64::from(across);
             recorder.count(cells * cell_share);
             recorder.dispatch(Dispatch {
                 pipeline: if reverse { &self.sequel } else { &self.sweep },
-                job: Job { diagonal, first_tile, ..job },
+                job: Job {
+                    diagonal,
+                    first_tile,
+                    ..job
+                },
                 buffers,
                 invocations: (tiles * job.pairs) as usize,
                 multiply_adds: cells * f64::from(job.pairs) * self.cell_work(),
@@ -112,7 +157,12 @@ impl<'a> Sweep<'a> {
     }
 
     /// The input buffer of a panel, and the job that describes it.
-    fn upload<T: Real>(&self, batch: &Batch<'_>, rows: &Range<usize>, columns: &Range<usize>) -> Result<(Buffer, Job)> {
+    fn upload<T: Real>(
+        &self,
+        batch: &Batch<'_>,
+        rows: &Range<usize>,
+        columns: &Range<usize>,
+    ) -> Result<(Buffer, Job)> {
         let (input, job) = batch.input::<T>(self, rows, columns);
         Ok((self.gpu.upload(&input)?, job))
     }
@@ -126,14 +176,17 @@ impl<'a> Sweep<'a> {
     /// enough that few pairs still give many invocations.
     fn tile(&self, pairs: usize, rows: usize, columns: usize) -> (usize, usize) {
         let across = self.in_flight().div_ceil(pairs);
-        let (mut strips, mut width) =
-            (rows.div_ceil(across).div_ceil(self.tuning.rows), columns.div_ceil(across).max(columns.min(8)));
+        let (mut strips, mut width) = (
+            rows.div_ceil(across).div_ceil(self.tuning.rows),
+            columns.div_ceil(across).max(columns.min(8)),
+        );
         let trips = self.tuning.column_trips(self.passes);
         let most_work = if self.gpu.software { 2e9 } else { 2e10 };
         let too_large = |strips: usize, width: usize| {
             let height = strips * self.tuning.rows;
             let invocations = pairs * rows.div_ceil(height).min(columns.div_ceil(width));
-            strips * (width + 3) * trips > TRIPS || (invocations * height * width) as f64 * self.cell_work() > most_work
+            strips * (width + 3) * trips > TRIPS
+                || (invocations * height * width) as f64 * self.cell_work() > most_work
         };
         while (strips, width) != (1, 1) && too_large(strips, width) {
             if strips > 1 && strips * self.tuning.rows * 4 > width || width == 1 {
@@ -160,7 +213,13 @@ impl<'a> Sweep<'a> {
             let row_state = gpu.zeros::<T>(batch.row_numbers(shape))?;
             for (columns, column_state) in pieces(batch.columns, batch.panel).zip(&column_states) {
                 let (input, job) = self.upload::<T>(batch, &rows, &columns)?;
-                self.record_panel(job, [&input, &row_state, column_state], false, cell_share, recorder)?;
+                self.record_panel(
+                    job,
+                    [&input, &row_state, column_state],
+                    false,
+                    cell_share,
+                    recorder,
+                )?;
                 if columns.end == batch.columns {
                     for rows in pieces(rows.len(), TRIPS / self.tuning.row_trips()) {
                         recorder.dispatch(Dispatch {

@@ -43,18 +43,39 @@ pub(super) struct Tuning {
 }
 
 impl Tuning {
-    pub fn new(shape: Shape, refine: u32, paths: &Lifted, software: bool, taped_states: Option<bool>) -> Self {
+    pub fn new(
+        shape: Shape,
+        refine: u32,
+        paths: &Lifted,
+        software: bool,
+        taped_states: Option<bool>,
+    ) -> Self {
         // A cell in reverse is several times the code, and its loads and stores are slow to compile.
-        let work = shape.work() * taped_states.map_or(1.0, |states| if states { 12.0 } else { 5.0 });
+        let work =
+            shape.work() * taped_states.map_or(1.0, |states| if states { 12.0 } else { 5.0 });
         let hold_state = shape.row_state() <= 32 && work <= 1200.0;
-        let hold_tables = hold_state && shape.table() <= 64 && (0..paths.len()).all(|path| paths.is_even(path));
+        let hold_tables =
+            hold_state && shape.table() <= 64 && (0..paths.len()).all(|path| paths.is_even(path));
         // Loads are dear in software, and on hardware it is registers that are scarce.
         let (registers, code) = if software { (128, 1200.0) } else { (16, 600.0) };
-        let fits = |rows: &usize| hold_state && rows * shape.row_state() <= registers && *rows as f64 * work <= code;
+        let fits = |rows: &usize| {
+            hold_state && rows * shape.row_state() <= registers && *rows as f64 * work <= code
+        };
         let several = shape.stencil != Stencil::PredictorCorrector;
-        let rows =
-            [16, 8, 4, 2].into_iter().find(|rows| several && fits(rows) && (software || *rows <= 8)).unwrap_or(1);
-        Self { shape, letters: paths.letters, rbf: paths.rbf, refine, rows, hold_state, hold_tables, taped_states }
+        let rows = [16, 8, 4, 2]
+            .into_iter()
+            .find(|rows| several && fits(rows) && (software || *rows <= 8))
+            .unwrap_or(1);
+        Self {
+            shape,
+            letters: paths.letters,
+            rbf: paths.rbf,
+            refine,
+            rows,
+            hold_state,
+            hold_tables,
+            taped_states,
+        }
     }
 
     /// The rows of a strip before refinement.
@@ -64,16 +85,25 @@ impl Tuning {
 
     /// The numbers of a cell on the tape.
     pub fn taped(&self) -> usize {
-        self.taped_states.map_or(0, |states| self.shape.components.pow(2) + self.shape.taped(states))
+        self.taped_states.map_or(0, |states| {
+            self.shape.components.pow(2) + self.shape.taped(states)
+        })
     }
 
     /// The cotangents of a strip, and of a column: those of its vectors, then of its tables.
     pub fn bars(&self) -> [usize; 2] {
         let (width, table) = (
             self.shape.components * self.letters,
-            if self.taped_states == Some(true) { self.shape.table() } else { 0 },
+            if self.taped_states == Some(true) {
+                self.shape.table()
+            } else {
+                0
+            },
         );
-        [self.points() * width + self.coarse_rows() * table, (1 + usize::from(self.rbf)) * width + table]
+        [
+            self.points() * width + self.coarse_rows() * table,
+            (1 + usize::from(self.rbf)) * width + table,
+        ]
     }
 
     pub fn points(&self) -> usize {
@@ -86,7 +116,13 @@ impl Tuning {
     }
 
     fn unrolls_block(&self) -> bool {
-        self.hold_state || self.shape.block <= if self.shape.stencil == Stencil::PredictorCorrector { 32 } else { 2 }
+        self.hold_state
+            || self.shape.block
+                <= if self.shape.stencil == Stencil::PredictorCorrector {
+                    32
+                } else {
+                    2
+                }
     }
 
     fn unrolls_letters(&self) -> bool {
@@ -101,20 +137,44 @@ impl Tuning {
     }
 
     fn variant(&self, precision: Precision, stage: &[&'static str]) -> Variant {
-        let Shape { stencil, components, states, block } = self.shape;
+        let Shape {
+            stencil,
+            components,
+            states,
+            block,
+        } = self.shape;
         let grid = include_str!("../../../shaders/grid.wgsl");
         let variant = match stencil {
             Stencil::Collocation { nodes } => {
                 let solve = match nodes {
-                    _ if self.shape.iterates() => include_str!("../../../shaders/solve_passes.wgsl"),
+                    _ if self.shape.iterates() => {
+                        include_str!("../../../shaders/solve_passes.wgsl")
+                    }
                     1 => include_str!("../../../shaders/solve_one.wgsl"),
                     _ => include_str!("../../../shaders/solve_two.wgsl"),
                 };
-                let files = [&[grid, include_str!("../../../shaders/collocation.wgsl"), solve], stage].concat();
-                Variant::new(precision, &files).bound("NODES", nodes, true).bound("SQUARE", nodes * nodes, true)
+                let files = [
+                    &[
+                        grid,
+                        include_str!("../../../shaders/collocation.wgsl"),
+                        solve,
+                    ],
+                    stage,
+                ]
+                .concat();
+                Variant::new(precision, &files)
+                    .bound("NODES", nodes, true)
+                    .bound("SQUARE", nodes * nodes, true)
             }
             Stencil::PredictorCorrector => {
-                let files = [&[grid, include_str!("../../../shaders/predictor_corrector.wgsl")], stage].concat();
+                let files = [
+                    &[
+                        grid,
+                        include_str!("../../../shaders/predictor_corrector.wgsl"),
+                    ],
+                    stage,
+                ]
+                .concat();
                 Variant::new(precision, &files).bound("SQUARE", states * states, self.hold_state)
             }
         };
@@ -131,10 +191,29 @@ impl Tuning {
             .size("ROW_STATE", self.shape.row_state())
             .size("COLUMN_STATE", self.shape.column_state())
             .size("TABLE", self.shape.table())
-            .bound("HELD_ROWS", held(self.hold_state, self.rows * self.shape.row_state()), true)
-            .bound("HELD_COLUMN", held(self.hold_state, self.shape.column_state()), true)
-            .bound("HELD_TABLE", held(self.hold_tables, self.shape.table()), true)
-            .bound("HELD_POINTS", held(self.unrolls_letters(), self.points() * components * self.letters), true)
+            .bound(
+                "HELD_ROWS",
+                held(self.hold_state, self.rows * self.shape.row_state()),
+                true,
+            )
+            .bound(
+                "HELD_COLUMN",
+                held(self.hold_state, self.shape.column_state()),
+                true,
+            )
+            .bound(
+                "HELD_TABLE",
+                held(self.hold_tables, self.shape.table()),
+                true,
+            )
+            .bound(
+                "HELD_POINTS",
+                held(
+                    self.unrolls_letters(),
+                    self.points() * components * self.letters,
+                ),
+                true,
+            )
             .flag("HOLD_STATE", self.hold_state)
             .flag("HOLD_TABLES", self.hold_tables)
             .flag("HOLD_POINTS", self.unrolls_letters())
@@ -150,7 +229,10 @@ impl Tuning {
     pub fn sweep(&self, precision: Precision) -> Variant {
         self.variant(
             precision,
-            &[include_str!("../../../shaders/products.wgsl"), include_str!("../../../shaders/sweep.wgsl")],
+            &[
+                include_str!("../../../shaders/products.wgsl"),
+                include_str!("../../../shaders/sweep.wgsl"),
+            ],
         )
     }
 
@@ -164,16 +246,36 @@ impl Tuning {
     }
 
     pub fn last_column(&self, precision: Precision) -> Variant {
-        let plain = Self { rows: 1, hold_state: false, hold_tables: false, rbf: false, refine: 0, ..*self };
-        plain.variant(precision, &[include_str!("../../../shaders/last_column.wgsl")])
+        let plain = Self {
+            rows: 1,
+            hold_state: false,
+            hold_tables: false,
+            rbf: false,
+            refine: 0,
+            ..*self
+        };
+        plain.variant(
+            precision,
+            &[include_str!("../../../shaders/last_column.wgsl")],
+        )
     }
 
     /// A bound on the loop trips for one column of a strip.
     pub fn column_trips(&self, passes: usize) -> usize {
-        let Shape { stencil, components: q, states, block } = self.shape;
+        let Shape {
+            stencil,
+            components: q,
+            states,
+            block,
+        } = self.shape;
         // A loop that stays a loop takes one trip more than its count.
-        let over =
-            |count: usize, unrolled: bool, body: usize| if unrolled { count * body } else { (count + 1) * (body + 1) };
+        let over = |count: usize, unrolled: bool, body: usize| {
+            if unrolled {
+                count * body
+            } else {
+                (count + 1) * (body + 1)
+            }
+        };
         let over_components = |body| over(q, self.unrolls_components(), body);
         let over_block = |body| over(block, self.unrolls_block(), body);
         let over_states = over(states, self.hold_state, 0);
@@ -184,42 +286,87 @@ impl Tuning {
                 over_states
                     + over_components(over_states + over_components(0) + 1)
                     + solve
-                    + over(states / block, self.hold_state, advance + over_components(advance))
+                    + over(
+                        states / block,
+                        self.hold_state,
+                        advance + over_components(advance),
+                    )
             }
             Stencil::PredictorCorrector => {
-                7 * over(states * states, self.hold_state, over_block(0) + over_components(over_components(0)))
-                    + 7 * over(states * states, self.hold_state, 0)
+                7 * over(
+                    states * states,
+                    self.hold_state,
+                    over_block(0) + over_components(over_components(0)),
+                ) + 7 * over(states * states, self.hold_state, 0)
             }
         };
         let forward =
-            1 + over_components(over_components(over(self.letters, self.unrolls_letters(), 0))) + self.rows * cell;
-        if self.taped_states.is_some() { 4 * forward + self.rows * (2 * self.taped() + 4) } else { forward }
+            1 + over_components(over_components(over(
+                self.letters,
+                self.unrolls_letters(),
+                0,
+            ))) + self.rows * cell;
+        if self.taped_states.is_some() {
+            4 * forward + self.rows * (2 * self.taped() + 4)
+        } else {
+            forward
+        }
     }
 
     /// A bound on the loop trips for one row of the last column.
     pub fn row_trips(&self) -> usize {
-        let Shape { components, states, block, .. } = self.shape;
+        let Shape {
+            components,
+            states,
+            block,
+            ..
+        } = self.shape;
         (states + 2) * (states.max(block) + 4 + 2 * components * crate::goursat::plan::MOST_NODES)
     }
 }
 
 #[test]
 fn every_kind_of_variant_translates_and_matches_the_host() {
-    let stencils = (1..=8).map(|nodes| Stencil::Collocation { nodes }).chain([Stencil::PredictorCorrector]);
+    let stencils = (1..=8)
+        .map(|nodes| Stencil::Collocation { nodes })
+        .chain([Stencil::PredictorCorrector]);
     let kernel = crate::VolterraKernel::classical();
     for stencil in stencils {
         for (index, (components, states, block, letters)) in
-            [(1, 1, 1, 3), (1, 2, 2, 2), (2, 8, 1, 3), (5, 12, 12, 40)].into_iter().enumerate()
+            [(1, 1, 1, 3), (1, 2, 2, 2), (2, 8, 1, 3), (5, 12, 12, 40)]
+                .into_iter()
+                .enumerate()
         {
-            for (precision, software) in [(Precision::F32, false), (Precision::F32, true), (Precision::F64, false)] {
-                let mut paths = Lifted::new(&kernel, crate::StaticKernel::Linear, letters, true, &[]);
+            for (precision, software) in [
+                (Precision::F32, false),
+                (Precision::F32, true),
+                (Precision::F64, false),
+            ] {
+                let mut paths =
+                    Lifted::new(&kernel, crate::StaticKernel::Linear, letters, true, &[]);
                 paths.rbf = (index % 2 == 0) != software;
-                let tuning =
-                    Tuning::new(Shape { stencil, components, states, block }, index as u32 % 3, &paths, software, None);
+                let tuning = Tuning::new(
+                    Shape {
+                        stencil,
+                        components,
+                        states,
+                        block,
+                    },
+                    index as u32 % 3,
+                    &paths,
+                    software,
+                    None,
+                );
                 crate::device::shader::check(&tuning.sweep(precision), Job::LAYOUT);
                 crate::device::shader::check(&tuning.last_column(precision), Job::LAYOUT);
                 if stencil != Stencil::PredictorCorrector && tuning.shape.nodes() <= 3 {
-                    let taped = Tuning::new(tuning.shape, tuning.refine, &paths, software, Some(index != 1));
+                    let taped = Tuning::new(
+                        tuning.shape,
+                        tuning.refine,
+                        &paths,
+                        software,
+                        Some(index != 1),
+                    );
                     crate::device::shader::check(&taped.sweep(precision), Job::LAYOUT);
                     crate::device::shader::check(&taped.reverse_sweep(precision), Job::LAYOUT);
                 }

@@ -83,7 +83,14 @@ named!(
     Drop = "drop",
     Interpolate = "interpolate"
 );
-named!(DateOrder, "date order", DayFirst = "dmy", MonthFirst = "mdy", YearFirst = "ymd", NoDates = "none");
+named!(
+    DateOrder,
+    "date order",
+    DayFirst = "dmy",
+    MonthFirst = "mdy",
+    YearFirst = "ymd",
+    NoDates = "none"
+);
 named!(Decimal, "decimal mark", Point = "point", Comma = "comma");
 named!(
     TimeUnit,
@@ -169,19 +176,28 @@ impl Reader {
     /// The columns that are channels, in this order. Default: all but the id and the time.
     #[must_use]
     pub fn columns(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { columns: Some(names.into_iter().map(Into::into).collect()), ..self }
+        Self {
+            columns: Some(names.into_iter().map(Into::into).collect()),
+            ..self
+        }
     }
 
     /// Columns to leave out.
     #[must_use]
     pub fn ignore_columns(self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        Self { ignore_columns: names.into_iter().map(Into::into).collect(), ..self }
+        Self {
+            ignore_columns: names.into_iter().map(Into::into).collect(),
+            ..self
+        }
     }
 
     /// Reads `.npy` arrays as (paths, channels, points), which is sktime's layout.
     #[must_use]
     pub fn channels_first(self, channels_first: bool) -> Self {
-        Self { channels_first, ..self }
+        Self {
+            channels_first,
+            ..self
+        }
     }
 
     /// What becomes of missing values. Default: they are refused.
@@ -193,13 +209,18 @@ impl Reader {
     /// Reads a file. Errors start with its name.
     pub fn read_file(&self, path: impl AsRef<std::path::Path>) -> Result<Dataset> {
         let path = path.as_ref();
-        let bytes = std::fs::read(path).map_err(|cause| Error::io(format_args!("read {}", path.display()), cause))?;
-        self.read_bytes(&bytes).map_err(|error| error.at(path.display()))
+        let bytes = std::fs::read(path)
+            .map_err(|cause| Error::io(format_args!("read {}", path.display()), cause))?;
+        self.read_bytes(&bytes)
+            .map_err(|error| error.at(path.display()))
     }
 
     /// Reads the content of a file.
     pub fn read_bytes(&self, bytes: &[u8]) -> Result<Dataset> {
-        for (name, value) in [("time step (--dt)", self.dt), ("time scale (--time-scale)", self.time_scale)] {
+        for (name, value) in [
+            ("time step (--dt)", self.dt),
+            ("time scale (--time-scale)", self.time_scale),
+        ] {
             ensure!(
                 value.is_none_or(|value| value > 0.0 && value.is_finite()),
                 Usage,
@@ -284,23 +305,44 @@ impl Dataset {
 impl fmt::Display for Dataset {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let lengths = self.paths.iter().map(|path| path.len());
-        let (shortest, longest) = (lengths.clone().min().unwrap_or(0), lengths.max().unwrap_or(0));
-        let points = if shortest == longest { longest.to_string() } else { format!("{shortest}..{longest}") };
-        write!(f, "{} paths x {points} points x {} channels", self.paths.len(), self.paths.channels())?;
-        if self.roles.is_empty() { Ok(()) } else { write!(f, " ({})", self.roles.join("; ")) }
+        let (shortest, longest) = (
+            lengths.clone().min().unwrap_or(0),
+            lengths.max().unwrap_or(0),
+        );
+        let points = if shortest == longest {
+            longest.to_string()
+        } else {
+            format!("{shortest}..{longest}")
+        };
+        write!(
+            f,
+            "{} paths x {points} points x {} channels",
+            self.paths.len(),
+            self.paths.channels()
+        )?;
+        if self.roles.is_empty() {
+            Ok(())
+        } else {
+            write!(f, " ({})", self.roles.join("; "))
+        }
     }
 }
 
 /// A user's text for a message: quoted, with control characters escaped, and not too long.
 fn quoted(text: &str) -> String {
     let head: String = text.chars().take(40).collect();
-    format!("{head:?}{}", if head.len() < text.len() { "..." } else { "" })
+    format!(
+        "{head:?}{}",
+        if head.len() < text.len() { "..." } else { "" }
+    )
 }
 
 /// Reads a kernel from a file that holds its JSON description or its short form.
 pub fn read_kernel(path: impl AsRef<std::path::Path>) -> Result<crate::VolterraKernel> {
     let path = path.as_ref();
-    let bytes =
-        std::fs::read(path).map_err(|cause| Error::io(format_args!("read the kernel {}", path.display()), cause))?;
-    text::decode(&bytes, None, &mut Vec::new()).and_then(|text| text.parse()).map_err(|error| error.at(path.display()))
+    let bytes = std::fs::read(path)
+        .map_err(|cause| Error::io(format_args!("read the kernel {}", path.display()), cause))?;
+    text::decode(&bytes, None, &mut Vec::new())
+        .and_then(|text| text.parse())
+        .map_err(|error| error.at(path.display()))
 }

@@ -9,7 +9,9 @@ use crate::error::{ensure, error};
 
 /// The lines that are neither blank nor comments, with their numbers.
 fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
-    (1..).zip(text.lines().map(str::trim)).filter(|(_, line)| !line.is_empty() && !line.starts_with(['#', '%']))
+    (1..)
+        .zip(text.lines().map(str::trim))
+        .filter(|(_, line)| !line.is_empty() && !line.starts_with(['#', '%']))
 }
 
 fn is_data_tag(line: &str) -> bool {
@@ -18,7 +20,10 @@ fn is_data_tag(line: &str) -> bool {
 
 pub(super) fn recognizes(text: &str) -> bool {
     lines(text).take(100).any(|(_, line)| {
-        is_data_tag(line) || line.get(..12).is_some_and(|tag| tag.eq_ignore_ascii_case("@problemname"))
+        is_data_tag(line)
+            || line
+                .get(..12)
+                .is_some_and(|tag| tag.eq_ignore_ascii_case("@problemname"))
     })
 }
 
@@ -27,7 +32,9 @@ struct Tags<'a>(HashMap<String, Vec<&'a str>>);
 
 impl Tags<'_> {
     fn flag(&self, name: &str) -> Result<bool> {
-        let Some(words) = self.0.get(name) else { return Ok(false) };
+        let Some(words) = self.0.get(name) else {
+            return Ok(false);
+        };
         words
             .first()
             .and_then(|word| word.to_ascii_lowercase().parse().ok())
@@ -44,11 +51,22 @@ impl Tags<'_> {
             return Ok(None);
         }
         let label = fields.pop().unwrap_or_default();
-        let classes = self.0.get("classlabel").and_then(|words| words.get(1..)).unwrap_or_default();
+        let classes = self
+            .0
+            .get("classlabel")
+            .and_then(|words| words.get(1..))
+            .unwrap_or_default();
         let same = |class: &&str| {
-            class.eq_ignore_ascii_case(label) || class.parse::<f64>().is_ok_and(|number| Ok(number) == label.parse())
+            class.eq_ignore_ascii_case(label)
+                || class
+                    .parse::<f64>()
+                    .is_ok_and(|number| Ok(number) == label.parse())
         };
-        let known = if classes.is_empty() { !label.contains(',') } else { classes.iter().any(same) };
+        let known = if classes.is_empty() {
+            !label.contains(',')
+        } else {
+            classes.iter().any(same)
+        };
         ensure!(
             known && !fields.is_empty(),
             Input,
@@ -87,21 +105,36 @@ pub(super) fn read(reader: &Reader, text: &str, data: &mut Dataset) -> Result<()
         "the .ts file has no @data line; put one before the paths"
     );
     let mut lines = lines(text);
-    let head = lines.by_ref().take_while(|(_, line)| !is_data_tag(line)).filter_map(|(_, line)| line.strip_prefix('@'));
+    let head = lines
+        .by_ref()
+        .take_while(|(_, line)| !is_data_tag(line))
+        .filter_map(|(_, line)| line.strip_prefix('@'));
     let tags = Tags(
         head.map(str::split_whitespace)
             .filter_map(|mut words| Some((words.next()?.to_ascii_lowercase(), words.collect())))
             .collect(),
     );
-    ensure!(!tags.0.contains_key("attribute"), Input, "this is an ARFF or .tsf file; convert it to .ts or CSV");
+    ensure!(
+        !tags.0.contains_key("attribute"),
+        Input,
+        "this is an ARFF or .tsf file; convert it to .ts or CSV"
+    );
     let stamped = tags.flag("timestamps")?;
-    let length = if tags.flag("equallength")? { tags.count("serieslength") } else { None };
-    let mut channels = tags.count("dimensions").or(tags.count("dimension")).or(tags.flag("univariate")?.then_some(1));
+    let length = if tags.flag("equallength")? {
+        tags.count("serieslength")
+    } else {
+        None
+    };
+    let mut channels = tags
+        .count("dimensions")
+        .or(tags.count("dimension"))
+        .or(tags.flag("univariate")?.then_some(1));
 
     let (mut cases, mut stamps) = (Vec::new(), Vec::new());
     for (line, text) in lines {
         let mut fields = split(text, ':');
-        data.labels.extend(tags.label(line, &mut fields)?.map(str::to_owned));
+        data.labels
+            .extend(tags.label(line, &mut fields)?.map(str::to_owned));
         let expected = *channels.get_or_insert(fields.len());
         ensure!(
             fields.len() == expected,
@@ -115,7 +148,8 @@ pub(super) fn read(reader: &Reader, text: &str, data: &mut Dataset) -> Result<()
             if !stamped {
                 return value(line, text);
             }
-            let parts = str::strip_prefix(text, '(').and_then(|text| text.strip_suffix(')')?.rsplit_once(','));
+            let parts = str::strip_prefix(text, '(')
+                .and_then(|text| text.strip_suffix(')')?.rsplit_once(','));
             let (stamp, text) = parts.ok_or_else(|| {
                 error!(
                     Input,
@@ -130,9 +164,12 @@ pub(super) fn read(reader: &Reader, text: &str, data: &mut Dataset) -> Result<()
             .into_iter()
             .map(|field| split(field, ',').into_iter().map(&mut item).collect())
             .collect::<Result<_>>()?;
-        if let Some((length, channel)) =
-            length.and_then(|length| Some((length, channels.iter().find(|channel| channel.len() != length)?)))
-        {
+        if let Some((length, channel)) = length.and_then(|length| {
+            Some((
+                length,
+                channels.iter().find(|channel| channel.len() != length)?,
+            ))
+        }) {
             return Err(error!(
                 Input,
                 "line {line}: path {} has a channel of {} points, and @seriesLength is {length}; complete the line, or set @equalLength false",
@@ -140,20 +177,35 @@ pub(super) fn read(reader: &Reader, text: &str, data: &mut Dataset) -> Result<()
                 channel.len()
             ));
         }
-        cases.push(Case { line, channels, first_stamp });
+        cases.push(Case {
+            line,
+            channels,
+            first_stamp,
+        });
     }
 
-    let clock = stamped.then(|| Clock::read(reader, stamps.iter().copied(), Decimal::Point)).transpose()?;
-    data.roles.extend(clock.as_ref().map(|(_, kind)| format!("time: stamps{kind}")));
-    let paths =
-        cases.iter().map(|case| case.interleave(clock.as_ref().map(|(clock, _)| clock))).collect::<Result<Vec<_>>>()?;
+    let clock = stamped
+        .then(|| Clock::read(reader, stamps.iter().copied(), Decimal::Point))
+        .transpose()?;
+    data.roles.extend(
+        clock
+            .as_ref()
+            .map(|(_, kind)| format!("time: stamps{kind}")),
+    );
+    let paths = cases
+        .iter()
+        .map(|case| case.interleave(clock.as_ref().map(|(clock, _)| clock)))
+        .collect::<Result<Vec<_>>>()?;
     assemble(reader, channels.unwrap_or(0), paths.into_iter(), data)
 }
 
 impl Case {
     /// Channels that end early, or lack a time that another has, have missing values there.
     fn interleave(&self, clock: Option<&Clock>) -> Result<RawPath> {
-        let (width, total) = (self.channels.len(), self.channels.iter().map(Vec::len).sum::<usize>());
+        let (width, total) = (
+            self.channels.len(),
+            self.channels.iter().map(Vec::len).sum::<usize>(),
+        );
         let own = clock.map(|clock| clock.times(self.first_stamp..self.first_stamp + total));
         let first = self.channels[0].len();
         let shared = own.as_ref().is_none_or(|own| {
@@ -169,7 +221,10 @@ impl Case {
             }
             times
         });
-        let points = times.as_ref().map_or(self.channels.iter().map(Vec::len).max().unwrap_or(0), Vec::len);
+        let points = times.as_ref().map_or(
+            self.channels.iter().map(Vec::len).max().unwrap_or(0),
+            Vec::len,
+        );
         ensure!(
             points.saturating_mul(width) <= (64 * total).max(1 << 16),
             Input,
@@ -177,9 +232,16 @@ impl Case {
             self.line
         );
         let mut values = vec![f64::NAN; points * width];
-        let entries = self.channels.iter().enumerate().flat_map(|(channel, values)| {
-            values.iter().enumerate().map(move |(point, &value)| (channel, point, value))
-        });
+        let entries = self
+            .channels
+            .iter()
+            .enumerate()
+            .flat_map(|(channel, values)| {
+                values
+                    .iter()
+                    .enumerate()
+                    .map(move |(point, &value)| (channel, point, value))
+            });
         for (stamp, (channel, mut point, value)) in entries.enumerate() {
             if let Some((times, own)) = times.as_ref().zip(own.as_ref()).filter(|_| !shared) {
                 point = times.partition_point(|&time| time < own[stamp]);
@@ -192,6 +254,10 @@ impl Case {
             );
             values[point * width + channel] = value;
         }
-        Ok(RawPath { values, times, lines: vec![self.line] })
+        Ok(RawPath {
+            values,
+            times,
+            lines: vec![self.line],
+        })
     }
 }

@@ -3,7 +3,10 @@
 //! One word and its descendants stay in registers through a run of steps. With memory they
 //! would not fit, and a word's own arithmetic outweighs its loads and stores.
 
-#![allow(clippy::needless_range_loop, reason = "the loops index several arrays and must unroll")]
+#![allow(
+    clippy::needless_range_loop,
+    reason = "the loops index several arrays and must unroll"
+)]
 
 use fearless_simd::prelude::*;
 
@@ -31,20 +34,34 @@ struct Inner<V, const L: usize> {
 impl<V: Copy, const L: usize> Inner<V, L> {
     #[inline(always)]
     fn load(state: &[V], [root, child, _]: [usize; 3]) -> Self {
-        Self { root: state[root], children: state[child..][..L].as_chunks().0[0] }
+        Self {
+            root: state[root],
+            children: state[child..][..L].as_chunks().0[0],
+        }
     }
 }
 
 /// The weights of a word on the next level and on the one after.
 #[inline(always)]
 fn weights<T: Real, S: Simd>(run: &Run<'_, T, S>) -> [Vector<T, S>; 2] {
-    [Vector::<T, S>::splat(run.simd, run.tables[2]), Vector::<T, S>::splat(run.simd, run.tables[4])]
+    [
+        Vector::<T, S>::splat(run.simd, run.tables[2]),
+        Vector::<T, S>::splat(run.simd, run.tables[4]),
+    ]
 }
 
 /// The root's partial sums for the two levels above it.
 #[inline(always)]
-fn root_sums<S: Simd, V: SimdFloat<S>>(weights: [V; 2], root: V, parent: &[V; 3], own: V) -> [V; 2] {
-    [parent[1].mul_add(own, weights[0] * root), parent[2].mul_add(own, weights[1] * root)]
+fn root_sums<S: Simd, V: SimdFloat<S>>(
+    weights: [V; 2],
+    root: V,
+    parent: &[V; 3],
+    own: V,
+) -> [V; 2] {
+    [
+        parent[1].mul_add(own, weights[0] * root),
+        parent[2].mul_add(own, weights[1] * root),
+    ]
 }
 
 pub(super) fn advance<T: Real, S: Simd, const L: usize>(
@@ -56,29 +73,51 @@ pub(super) fn advance<T: Real, S: Simd, const L: usize>(
     run.simd.vectorize(
         #[inline(always)]
         move || {
-            let (compensated, zero, weights) =
-                (T::PRECISION == Precision::F32, Vector::<T, S>::splat(run.simd, T::zero()), weights(run));
+            let (compensated, zero, weights) = (
+                T::PRECISION == Precision::F32,
+                Vector::<T, S>::splat(run.simd, T::zero()),
+                weights(run),
+            );
             let mut z = Inner::<_, L>::load(state, crown.positions);
             // A run's gains are summed first and added once.
-            let (mut gain, mut leaves) = (Inner { root: zero, children: [zero; L] }, [[zero; L]; L]);
-            for (parent, increments) in crown.parent.iter().zip(run.increments.chunks_exact(run.width)) {
+            let (mut gain, mut leaves) = (
+                Inner {
+                    root: zero,
+                    children: [zero; L],
+                },
+                [[zero; L]; L],
+            );
+            for (parent, increments) in crown
+                .parent
+                .iter()
+                .zip(run.increments.chunks_exact(run.width))
+            {
                 let (own, y) = (increments[crown.slot], &increments[..L]);
                 let [first, second] = root_sums(weights, z.root, parent, own);
-                (z.root, gain.root) = (parent[0].mul_add(own, z.root), parent[0].mul_add(own, gain.root));
+                (z.root, gain.root) = (
+                    parent[0].mul_add(own, z.root),
+                    parent[0].mul_add(own, gain.root),
+                );
                 for a in 0..L {
                     let sum = second.mul_add(y[a], weights[0] * z.children[a]);
                     for b in 0..L {
                         leaves[a][b] = sum.mul_add(y[b], leaves[a][b]);
                     }
-                    (z.children[a], gain.children[a]) =
-                        (first.mul_add(y[a], z.children[a]), first.mul_add(y[a], gain.children[a]));
+                    (z.children[a], gain.children[a]) = (
+                        first.mul_add(y[a], z.children[a]),
+                        first.mul_add(y[a], gain.children[a]),
+                    );
                 }
             }
             let [root, child, leaf] = crown.positions;
             if compensated {
                 add_compensated(&mut state[root..], &mut dropped[root..], &[gain.root]);
                 add_compensated(&mut state[child..], &mut dropped[child..], &gain.children);
-                add_compensated(&mut state[leaf..], &mut dropped[leaf..], leaves.as_flattened());
+                add_compensated(
+                    &mut state[leaf..],
+                    &mut dropped[leaf..],
+                    leaves.as_flattened(),
+                );
             } else {
                 state[root] = z.root;
                 state[child..][..L].copy_from_slice(&z.children);
@@ -118,12 +157,21 @@ pub(super) fn retreat<T: Real, S: Simd, const L: usize>(
     run.simd.vectorize(
         #[inline(always)]
         move || {
-            let (nothing, weights, steps) =
-                (Vector::<T, S>::splat(run.simd, -T::zero()), weights(run), crown.parent.len());
-            let (mut z, history) = (Inner::<_, L>::load(state, crown.positions), &mut out.history[..steps * (L + 2)]);
+            let (nothing, weights, steps) = (
+                Vector::<T, S>::splat(run.simd, -T::zero()),
+                weights(run),
+                crown.parent.len(),
+            );
+            let (mut z, history) = (
+                Inner::<_, L>::load(state, crown.positions),
+                &mut out.history[..steps * (L + 2)],
+            );
             let increments = &run.increments[..steps * run.width];
-            for ((parent, increments), sums) in
-                crown.parent.iter().zip(increments.chunks_exact(run.width)).zip(history.chunks_exact_mut(L + 2))
+            for ((parent, increments), sums) in crown
+                .parent
+                .iter()
+                .zip(increments.chunks_exact(run.width))
+                .zip(history.chunks_exact_mut(L + 2))
             {
                 let (own, y) = (increments[crown.slot], &increments[..L]);
                 [sums[L], sums[L + 1]] = root_sums(weights, z.root, parent, own);
@@ -133,24 +181,40 @@ pub(super) fn retreat<T: Real, S: Simd, const L: usize>(
                     z.children[a] = sums[L].mul_add(y[a], z.children[a]);
                 }
             }
-            let (mut bar, [root, child, leaf]) = (Inner::<_, L>::load(out.state, crown.positions), crown.positions);
-            let leaves: [[Vector<T, S>; L]; L] = out.state[leaf..][..L * L].as_chunks().0.as_chunks().0[0];
+            let (mut bar, [root, child, leaf]) = (
+                Inner::<_, L>::load(out.state, crown.positions),
+                crown.positions,
+            );
+            let leaves: [[Vector<T, S>; L]; L] =
+                out.state[leaf..][..L * L].as_chunks().0.as_chunks().0[0];
             for step in (0..steps).rev() {
-                let (parent, parent_bar, sums) =
-                    (&crown.parent[step], &mut out.parent[step], &history[step * (L + 2)..][..L + 2]);
-                let (increments, increments_bar) =
-                    (&increments[step * run.width..], &mut bars.increments[step * run.width..]);
-                let (own, y, y_bar) = (increments[crown.slot], &increments[..L], &mut increments_bar[..L]);
+                let (parent, parent_bar, sums) = (
+                    &crown.parent[step],
+                    &mut out.parent[step],
+                    &history[step * (L + 2)..][..L + 2],
+                );
+                let (increments, increments_bar) = (
+                    &increments[step * run.width..],
+                    &mut bars.increments[step * run.width..],
+                );
+                let (own, y, y_bar) = (
+                    increments[crown.slot],
+                    &increments[..L],
+                    &mut increments_bar[..L],
+                );
                 let mut sums_bar = [bar.root, nothing, nothing];
                 for a in 0..L {
-                    let (mut sum_bar, mut letter_bar) = (nothing, bar.children[a].mul_add(sums[L], y_bar[a]));
+                    let (mut sum_bar, mut letter_bar) =
+                        (nothing, bar.children[a].mul_add(sums[L], y_bar[a]));
                     for b in 0..L {
                         sum_bar = leaves[a][b].mul_add(y[b], sum_bar);
                         letter_bar = leaves[b][a].mul_add(sums[b], letter_bar);
                     }
                     y_bar[a] = sum_bar.mul_add(sums[L + 1], letter_bar);
-                    (sums_bar[1], sums_bar[2]) =
-                        (bar.children[a].mul_add(y[a], sums_bar[1]), sum_bar.mul_add(y[a], sums_bar[2]));
+                    (sums_bar[1], sums_bar[2]) = (
+                        bar.children[a].mul_add(y[a], sums_bar[1]),
+                        sum_bar.mul_add(y[a], sums_bar[2]),
+                    );
                     bar.children[a] = weights[0].mul_add(sum_bar, bar.children[a]);
                 }
                 let mut own_bar = increments_bar[crown.slot];

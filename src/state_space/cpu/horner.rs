@@ -3,7 +3,10 @@
 //! `U[word of components] = Phi[word] Z + sum_p U_parent[word with one more p] y[p]`. With one
 //! component this is Horner's scheme, for all higher levels at once.
 
-#![allow(clippy::needless_range_loop, reason = "the loops index several arrays and must unroll")]
+#![allow(
+    clippy::needless_range_loop,
+    reason = "the loops index several arrays and must unroll"
+)]
 
 use fearless_simd::prelude::*;
 
@@ -66,20 +69,37 @@ fn climb_rows<T: Real, S: Simd, const N: usize>(
     row: usize,
     out: &mut [Vector<T, S>],
 ) {
-    let Run { simd, tables, places, increments, width, .. } = *run;
+    let Run {
+        simd,
+        tables,
+        places,
+        increments,
+        width,
+        ..
+    } = *run;
     let (own, rows) = (index * q * states + row, word.indices * q * states);
-    let (raised, first) = (&run.raised[index * q..][..q], states * (1 + block) + own * (states + 1));
+    let (raised, first) = (
+        &run.raised[index * q..][..q],
+        states * (1 + block) + own * (states + 1),
+    );
     for (step, &place) in places.iter().enumerate() {
-        let (weights, z) = (&tables[place + first..][..N * (states + 1)], &word.history[step * states..][..states]);
+        let (weights, z) = (
+            &tables[place + first..][..N * (states + 1)],
+            &word.history[step * states..][..states],
+        );
         let mut sums = [Vector::<T, S>::splat(simd, -T::zero()); N];
         for s in 0..states {
             for i in 0..N {
-                sums[i] = z[s].mul_add(Vector::<T, S>::splat(simd, weights[i * (states + 1) + s]), sums[i]);
+                sums[i] = z[s].mul_add(
+                    Vector::<T, S>::splat(simd, weights[i * (states + 1) + s]),
+                    sums[i],
+                );
             }
         }
         let y = &increments[step * width + word.slot * q..][..q];
         for p in 0..q {
-            let parent = &word.parent[step * word.parent_rows + raised[p] * q * states + row..][..N];
+            let parent =
+                &word.parent[step * word.parent_rows + raised[p] * q * states + row..][..N];
             for i in 0..N {
                 sums[i] = parent[i].mul_add(y[p], sums[i]);
             }
@@ -99,19 +119,36 @@ pub(super) fn descend<T: Real, S: Simd, const Q: usize, const STATES: usize>(
     run.simd.vectorize(
         #[inline(always)]
         move || {
-            let Run { simd, tables, places, increments, width, raised, .. } = *run;
+            let Run {
+                simd,
+                tables,
+                places,
+                increments,
+                width,
+                raised,
+                ..
+            } = *run;
             let Sizes { q, states, block } = run.sizes.fixed::<Q, STATES>();
-            let (head, matrix, nothing) = (states * (1 + block), q * states, Vector::<T, S>::splat(simd, -T::zero()));
+            let (head, matrix, nothing) = (
+                states * (1 + block),
+                q * states,
+                Vector::<T, S>::splat(simd, -T::zero()),
+            );
             let (rows, stride) = (word.indices * matrix, bars.table_stride);
             let (increments_bar, tables_bar) = (&mut bars.increments[..], &mut bars.tables[..]);
             for (step, &place) in places.iter().enumerate() {
-                let (sums_bar, weights) =
-                    (&sums_bar[step * rows..][..rows], &tables[place + head..][..rows * (states + 1)]);
+                let (sums_bar, weights) = (
+                    &sums_bar[step * rows..][..rows],
+                    &tables[place + head..][..rows * (states + 1)],
+                );
                 let history_bar = &mut out.history[step * states..][..states];
                 for s in 0..states {
                     let mut sum = nothing;
                     for row in 0..rows {
-                        sum = sums_bar[row].mul_add(Vector::<T, S>::splat(simd, weights[row * (states + 1) + s]), sum);
+                        sum = sums_bar[row].mul_add(
+                            Vector::<T, S>::splat(simd, weights[row * (states + 1) + s]),
+                            sum,
+                        );
                     }
                     history_bar[s] = sum;
                 }
@@ -120,8 +157,10 @@ pub(super) fn descend<T: Real, S: Simd, const Q: usize, const STATES: usize>(
                     let y = increments[at];
                     for index in 0..word.indices {
                         let first = step * word.parent_rows + raised[index * q + p] * matrix;
-                        let (parent, parent_bar) =
-                            (&word.parent[first..][..matrix], &mut out.parent[first..][..matrix]);
+                        let (parent, parent_bar) = (
+                            &word.parent[first..][..matrix],
+                            &mut out.parent[first..][..matrix],
+                        );
                         let own = &sums_bar[index * matrix..][..matrix];
                         for row in 0..matrix {
                             parent_bar[row] = own[row].mul_add(y, parent_bar[row]);
@@ -136,17 +175,27 @@ pub(super) fn descend<T: Real, S: Simd, const Q: usize, const STATES: usize>(
             for (row, first) in (0..if tables_bar.is_empty() { 0 } else { rows })
                 .flat_map(|row| (0..states).step_by(4).map(move |first| (row, first)))
             {
-                let (count, mut start) = (if STATES == 0 { (states - first).min(4) } else { STATES }, 0);
+                let (count, mut start) = (
+                    if STATES == 0 {
+                        (states - first).min(4)
+                    } else {
+                        STATES
+                    },
+                    0,
+                );
                 while start < places.len() {
                     let mut sums = [nothing; 4];
                     for step in start..start + together {
-                        let (sum_bar, z) =
-                            (sums_bar[step * rows + row], &word.history[step * states + first..][..count]);
+                        let (sum_bar, z) = (
+                            sums_bar[step * rows + row],
+                            &word.history[step * states + first..][..count],
+                        );
                         for s in 0..count {
                             sums[s] = sum_bar.mul_add(z[s], sums[s]);
                         }
                     }
-                    let weights_bar = &mut tables_bar[start * stride + head + row * (states + 1) + first..][..count];
+                    let weights_bar = &mut tables_bar
+                        [start * stride + head + row * (states + 1) + first..][..count];
                     for s in 0..count {
                         weights_bar[s] += sums[s];
                     }

@@ -42,14 +42,26 @@ impl<'a, T: Real, S: Simd> Pack<'a, T, S> {
     pub fn new(simd: S, shape: &'a Shape<'a>, bundle: &[Track<'_>], tasks: Range<usize>) -> Self {
         let states = shape.sizes.states;
         let values = vec![splat::<T, S>(simd, 0.0); shape.split.width() * states];
-        let mut state =
-            State { dropped: if T::PRECISION == Precision::F32 { values.clone() } else { Vec::new() }, values };
-        let lanes: Vec<_> = tasks.map(|task| (task % bundle.len(), task / bundle.len())).collect();
-        for (lane, &(track, prefix)) in
-            lanes.iter().enumerate().filter(|&(_, &(track, _))| !bundle[track].state.is_empty())
+        let mut state = State {
+            dropped: if T::PRECISION == Precision::F32 {
+                values.clone()
+            } else {
+                Vec::new()
+            },
+            values,
+        };
+        let lanes: Vec<_> = tasks
+            .map(|task| (task % bundle.len(), task / bundle.len()))
+            .collect();
+        for (lane, &(track, prefix)) in lanes
+            .iter()
+            .enumerate()
+            .filter(|&(_, &(track, _))| !bundle[track].state.is_empty())
         {
             shape.for_each_word(prefix, |position, word, _| {
-                for (at, &value) in (position * states..).zip(&bundle[track].state[word * states..][..states]) {
+                for (at, &value) in
+                    (position * states..).zip(&bundle[track].state[word * states..][..states])
+                {
                     state.values[at][lane] = T::narrow(value);
                     if let Some(dropped) = state.dropped.get_mut(at) {
                         dropped[lane] = T::narrow(value - T::narrow(value).into());
@@ -57,7 +69,14 @@ impl<'a, T: Real, S: Simd> Pack<'a, T, S> {
                 }
             });
         }
-        Self { simd, shape, compiled: Compiled::new(shape.plan.system(), shape.split), lanes, state, rows: Vec::new() }
+        Self {
+            simd,
+            shape,
+            compiled: Compiled::new(shape.plan.system(), shape.split),
+            lanes,
+            state,
+            rows: Vec::new(),
+        }
     }
 
     /// The vectors of one step's increments.
@@ -67,9 +86,16 @@ impl<'a, T: Real, S: Simd> Pack<'a, T, S> {
 
     /// For each vector of a step, which number of a track's segment the lane of this prefix takes.
     pub fn sources(&self, prefix: usize) -> impl Iterator<Item = usize> + use<T, S> {
-        let (layout, length, q) = (self.shape.plan.layout, self.shape.split.length, self.shape.sizes.q);
-        let own = (1..=length).map(move |level| prefix / layout.words(length - level) % layout.letters);
-        (0..layout.letters).chain(own).flat_map(move |letter| (0..q).map(move |p| p * layout.letters + letter))
+        let (layout, length, q) = (
+            self.shape.plan.layout,
+            self.shape.split.length,
+            self.shape.sizes.q,
+        );
+        let own =
+            (1..=length).map(move |level| prefix / layout.words(length - level) % layout.letters);
+        (0..layout.letters)
+            .chain(own)
+            .flat_map(move |letter| (0..q).map(move |p| p * layout.letters + letter))
     }
 
     /// Fills `increments` with those of these steps of the turn, and describes their run.
@@ -83,17 +109,29 @@ impl<'a, T: Real, S: Simd> Pack<'a, T, S> {
     where
         'a: 'r,
     {
-        let (width, segment) = (self.width(), self.shape.plan.layout.letters * self.shape.sizes.q);
+        let (width, segment) = (
+            self.width(),
+            self.shape.plan.layout.letters * self.shape.sizes.q,
+        );
         for (lane, &(track, prefix)) in self.lanes.iter().enumerate() {
             let segments = &bundle[track].increments[(turn.first + steps.start) * segment..];
             for (slot, source) in self.sources(prefix).enumerate() {
                 (0..steps.len()).for_each(|step| {
-                    increments[step * width + slot][lane] = T::narrow(segments[step * segment + source])
+                    increments[step * width + slot][lane] =
+                        T::narrow(segments[step * segment + source])
                 });
             }
         }
         let (simd, sizes, raised) = (self.simd, self.shape.sizes, &self.shape.raised);
-        Run { simd, sizes, tables: &turn.tables, places: &turn.places[steps], increments, width, raised }
+        Run {
+            simd,
+            sizes,
+            tables: &turn.tables,
+            places: &turn.places[steps],
+            increments,
+            width,
+            raised,
+        }
     }
 
     /// Takes a turn's steps, and shows `visit` the state before each run.
@@ -105,14 +143,24 @@ impl<'a, T: Real, S: Simd> Pack<'a, T, S> {
         mut visit: impl FnMut(&State<Vector<T, S>>),
     ) {
         let (shape, zero) = (self.shape, splat::<T, S>(self.simd, 0.0));
-        let (mut stack, mut increments) = (vec![zero; shape.stack()], vec![zero; shape.run * self.width()]);
+        let (mut stack, mut increments) = (
+            vec![zero; shape.stack()],
+            vec![zero; shape.run * self.width()],
+        );
         for steps in pieces(turn.places.len(), shape.run) {
             visit(&self.state);
-            let (run, read) = (self.run(bundle, turn, steps.clone(), &mut increments), self.rows.len());
+            let (run, read) = (
+                self.run(bundle, turn, steps.clone(), &mut increments),
+                self.rows.len(),
+            );
             if readout.every {
-                self.rows.resize(read + steps.len() * shape.split.width(), zero);
+                self.rows
+                    .resize(read + steps.len() * shape.split.width(), zero);
             }
-            let State { values: state, dropped } = &mut self.state;
+            let State {
+                values: state,
+                dropped,
+            } = &mut self.state;
             Walk {
                 shape,
                 compiled: &self.compiled,
@@ -131,7 +179,9 @@ impl<'a, T: Real, S: Simd> Pack<'a, T, S> {
         for (step, row) in (first..).zip(self.rows.chunks_exact(own)) {
             for (lane, &(track, prefix)) in self.lanes.iter().enumerate() {
                 let out = &mut bundle[track].out[step * width..][..width];
-                self.shape.for_each_word(prefix, |position, word, _| out[word] = row[position][lane].into());
+                self.shape.for_each_word(prefix, |position, word, _| {
+                    out[word] = row[position][lane].into()
+                });
             }
         }
         self.rows.clear();
@@ -144,7 +194,8 @@ impl<'a, T: Real, S: Simd> Pack<'a, T, S> {
                 #[inline(always)]
                 || {
                     for state in self.state.values.chunks_exact(states) {
-                        self.rows.push(read_state::<T, S>(simd, state, &readout.weights));
+                        self.rows
+                            .push(read_state::<T, S>(simd, state, &readout.weights));
                     }
                 },
             );
@@ -158,7 +209,11 @@ impl<'a, T: Real, S: Simd> Pack<'a, T, S> {
             self.shape.for_each_word(prefix, |position, word, _| {
                 for (at, out) in (position * states..).zip(&mut out[word * states..][..states]) {
                     *out = self.state.values[at][lane].into()
-                        + self.state.dropped.get(at).map_or(0.0, |dropped| dropped[lane].into());
+                        + self
+                            .state
+                            .dropped
+                            .get(at)
+                            .map_or(0.0, |dropped| dropped[lane].into());
                 }
             });
         }

@@ -2,7 +2,10 @@
 //!
 //! `Z <- keep Z + (change Z + sum_p U_parent[p] y[p])`, with compensation in f32.
 
-#![allow(clippy::needless_range_loop, reason = "the loops index several arrays and must unroll")]
+#![allow(
+    clippy::needless_range_loop,
+    reason = "the loops index several arrays and must unroll"
+)]
 
 use fearless_simd::prelude::*;
 
@@ -40,9 +43,19 @@ pub(super) fn diagonal<T: Real, S: Simd, const N: usize, const Q: usize, const D
     run.simd.vectorize(
         #[inline(always)]
         move || {
-            let Run { simd, tables, places, increments, width, .. } = *run;
+            let Run {
+                simd,
+                tables,
+                places,
+                increments,
+                width,
+                ..
+            } = *run;
             let Sizes { q, states, .. } = run.sizes.fixed::<Q, 0>();
-            let (compensated, nothing) = (T::PRECISION == Precision::F32, Vector::<T, S>::splat(simd, -T::zero()));
+            let (compensated, nothing) = (
+                T::PRECISION == Precision::F32,
+                Vector::<T, S>::splat(simd, -T::zero()),
+            );
             let (length, recorded) = ((places.len() + 1) * states, !words.history.is_empty());
             for r in 0..states {
                 let (mut z, mut dropped) = ([nothing; N], [nothing; N]);
@@ -59,7 +72,11 @@ pub(super) fn diagonal<T: Real, S: Simd, const N: usize, const Q: usize, const D
                         }
                     }
                     let y = &increments[step * width + words.slot * q..][..N * q];
-                    let mut gain = if DECAYS || compensated { [nothing; N] } else { z };
+                    let mut gain = if DECAYS || compensated {
+                        [nothing; N]
+                    } else {
+                        z
+                    };
                     for p in 0..q {
                         let sum = words.parent[step * words.parent_rows + p * states + r];
                         for i in 0..N {
@@ -70,7 +87,11 @@ pub(super) fn diagonal<T: Real, S: Simd, const N: usize, const Q: usize, const D
                         let keep = Vector::<T, S>::splat(simd, tables[place + r]);
                         let change = Vector::<T, S>::splat(simd, tables[place + states + r]);
                         for i in 0..N {
-                            let gain = if compensated { dropped[i].mul_add(keep, gain[i]) } else { gain[i] };
+                            let gain = if compensated {
+                                dropped[i].mul_add(keep, gain[i])
+                            } else {
+                                gain[i]
+                            };
                             let (gain, before) = (z[i].mul_add(change, gain), z[i]);
                             z[i] = before.mul_add(keep, gain);
                             dropped[i] = gain + before.mul_sub(keep, z[i]);
@@ -104,11 +125,21 @@ pub(super) fn blocks<T: Real, S: Simd>(run: &Run<'_, T, S>, words: Siblings<'_, 
     run.simd.vectorize(
         #[inline(always)]
         move || {
-            let Run { simd, tables, places, increments, width, sizes: Sizes { q, states, block }, .. } = *run;
-            let (compensated, length) = (T::PRECISION == Precision::F32, (places.len() + 1) * states);
+            let Run {
+                simd,
+                tables,
+                places,
+                increments,
+                width,
+                sizes: Sizes { q, states, block },
+                ..
+            } = *run;
+            let (compensated, length) =
+                (T::PRECISION == Precision::F32, (places.len() + 1) * states);
             let count = words.state.len() / states;
             for i in 0..count {
-                words.history[i * length..][..states].copy_from_slice(&words.state[i * states..][..states]);
+                words.history[i * length..][..states]
+                    .copy_from_slice(&words.state[i * states..][..states]);
             }
             for (step, &place) in places.iter().enumerate() {
                 let mut first = 0;
@@ -124,14 +155,16 @@ pub(super) fn blocks<T: Real, S: Simd>(run: &Run<'_, T, S>, words: Siblings<'_, 
                         }
                         for p in 0..q {
                             let y = increments[step * width + (words.slot + i) * q + p];
-                            gain = words.parent[step * words.parent_rows + p * states + r].mul_add(y, gain);
+                            gain = words.parent[step * words.parent_rows + p * states + r]
+                                .mul_add(y, gain);
                         }
                         for (&z, &change) in z[first..].iter().zip(change) {
                             gain = z.mul_add(Vector::<T, S>::splat(simd, change), gain);
                         }
                         z[states + r] = z[r].mul_add(keep, gain);
                         if compensated {
-                            words.dropped[i * states + r] = gain + z[r].mul_sub(keep, z[states + r]);
+                            words.dropped[i * states + r] =
+                                gain + z[r].mul_sub(keep, z[states + r]);
                         }
                     }
                 }
@@ -145,7 +178,13 @@ pub(super) fn blocks<T: Real, S: Simd>(run: &Run<'_, T, S>, words: Siblings<'_, 
 }
 
 /// The reverse of [`diagonal`].
-pub(super) fn diagonal_reverse<T: Real, S: Simd, const N: usize, const Q: usize, const DECAYS: bool>(
+pub(super) fn diagonal_reverse<
+    T: Real,
+    S: Simd,
+    const N: usize,
+    const Q: usize,
+    const DECAYS: bool,
+>(
     run: &Run<'_, T, S>,
     words: Siblings<'_, Vector<T, S>>,
     own: SiblingBars<'_, Vector<T, S>>,
@@ -154,11 +193,24 @@ pub(super) fn diagonal_reverse<T: Real, S: Simd, const N: usize, const Q: usize,
     run.simd.vectorize(
         #[inline(always)]
         move || {
-            let Run { simd, tables, places, increments, width, .. } = *run;
+            let Run {
+                simd,
+                tables,
+                places,
+                increments,
+                width,
+                ..
+            } = *run;
             let Sizes { q, states, .. } = run.sizes.fixed::<Q, 0>();
-            let (length, nothing) = ((places.len() + 1) * states, Vector::<T, S>::splat(simd, -T::zero()));
-            let (increments_bar, tables_bar, stride) =
-                (&mut bars.increments[..], &mut bars.tables[..], bars.table_stride);
+            let (length, nothing) = (
+                (places.len() + 1) * states,
+                Vector::<T, S>::splat(simd, -T::zero()),
+            );
+            let (increments_bar, tables_bar, stride) = (
+                &mut bars.increments[..],
+                &mut bars.tables[..],
+                bars.table_stride,
+            );
             for r in 0..states {
                 let (mut z_bar, mut change_bar) = ([nothing; N], nothing);
                 for i in 0..N {
@@ -169,7 +221,10 @@ pub(super) fn diagonal_reverse<T: Real, S: Simd, const N: usize, const Q: usize,
                 }
                 for (step, &place) in places.iter().enumerate().rev() {
                     let first = step * width + words.slot * q;
-                    let (y, y_bar) = (&increments[first..][..N * q], &mut increments_bar[first..][..N * q]);
+                    let (y, y_bar) = (
+                        &increments[first..][..N * q],
+                        &mut increments_bar[first..][..N * q],
+                    );
                     for p in 0..q {
                         let at = step * words.parent_rows + p * states + r;
                         let (sum, mut sum_bar) = (words.parent[at], own.parent[at]);
@@ -182,19 +237,33 @@ pub(super) fn diagonal_reverse<T: Real, S: Simd, const N: usize, const Q: usize,
                     if DECAYS && !tables_bar.is_empty() {
                         let mut own = nothing;
                         for i in 0..N {
-                            own = z_bar[i].mul_add(words.history[i * length + step * states + r], own);
+                            own = z_bar[i]
+                                .mul_add(words.history[i * length + step * states + r], own);
                         }
                         change_bar += own;
                         if stride > 0 || step == 0 {
-                            tables_bar[step * stride + states + r] += std::mem::replace(&mut change_bar, nothing);
+                            tables_bar[step * stride + states + r] +=
+                                std::mem::replace(&mut change_bar, nothing);
                         }
                     }
-                    let keep = Vector::<T, S>::splat(simd, if DECAYS { tables[place + r] } else { T::one() });
-                    let change =
-                        Vector::<T, S>::splat(simd, if DECAYS { tables[place + states + r] } else { T::zero() });
+                    let keep = Vector::<T, S>::splat(
+                        simd,
+                        if DECAYS { tables[place + r] } else { T::one() },
+                    );
+                    let change = Vector::<T, S>::splat(
+                        simd,
+                        if DECAYS {
+                            tables[place + states + r]
+                        } else {
+                            T::zero()
+                        },
+                    );
                     for i in 0..N {
-                        let gain =
-                            if own.history.is_empty() { nothing } else { own.history[i * length + step * states + r] };
+                        let gain = if own.history.is_empty() {
+                            nothing
+                        } else {
+                            own.history[i * length + step * states + r]
+                        };
                         z_bar[i] = if DECAYS {
                             z_bar[i].mul_add(keep, z_bar[i].mul_add(change, gain))
                         } else {
@@ -220,20 +289,37 @@ pub(super) fn blocks_reverse<T: Real, S: Simd>(
     run.simd.vectorize(
         #[inline(always)]
         move || {
-            let Run { simd, tables, places, increments, width, sizes: Sizes { q, states, block }, .. } = *run;
+            let Run {
+                simd,
+                tables,
+                places,
+                increments,
+                width,
+                sizes: Sizes { q, states, block },
+                ..
+            } = *run;
             let (length, gains) = ((places.len() + 1) * states, &mut words.dropped[..states]);
             for (i, z_bar) in words.state.chunks_exact_mut(states).enumerate() {
-                let history_bar = own.history.get(i * length..(i + 1) * length).unwrap_or_default();
-                for (z_bar, &last) in z_bar.iter_mut().zip(history_bar.get(length - states..).unwrap_or_default()) {
+                let history_bar = own
+                    .history
+                    .get(i * length..(i + 1) * length)
+                    .unwrap_or_default();
+                for (z_bar, &last) in z_bar
+                    .iter_mut()
+                    .zip(history_bar.get(length - states..).unwrap_or_default())
+                {
                     *z_bar += last;
                 }
                 for (step, &place) in places.iter().enumerate().rev() {
                     for p in 0..q {
-                        let (at, first) =
-                            (step * width + (words.slot + i) * q + p, step * words.parent_rows + p * states);
+                        let (at, first) = (
+                            step * width + (words.slot + i) * q + p,
+                            step * words.parent_rows + p * states,
+                        );
                         let mut y_bar = bars.increments[at];
                         for r in 0..states {
-                            own.parent[first + r] = z_bar[r].mul_add(increments[at], own.parent[first + r]);
+                            own.parent[first + r] =
+                                z_bar[r].mul_add(increments[at], own.parent[first + r]);
                             y_bar = z_bar[r].mul_add(words.parent[first + r], y_bar);
                         }
                         bars.increments[at] = y_bar;
@@ -245,22 +331,26 @@ pub(super) fn blocks_reverse<T: Real, S: Simd>(
                     let mut first = 0;
                     for r in 0..states {
                         first = if r == first + block { r } else { first };
-                        for (gain, &change) in
-                            gains[first..].iter_mut().zip(&tables[place + states + r * block..][..block])
+                        for (gain, &change) in gains[first..]
+                            .iter_mut()
+                            .zip(&tables[place + states + r * block..][..block])
                         {
                             *gain = z_bar[r].mul_add(Vector::<T, S>::splat(simd, change), *gain);
                         }
                         if !bars.tables.is_empty() {
-                            let change_bar = &mut bars.tables[step * bars.table_stride + states + r * block..][..block];
-                            for (sum, &z) in
-                                change_bar.iter_mut().zip(&words.history[i * length + step * states + first..])
+                            let change_bar = &mut bars.tables
+                                [step * bars.table_stride + states + r * block..][..block];
+                            for (sum, &z) in change_bar
+                                .iter_mut()
+                                .zip(&words.history[i * length + step * states + first..])
                             {
                                 *sum = z_bar[r].mul_add(z, *sum);
                             }
                         }
                     }
                     for r in 0..states {
-                        z_bar[r] = z_bar[r].mul_add(Vector::<T, S>::splat(simd, tables[place + r]), gains[r]);
+                        z_bar[r] = z_bar[r]
+                            .mul_add(Vector::<T, S>::splat(simd, tables[place + r]), gains[r]);
                     }
                 }
             }

@@ -20,7 +20,11 @@ impl Sizes {
     /// The same sizes, as constants where those are not 0.
     #[inline(always)]
     pub fn fixed<const Q: usize, const STATES: usize>(self) -> Self {
-        Self { q: if Q == 0 { self.q } else { Q }, states: if STATES == 0 { self.states } else { STATES }, ..self }
+        Self {
+            q: if Q == 0 { self.q } else { Q },
+            states: if STATES == 0 { self.states } else { STATES },
+            ..self
+        }
     }
 }
 
@@ -50,15 +54,30 @@ pub(super) struct Bars<V> {
 }
 
 type Climb<T, S> = fn(&Run<'_, T, S>, Word<'_, Vector<T, S>>, &mut [Vector<T, S>]);
-type Descend<T, S> =
-    fn(&Run<'_, T, S>, Word<'_, Vector<T, S>>, &[Vector<T, S>], WordBars<'_, Vector<T, S>>, &mut Bars<Vector<T, S>>);
+type Descend<T, S> = fn(
+    &Run<'_, T, S>,
+    Word<'_, Vector<T, S>>,
+    &[Vector<T, S>],
+    WordBars<'_, Vector<T, S>>,
+    &mut Bars<Vector<T, S>>,
+);
 type Recur<T, S> = fn(&Run<'_, T, S>, Siblings<'_, Vector<T, S>>);
-type Reverse<T, S> =
-    fn(&Run<'_, T, S>, Siblings<'_, Vector<T, S>>, SiblingBars<'_, Vector<T, S>>, &mut Bars<Vector<T, S>>);
+type Reverse<T, S> = fn(
+    &Run<'_, T, S>,
+    Siblings<'_, Vector<T, S>>,
+    SiblingBars<'_, Vector<T, S>>,
+    &mut Bars<Vector<T, S>>,
+);
 
-type CrownAdvance<T, S> = fn(&Run<'_, T, S>, Crown<'_, Vector<T, S>>, &mut [Vector<T, S>], &mut [Vector<T, S>]);
-type CrownRetreat<T, S> =
-    fn(&Run<'_, T, S>, Crown<'_, Vector<T, S>>, &[Vector<T, S>], CrownBars<'_, Vector<T, S>>, &mut Bars<Vector<T, S>>);
+type CrownAdvance<T, S> =
+    fn(&Run<'_, T, S>, Crown<'_, Vector<T, S>>, &mut [Vector<T, S>], &mut [Vector<T, S>]);
+type CrownRetreat<T, S> = fn(
+    &Run<'_, T, S>,
+    Crown<'_, Vector<T, S>>,
+    &[Vector<T, S>],
+    CrownBars<'_, Vector<T, S>>,
+    &mut Bars<Vector<T, S>>,
+);
 
 pub(super) struct Compiled<T: Real, S: Simd> {
     pub climb: Climb<T, S>,
@@ -98,8 +117,10 @@ impl<T: Real, S: Simd> Compiled<T, S> {
             (1, 1) => diagonal!(1, true, 1, 2, 3, 4),
             (_, 1) => diagonal!(0, true, 1, 2, 3, 4),
             _ => {
-                [(recursion::blocks::<T, S> as Recur<T, S>, recursion::blocks_reverse::<T, S> as Reverse<T, S>);
-                    SIBLINGS]
+                [(
+                    recursion::blocks::<T, S> as Recur<T, S>,
+                    recursion::blocks_reverse::<T, S> as Reverse<T, S>,
+                ); SIBLINGS]
             }
         };
         let memoryless = system.is_constant() && system.inputs.len() == 1;
@@ -110,6 +131,11 @@ impl<T: Real, S: Simd> Compiled<T, S> {
             4 => Some((crown::advance::<T, S, 4>, crown::retreat::<T, S, 4>)),
             _ => None,
         };
-        Self { climb, descend, recursions, crown }
+        Self {
+            climb,
+            descend,
+            recursions,
+            crown,
+        }
     }
 }

@@ -50,9 +50,19 @@ impl<'a> Engine<'a> {
     fn new<T: Real>(gpu: &'a Gpu, plan: &'a Plan, reverse_steps: Option<usize>) -> Self {
         let (layout, capacity, parts) = (plan.layout, gpu.capacity::<T>(), 8 / size_of::<T>());
         let shaders = Shaders::new(plan.system(), layout.letters, T::PRECISION);
-        let mut engine =
-            Self { gpu, plan, shaders, split: Split { layout, length: 0 }, capacity, parts, reverse_steps };
-        while engine.split.length < layout.depth && layout.letters > 1 && engine.tasks_that_fit() == 0 {
+        let mut engine = Self {
+            gpu,
+            plan,
+            shaders,
+            split: Split { layout, length: 0 },
+            capacity,
+            parts,
+            reverse_steps,
+        };
+        while engine.split.length < layout.depth
+            && layout.letters > 1
+            && engine.tasks_that_fit() == 0
+        {
             engine.split.length += 1;
         }
         engine
@@ -69,16 +79,24 @@ impl<'a> Engine<'a> {
     /// Cuts the tasks of these paths into pieces that keep the adapter busy.
     fn cut(&self, paths: Range<usize>) -> impl Iterator<Item = Range<usize>> + use<> {
         let busy = if self.gpu.software { 1 << 15 } else { 1 << 19 } / self.split.width();
-        let per_path = self.plan.tables.len() + self.plan.system().components() * self.plan.layout.letters + 1;
+        let per_path =
+            self.plan.tables.len() + self.plan.system().components() * self.plan.layout.letters + 1;
         let inputs = (self.capacity / 2 / per_path).saturating_sub(2) * self.split.tasks();
         let first = paths.start * self.split.tasks();
-        pieces(paths.len() * self.split.tasks(), self.tasks_that_fit().min(busy).min(inputs))
-            .map(move |tasks| first + tasks.start..first + tasks.end)
+        pieces(
+            paths.len() * self.split.tasks(),
+            self.tasks_that_fit().min(busy).min(inputs),
+        )
+        .map(move |tasks| first + tasks.start..first + tasks.end)
     }
 
     /// Calls `visit` with each run of entries of these tasks, its path, its first word's place in the
     /// signature, and whether the task is the first of those that hold these words.
-    fn for_each_run(&self, tasks: &Range<usize>, mut visit: impl FnMut(Range<usize>, usize, usize, bool)) {
+    fn for_each_run(
+        &self,
+        tasks: &Range<usize>,
+        mut visit: impl FnMut(Range<usize>, usize, usize, bool),
+    ) {
         let (split, mut entry) = (self.split, 0);
         for level in 1..=split.layout.depth {
             for task in tasks.clone() {
@@ -94,13 +112,24 @@ impl<'a> Engine<'a> {
     }
 
     /// Moves the readouts that have arrived into the tracks' rows.
-    fn deliver<T: Real>(&self, arrived: Vec<Vec<T>>, awaited: &mut VecDeque<Awaited>, tracks: &mut [Track<'_>]) {
+    fn deliver<T: Real>(
+        &self,
+        arrived: Vec<Vec<T>>,
+        awaited: &mut VecDeque<Awaited>,
+        tracks: &mut [Track<'_>],
+    ) {
         let width = self.plan.layout.width();
-        for (values, Awaited { tasks, rows }) in arrived.into_iter().zip(std::iter::from_fn(|| awaited.pop_front())) {
+        for (values, Awaited { tasks, rows }) in arrived
+            .into_iter()
+            .zip(std::iter::from_fn(|| awaited.pop_front()))
+        {
             self.for_each_run(&tasks, |entries, path, word, _| {
                 let outs = tracks[path].out.chunks_exact_mut(width).skip(rows.start);
                 for (out, values) in outs.zip(values.chunks_exact(values.len() / rows.len())) {
-                    out[word..].iter_mut().zip(&values[entries.clone()]).for_each(|(out, &value)| *out = value.into());
+                    out[word..]
+                        .iter_mut()
+                        .zip(&values[entries.clone()])
+                        .for_each(|(out, &value)| *out = value.into());
                 }
             });
         }
@@ -148,17 +177,31 @@ pub(super) fn run_batch<T: Real>(
 ) -> Result<()> {
     // A piece runs as long as its longest path.
     tracks.sort_by_key(|track| std::cmp::Reverse(track.steps.len()));
-    let engine = Engine::new::<T>(gpu, plan, bars.as_ref().and(tracks.first()).map(|track| track.steps.len()));
+    let engine = Engine::new::<T>(
+        gpu,
+        plan,
+        bars.as_ref()
+            .and(tracks.first())
+            .map(|track| track.steps.len()),
+    );
     let (mut cuts, mut first) = (Vec::new(), 0);
-    for similar in tracks.chunk_by(|a, b| a.steps.len().max(32).ilog2() == b.steps.len().max(32).ilog2()) {
+    for similar in
+        tracks.chunk_by(|a, b| a.steps.len().max(32).ilog2() == b.steps.len().max(32).ilog2())
+    {
         cuts.extend(engine.cut(first..first + similar.len()));
         first += similar.len();
     }
-    let mut pieces = cuts.into_iter().map(|tasks| Piece::new::<T>(&engine, tasks));
+    let mut pieces = cuts
+        .into_iter()
+        .map(|tasks| Piece::new::<T>(&engine, tasks));
     match bars {
         Some(bars) => pieces.try_for_each(|piece| {
-            piece?.start::<T>(&engine, &tracks, readout)?.reverse::<T>(&mut tracks, bars, monitor)
+            piece?
+                .start::<T>(&engine, &tracks, readout)?
+                .reverse::<T>(&mut tracks, bars, monitor)
         }),
-        None => engine.advance::<T>(pieces, &mut tracks, readout, monitor).map(drop),
+        None => engine
+            .advance::<T>(pieces, &mut tracks, readout, monitor)
+            .map(drop),
     }
 }

@@ -23,7 +23,11 @@ pub(super) struct Piece {
 
 impl Piece {
     pub fn new<T: Real>(engine: &Engine<'_>, tasks: Range<usize>) -> Result<Self> {
-        Ok(Self { state: engine.gpu.zeros::<T>(2 * Self::half_size(engine, &tasks))?, tasks, half: 0 })
+        Ok(Self {
+            state: engine.gpu.zeros::<T>(2 * Self::half_size(engine, &tasks))?,
+            tasks,
+            half: 0,
+        })
     }
 
     pub fn half_size(engine: &Engine<'_>, tasks: &Range<usize>) -> usize {
@@ -38,14 +42,29 @@ impl Piece {
     ) -> Result<Run<'a>> {
         let (split, tasks, depth) = (engine.split, self.tasks.len(), engine.plan.layout.depth);
         let paths = self.tasks.start / split.tasks()..self.tasks.end.div_ceil(split.tasks());
-        let steps = tracks[paths.clone()].iter().map(|track| track.steps.len()).max().unwrap_or(0);
+        let steps = tracks[paths.clone()]
+            .iter()
+            .map(|track| track.steps.len())
+            .max()
+            .unwrap_or(0);
         // A crown has fewer invocations and takes longer to compile, so small work goes without.
-        let pays = |roots: usize| if engine.gpu.software { roots * steps >= 1 << 13 } else { roots >= 1 << 12 };
-        let crown = [3, 2].into_iter().filter(|_| !readout.every && engine.reverse_steps.is_none()).find(|&levels| {
-            depth + 1 >= levels + split.length.max(1)
-                && engine.shaders.crown_fits(levels, if engine.gpu.software { 256 } else { 64 })
-                && pays(tasks * split.words(depth + 1 - levels))
-        });
+        let pays = |roots: usize| {
+            if engine.gpu.software {
+                roots * steps >= 1 << 13
+            } else {
+                roots >= 1 << 12
+            }
+        };
+        let crown = [3, 2]
+            .into_iter()
+            .filter(|_| !readout.every && engine.reverse_steps.is_none())
+            .find(|&levels| {
+                depth + 1 >= levels + split.length.max(1)
+                    && engine
+                        .shaders
+                        .crown_fits(levels, if engine.gpu.software { 256 } else { 64 })
+                    && pays(tasks * split.words(depth + 1 - levels))
+            });
         let top = depth + 1 - crown.unwrap_or(1);
         let places = |steps: usize| Scratch::new(engine, tasks, steps, top, readout.every);
         // In software a run should stay in the processor's cache.
@@ -57,7 +76,18 @@ impl Piece {
         let length = room.saturating_sub(places(0).size) / (places(1).size - places(0).size);
         let length = length.min(steps).clamp(1, engine.shaders.most_steps());
         let (scratch, places) = (engine.gpu.zeros::<T>(places(length).size)?, places(length));
-        Ok(Run { engine, readout, half: self.half, piece: self, paths, steps, length, top, places, scratch })
+        Ok(Run {
+            engine,
+            readout,
+            half: self.half,
+            piece: self,
+            paths,
+            steps,
+            length,
+            top,
+            places,
+            scratch,
+        })
     }
 }
 
@@ -93,17 +123,24 @@ impl Run<'_> {
 
     /// The rows of the output that are read after these steps.
     pub fn rows_after(&self, steps: &Range<usize>) -> Range<usize> {
-        if self.readout.every { steps.clone() } else { 0..usize::from(steps.end == self.steps) }
+        if self.readout.every {
+            steps.clone()
+        } else {
+            0..usize::from(steps.end == self.steps)
+        }
     }
 
     /// As many steps from this one on as fit an input buffer.
     pub fn next_steps(&self, tracks: &[Track<'_>], first: usize) -> Range<usize> {
         let reads = |steps: usize| {
-            self.engine.reverse_steps.map_or(0, |_| self.entries() * if self.readout.every { steps } else { 1 })
+            self.engine.reverse_steps.map_or(0, |_| {
+                self.entries() * if self.readout.every { steps } else { 1 }
+            })
         };
         let mut steps = first..self.steps.min(first + self.length);
         while steps.len() > 1
-            && input::size(self.engine.plan, &tracks[self.paths.clone()], &steps) + reads(steps.len())
+            && input::size(self.engine.plan, &tracks[self.paths.clone()], &steps)
+                + reads(steps.len())
                 > self.engine.capacity
         {
             steps.end = first + steps.len() / 2;
@@ -112,8 +149,18 @@ impl Run<'_> {
     }
 
     /// `reads` are the cotangents of the readouts of the last so many steps.
-    pub fn upload<T: Real>(&self, tracks: &[Track<'_>], steps: Range<usize>, reads: &[T]) -> Result<Uploaded> {
-        let mut input = Input::<T>::new(self.engine.plan, &tracks[self.paths.clone()], &steps, self.readout);
+    pub fn upload<T: Real>(
+        &self,
+        tracks: &[Track<'_>],
+        steps: Range<usize>,
+        reads: &[T],
+    ) -> Result<Uploaded> {
+        let mut input = Input::<T>::new(
+            self.engine.plan,
+            &tracks[self.paths.clone()],
+            &steps,
+            self.readout,
+        );
         let job = Job {
             steps: steps.len() as u32,
             paths: self.paths.len() as u32,
@@ -125,30 +172,58 @@ impl Run<'_> {
             ..Job::default()
         };
         input.numbers.extend_from_slice(reads);
-        Ok(Uploaded { buffer: self.engine.gpu.upload(&input.numbers)?, steps, job })
+        Ok(Uploaded {
+            buffer: self.engine.gpu.upload(&input.numbers)?,
+            steps,
+            job,
+        })
     }
 
     /// The segments of whole paths that these steps stand for.
     pub fn progress(&self, tracks: &[Track<'_>], steps: &Range<usize>) -> f64 {
-        let moved: usize = tracks[self.paths.clone()].iter().map(|track| input::own_steps(track, steps).len()).sum();
-        moved as f64 * self.piece.tasks.len() as f64 / (self.paths.len() * self.engine.split.tasks()) as f64
+        let moved: usize = tracks[self.paths.clone()]
+            .iter()
+            .map(|track| input::own_steps(track, steps).len())
+            .sum();
+        moved as f64 * self.piece.tasks.len() as f64
+            / (self.paths.len() * self.engine.split.tasks()) as f64
     }
 
-    pub fn record_steps<T: Real>(&mut self, input: &Uploaded, recorder: &mut Recorder<'_, T>) -> Result<()> {
+    pub fn record_steps<T: Real>(
+        &mut self,
+        input: &Uploaded,
+        recorder: &mut Recorder<'_, T>,
+    ) -> Result<()> {
         let (plan, shaders, state) = (self.engine.plan, self.engine.shaders, &self.piece.state);
         for level in (0..=self.top).filter(|_| !input.steps.is_empty()) {
             let job = self.job(level, input);
-            let mut dispatch =
-                |stage, each: usize| self.dispatch(stage, job, each * job.entries as usize, input, state, recorder);
+            let mut dispatch = |stage, each: usize| {
+                self.dispatch(
+                    stage,
+                    job,
+                    each * job.entries as usize,
+                    input,
+                    state,
+                    recorder,
+                )
+            };
             if level == self.top && level < plan.layout.depth {
                 dispatch(Stage::Crown(plan.layout.depth + 1 - level), 1)?;
             } else if level > 0 {
                 dispatch(Stage::Recursion, plan.system().states() / shaders.span())?;
             }
             if level < self.top {
-                let each = job.steps.div_ceil(job.chunk) as usize * plan.matrices(level) / plan.system().components()
+                let each = job.steps.div_ceil(job.chunk) as usize * plan.matrices(level)
+                    / plan.system().components()
                     * shaders.groups();
-                dispatch(if level == 0 { Stage::FirstLevel } else { Stage::Horner }, each)?;
+                dispatch(
+                    if level == 0 {
+                        Stage::FirstLevel
+                    } else {
+                        Stage::Horner
+                    },
+                    each,
+                )?;
             }
         }
         if !input.steps.is_empty() {
@@ -158,34 +233,63 @@ impl Run<'_> {
     }
 
     /// Asks for the readouts that follow the steps just recorded, if there are any.
-    pub fn record_readout<T: Real>(&self, input: &Uploaded, recorder: &mut Recorder<'_, T>) -> Result<Option<Awaited>> {
+    pub fn record_readout<T: Real>(
+        &self,
+        input: &Uploaded,
+        recorder: &mut Recorder<'_, T>,
+    ) -> Result<Option<Awaited>> {
         let rows = self.rows_after(&input.steps);
         if rows.is_empty() {
             return Ok(None);
         }
         let (entries, place) = (self.entries() as u32, self.places.readouts);
         let history_stride = if self.readout.every { entries } else { 0 };
-        let job = Job { entries, history_stride, sums_out: place as u32, ..self.job(1, input) };
-        self.dispatch(Stage::Readout, job, rows.len() * self.entries(), input, &self.piece.state, recorder)?;
+        let job = Job {
+            entries,
+            history_stride,
+            sums_out: place as u32,
+            ..self.job(1, input)
+        };
+        self.dispatch(
+            Stage::Readout,
+            job,
+            rows.len() * self.entries(),
+            input,
+            &self.piece.state,
+            recorder,
+        )?;
         recorder.read(&self.scratch, place..place + rows.len() * self.entries())?;
-        Ok(Some(Awaited { tasks: self.piece.tasks.clone(), rows }))
+        Ok(Some(Awaited {
+            tasks: self.piece.tasks.clone(),
+            rows,
+        }))
     }
 
     pub fn job(&self, level: usize, input: &Uploaded) -> Job {
         let (plan, split, tasks) = (self.engine.plan, self.engine.split, &self.piece.tasks);
         let first = tasks.len() * split.start(level);
-        let (half, entries) = (Piece::half_size(self.engine, tasks), tasks.len() * split.words(level));
+        let (half, entries) = (
+            Piece::half_size(self.engine, tasks),
+            tasks.len() * split.words(level),
+        );
         let (rows, sums) = (
             |level| (plan.matrices(level) * plan.system().states()) as u32,
             |level| self.places.sums.get(level).map_or(0, |&place| place as u32),
         );
         // An invocation's set-up is dear in software, and hardware wants many invocations.
-        let chunk =
-            if self.engine.gpu.software { 32 } else { (entries * input.steps.len()).div_ceil(1 << 17).clamp(1, 32) };
+        let chunk = if self.engine.gpu.software {
+            32
+        } else {
+            (entries * input.steps.len()).div_ceil(1 << 17).clamp(1, 32)
+        };
         Job {
             entries: entries as u32,
             words: split.words(level) as u32,
-            fan: if level > split.length { split.layout.letters as u32 } else { 1 },
+            fan: if level > split.length {
+                split.layout.letters as u32
+            } else {
+                1
+            },
             same_letter: split.layout.words(split.length.saturating_sub(level)) as u32,
             prefixes: split.tasks() as u32,
             first_prefix: (tasks.start % split.tasks()) as u32,
@@ -193,7 +297,11 @@ impl Run<'_> {
             state_out: ((1 - self.piece.half) * half + first) as u32,
             state_stride: self.entries() as u32,
             history: first as u32,
-            history_stride: if first < self.places.kept { self.places.kept as u32 } else { 0 },
+            history_stride: if first < self.places.kept {
+                self.places.kept as u32
+            } else {
+                0
+            },
             sums_in: sums(level.saturating_sub(1)),
             sums_out: sums(level),
             rows_below: rows(level.saturating_sub(1)),
@@ -214,9 +322,20 @@ impl Run<'_> {
         state: &Buffer,
         recorder: &mut Recorder<'_, T>,
     ) -> Result<()> {
-        let (pipeline, buffers) =
-            (&self.engine.gpu.pipeline(&self.engine.shaders.variant(stage))?, [&input.buffer, state, &self.scratch]);
+        let (pipeline, buffers) = (
+            &self
+                .engine
+                .gpu
+                .pipeline(&self.engine.shaders.variant(stage))?,
+            [&input.buffer, state, &self.scratch],
+        );
         // Each run is submitted by itself, and the size of the scratch buffer bounds its work.
-        recorder.dispatch(Dispatch { pipeline, job, buffers, invocations, multiply_adds: 0.0 })
+        recorder.dispatch(Dispatch {
+            pipeline,
+            job,
+            buffers,
+            invocations,
+            multiply_adds: 0.0,
+        })
     }
 }

@@ -28,10 +28,16 @@ impl Resident {
                     rest -= numbers[place].into();
                 }
             });
-            Ok(Piece { tasks, state: gpu.upload(&numbers)?, half: 0 })
+            Ok(Piece {
+                tasks,
+                state: gpu.upload(&numbers)?,
+                half: 0,
+            })
         };
         let paths = states.len() / (plan.layout.width() * plan.system().states());
-        Ok(Self { pieces: engine.cut(0..paths).map(piece).collect::<Result<_>>()? })
+        Ok(Self {
+            pieces: engine.cut(0..paths).map(piece).collect::<Result<_>>()?,
+        })
     }
 
     pub fn download<T: Real>(&self, gpu: &Gpu, plan: &Plan, states: &mut [f64]) -> Result<()> {
@@ -65,7 +71,15 @@ impl Resident {
             monitor,
         )?;
         Ok(Self {
-            pieces: self.pieces.iter().zip(halves).map(|(piece, half)| Piece { half, ..piece.clone() }).collect(),
+            pieces: self
+                .pieces
+                .iter()
+                .zip(halves)
+                .map(|(piece, half)| Piece {
+                    half,
+                    ..piece.clone()
+                })
+                .collect(),
         })
     }
 }
@@ -77,13 +91,19 @@ impl Engine<'_> {
         tasks: &std::ops::Range<usize>,
         mut visit: impl FnMut(std::iter::StepBy<std::ops::Range<usize>>, usize),
     ) {
-        let (states, width, stride) =
-            (self.plan.system().states(), self.plan.layout.width(), tasks.len() * self.split.width());
+        let (states, width, stride) = (
+            self.plan.system().states(),
+            self.plan.layout.width(),
+            tasks.len() * self.split.width(),
+        );
         let size = Piece::half_size(self, tasks);
         self.for_each_run(tasks, |entries, path, first_word, _| {
             for (entry, word) in entries.zip(first_word..) {
                 (0..states).for_each(|r| {
-                    visit((r * stride + entry..size).step_by(states * stride), (path * width + word) * states + r)
+                    visit(
+                        (r * stride + entry..size).step_by(states * stride),
+                        (path * width + word) * states + r,
+                    )
                 });
             }
         });

@@ -44,19 +44,38 @@ impl Sum {
 
 impl Run<'_> {
     /// Fills the tracks' rows, and pulls their cotangents back.
-    pub fn reverse<T: Real>(mut self, tracks: &mut [Track<'_>], bars: &mut TableBars, monitor: &Monitor) -> Result<()> {
-        let (engine, size) = (self.engine, Piece::half_size(self.engine, &self.piece.tasks));
-        let (mut recorder, mut runs) = (Recorder::<T>::new(engine.gpu, monitor), Vec::<(Range<usize>, Buffer)>::new());
+    pub fn reverse<T: Real>(
+        mut self,
+        tracks: &mut [Track<'_>],
+        bars: &mut TableBars,
+        monitor: &Monitor,
+    ) -> Result<()> {
+        let (engine, size) = (
+            self.engine,
+            Piece::half_size(self.engine, &self.piece.tasks),
+        );
+        let (mut recorder, mut runs) = (
+            Recorder::<T>::new(engine.gpu, monitor),
+            Vec::<(Range<usize>, Buffer)>::new(),
+        );
         while runs.last().is_none_or(|(steps, _)| steps.end < self.steps) {
             if let Some((steps, _)) = runs.last() {
-                self.record_steps(&self.upload::<T>(tracks, steps.clone(), &[])?, &mut recorder)?;
+                self.record_steps(
+                    &self.upload::<T>(tracks, steps.clone(), &[])?,
+                    &mut recorder,
+                )?;
             }
             let steps = self.next_steps(tracks, runs.last().map_or(0, |(steps, _)| steps.end));
-            runs.push((steps, recorder.saved(&self.piece.state, self.half * size..(self.half + 1) * size)?));
+            runs.push((
+                steps,
+                recorder.saved(&self.piece.state, self.half * size..(self.half + 1) * size)?,
+            ));
         }
         recorder.finish()?;
 
-        let state_bar = engine.gpu.zeros::<T>(engine.plan.system().states() * self.entries())?;
+        let state_bar = engine
+            .gpu
+            .zeros::<T>(engine.plan.system().states() * self.entries())?;
         for (steps, saved) in runs.into_iter().rev() {
             let mut recorder = Recorder::<T>::new(engine.gpu, monitor);
             recorder.copy(&saved, 0..size, &self.piece.state, self.half * size)?;
@@ -70,7 +89,13 @@ impl Run<'_> {
                 self.places.dots..self.places.dots + sums.iter().map(Sum::outputs).sum::<usize>(),
             )?;
             let mut arrived = recorder.finish()?;
-            self.collect(&sums, &arrived.pop().unwrap_or_default(), &steps, tracks, bars);
+            self.collect(
+                &sums,
+                &arrived.pop().unwrap_or_default(),
+                &steps,
+                tracks,
+                bars,
+            );
             engine.deliver(arrived, &mut awaited, tracks);
         }
         Ok(())
@@ -79,13 +104,24 @@ impl Run<'_> {
     /// `[row][entry]`: the cotangents of the readouts that follow these steps.
     fn read_bars<T: Real>(&self, tracks: &[Track<'_>], steps: &Range<usize>) -> Vec<T> {
         let rows = self.rows_after(steps);
-        let (mut bars, width) = (vec![T::zero(); rows.len() * self.entries()], self.engine.plan.layout.width());
-        self.engine.for_each_run(&self.piece.tasks, |entries, path, word, owns| {
-            let given = tracks[path].out_bar.chunks_exact(width).skip(rows.start).filter(|_| owns);
-            for (out, given) in bars.chunks_exact_mut(self.entries()).zip(given) {
-                out[entries.clone()].iter_mut().zip(&given[word..]).for_each(|(out, &value)| *out = T::narrow(value));
-            }
-        });
+        let (mut bars, width) = (
+            vec![T::zero(); rows.len() * self.entries()],
+            self.engine.plan.layout.width(),
+        );
+        self.engine
+            .for_each_run(&self.piece.tasks, |entries, path, word, owns| {
+                let given = tracks[path]
+                    .out_bar
+                    .chunks_exact(width)
+                    .skip(rows.start)
+                    .filter(|_| owns);
+                for (out, given) in bars.chunks_exact_mut(self.entries()).zip(given) {
+                    out[entries.clone()]
+                        .iter_mut()
+                        .zip(&given[word..])
+                        .for_each(|(out, &value)| *out = T::narrow(value));
+                }
+            });
         bars
     }
 
@@ -101,16 +137,34 @@ impl Run<'_> {
             let job = self.job(level, input);
             let entries = job.entries as usize;
             for (stage, invocations) in [
-                (Stage::ReverseStates, if job.rows > 0 { steps * states * entries } else { 0 }),
-                (Stage::ReverseRecursion, states / self.engine.shaders.span() * entries),
+                (
+                    Stage::ReverseStates,
+                    if job.rows > 0 {
+                        steps * states * entries
+                    } else {
+                        0
+                    },
+                ),
+                (
+                    Stage::ReverseRecursion,
+                    states / self.engine.shaders.span() * entries,
+                ),
                 (Stage::ReverseLetters, steps * components * entries),
-                (Stage::ReverseSums, steps * job.rows_below as usize * entries / job.fan as usize),
+                (
+                    Stage::ReverseSums,
+                    steps * job.rows_below as usize * entries / job.fan as usize,
+                ),
             ] {
                 self.dispatch(stage, job, invocations, input, state_bar, recorder)?;
             }
         }
-        let mut sums: Vec<Sum> = (0..=plan.layout.depth).flat_map(|level| self.sums(level, input)).collect();
-        let (pipeline, mut out) = (&self.engine.gpu.pipeline(&self.engine.shaders.dots())?, self.places.dots);
+        let mut sums: Vec<Sum> = (0..=plan.layout.depth)
+            .flat_map(|level| self.sums(level, input))
+            .collect();
+        let (pipeline, mut out) = (
+            &self.engine.gpu.pipeline(&self.engine.shaders.dots())?,
+            self.places.dots,
+        );
         for sum in &mut sums {
             sum.job.out = out as u32;
             out += sum.outputs();
@@ -128,8 +182,16 @@ impl Run<'_> {
 
     /// The sums over the words of one level.
     fn sums(&self, level: usize, input: &Uploaded) -> Vec<Sum> {
-        let (system, job, steps) = (self.engine.plan.system(), self.job(level, input), input.steps.len());
-        let (states, head, all) = (system.states(), self.engine.plan.tables.head(), job.state_stride);
+        let (system, job, steps) = (
+            self.engine.plan.system(),
+            self.job(level, input),
+            input.steps.len(),
+        );
+        let (states, head, all) = (
+            system.states(),
+            self.engine.plan.tables.head(),
+            job.state_stride,
+        );
         let over = |words: u32| Dots {
             tasks: self.piece.tasks.len() as u32,
             words,
@@ -139,7 +201,12 @@ impl Run<'_> {
             ..Dots::default()
         };
         let step = states as u32 * all;
-        let with_history = Dots { right: job.history, right_outer: step, right_row: all, ..over(job.words) };
+        let with_history = Dots {
+            right: job.history,
+            right_outer: step,
+            right_row: all,
+            ..over(job.words)
+        };
         let of_sums = |right: Dots| Dots {
             lefts: job.rows,
             left: job.bar + job.sums_out,
@@ -147,8 +214,13 @@ impl Run<'_> {
             left_row: job.entries,
             ..right
         };
-        let of_states =
-            |left: u32, right: Dots| Dots { lefts: states as u32, left, left_outer: step, left_row: all, ..right };
+        let of_states = |left: u32, right: Dots| Dots {
+            lefts: states as u32,
+            left,
+            left_outer: step,
+            left_row: all,
+            ..right
+        };
         let mut sums = Vec::new();
         let mut add = |target, outer, job| sums.push(Sum { target, outer, job });
         if level > 0 {
@@ -160,20 +232,56 @@ impl Run<'_> {
                 left_word: job.fan,
                 ..over(job.words / job.fan)
             };
-            add(Target::Increments { level }, steps * system.components(), letters);
+            add(
+                Target::Increments { level },
+                steps * system.components(),
+                letters,
+            );
         }
         if system.differentiated && level == 0 {
-            add(Target::Table { first: head + states, stride: states + 1 }, steps, of_sums(over(1)));
+            add(
+                Target::Table {
+                    first: head + states,
+                    stride: states + 1,
+                },
+                steps,
+                of_sums(over(1)),
+            );
         } else if system.differentiated {
             add(
-                Target::Table { first: head, stride: states + 1 },
+                Target::Table {
+                    first: head,
+                    stride: states + 1,
+                },
                 steps,
-                of_sums(Dots { rights: states as u32, source: 2, ..with_history }),
+                of_sums(Dots {
+                    rights: states as u32,
+                    source: 2,
+                    ..with_history
+                }),
             );
-            let change =
-                of_states(job.bar + job.history, Dots { rights: system.block as u32, source: 3, ..with_history });
-            add(Target::Table { first: states, stride: system.block }, steps, change);
-            let reads = Dots { right: job.reads + job.history, right_outer: all, source: 1, ..over(job.words) };
+            let change = of_states(
+                job.bar + job.history,
+                Dots {
+                    rights: system.block as u32,
+                    source: 3,
+                    ..with_history
+                },
+            );
+            add(
+                Target::Table {
+                    first: states,
+                    stride: system.block,
+                },
+                steps,
+                change,
+            );
+            let reads = Dots {
+                right: job.reads + job.history,
+                right_outer: all,
+                source: 1,
+                ..over(job.words)
+            };
             add(
                 Target::Readout,
                 steps - job.first_read as usize,
@@ -193,24 +301,40 @@ impl Run<'_> {
     ) {
         let (plan, split) = (self.engine.plan, self.engine.split);
         let (components, letters) = (plan.system().components(), plan.layout.letters);
-        let mut table_bar = vec![0.0; if plan.system().differentiated { plan.tables.len() } else { 0 }];
+        let mut table_bar = vec![
+            0.0;
+            if plan.system().differentiated {
+                plan.tables.len()
+            } else {
+                0
+            }
+        ];
         for (own, task) in self.piece.tasks.clone().enumerate() {
             let (track, prefix) = (&mut tracks[task / split.tasks()], task % split.tasks());
             let total = |sum: &Sum, outer: usize, left: usize, right: usize| -> f64 {
                 let [lefts, rights, tasks, chunks] =
-                    [sum.job.lefts, sum.job.rights, sum.job.tasks, sum.job.chunks].map(|size| size as usize);
+                    [sum.job.lefts, sum.job.rights, sum.job.tasks, sum.job.chunks]
+                        .map(|size| size as usize);
                 let at = sum.job.out as usize - self.places.dots
                     + (((outer * lefts + left) * rights + right) * tasks + own) * chunks;
-                outputs[at..][..chunks].iter().map(|&part| part.into()).sum()
+                outputs[at..][..chunks]
+                    .iter()
+                    .map(|&part| part.into())
+                    .sum()
             };
-            for sum in sums.iter().filter(|sum| matches!(sum.target, Target::Readout)) {
-                (0..)
-                    .zip(&mut bars.readout)
-                    .for_each(|(r, bar)| *bar += (0..sum.outer).map(|row| total(sum, row, r, 0)).sum::<f64>());
+            for sum in sums
+                .iter()
+                .filter(|sum| matches!(sum.target, Target::Readout))
+            {
+                (0..).zip(&mut bars.readout).for_each(|(r, bar)| {
+                    *bar += (0..sum.outer).map(|row| total(sum, row, r, 0)).sum::<f64>()
+                });
             }
             let own_steps = super::input::own_steps(track, steps);
             for (index, step) in own_steps.clone().enumerate() {
-                for (sum, left) in sums.iter().flat_map(|sum| (0..sum.job.lefts as usize).map(move |left| (sum, left)))
+                for (sum, left) in sums
+                    .iter()
+                    .flat_map(|sum| (0..sum.job.lefts as usize).map(move |left| (sum, left)))
                 {
                     match sum.target {
                         Target::Increments { level } => {
@@ -224,13 +348,18 @@ impl Run<'_> {
                                     total(sum, index * components + p, left, 0);
                             }
                         }
-                        Target::Table { first, stride } => (0..sum.job.rights as usize).for_each(|right| {
-                            table_bar[first + left * stride + right] += total(sum, index, left, right)
-                        }),
+                        Target::Table { first, stride } => {
+                            (0..sum.job.rights as usize).for_each(|right| {
+                                table_bar[first + left * stride + right] +=
+                                    total(sum, index, left, right)
+                            })
+                        }
                         Target::Readout => {}
                     }
                 }
-                if !table_bar.is_empty() && (step + 1 == own_steps.end || track.steps[step + 1] != track.steps[step]) {
+                if !table_bar.is_empty()
+                    && (step + 1 == own_steps.end || track.steps[step + 1] != track.steps[step])
+                {
                     bars.add(plan, track.steps[step], &table_bar);
                     table_bar.fill(0.0);
                 }

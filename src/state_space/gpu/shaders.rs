@@ -79,12 +79,22 @@ pub(super) struct Shaders {
 
 impl Shaders {
     pub fn new(system: &Realization, letters: usize, precision: Precision) -> Self {
-        Self { components: system.components(), states: system.states(), block: system.block, letters, precision }
+        Self {
+            components: system.components(),
+            states: system.states(),
+            block: system.block,
+            letters,
+            precision,
+        }
     }
 
     /// The states that one invocation of a recursion takes.
     pub fn span(&self) -> usize {
-        if self.states <= 4 { self.states } else { self.block }
+        if self.states <= 4 {
+            self.states
+        } else {
+            self.block
+        }
     }
 
     /// The invocations that share a multi-index in the Horner scheme.
@@ -99,37 +109,66 @@ impl Shaders {
 
     /// The most steps that one dispatch of a recursion may take.
     pub fn most_steps(&self) -> usize {
-        let (span, inner) = (self.span(), if self.block <= 8 * SMALL { 0 } else { self.block + 1 });
-        let loops = if span <= SMALL { 0 } else { (span + 1) * (4 + self.components + inner) };
+        let (span, inner) = (
+            self.span(),
+            if self.block <= 8 * SMALL {
+                0
+            } else {
+                self.block + 1
+            },
+        );
+        let loops = if span <= SMALL {
+            0
+        } else {
+            (span + 1) * (4 + self.components + inner)
+        };
         (TRIPS / (2 + self.components + loops)).max(1)
     }
 
     /// The words of a crown, and the rows of its root's partial sums.
     fn crown(&self, levels: usize) -> (usize, usize) {
-        let words = (0..levels as u32).map(|level| self.letters.pow(level)).sum();
-        (words, self.components * self.states * if levels == 3 { 1 + self.components } else { 1 })
+        let words = (0..levels as u32)
+            .map(|level| self.letters.pow(level))
+            .sum();
+        (
+            words,
+            self.components * self.states * if levels == 3 { 1 + self.components } else { 1 },
+        )
     }
 
     /// Whether a crown of this many levels fits this many registers.
     pub fn crown_fits(&self, levels: usize, registers: usize) -> bool {
-        let small = self.states <= SMALL && self.components <= SMALL && (2..=registers).contains(&self.letters);
+        let small = self.states <= SMALL
+            && self.components <= SMALL
+            && (2..=registers).contains(&self.letters);
         small && {
             let (words, rows) = self.crown(levels);
-            self.states * (2 * words + 1 + self.block) + rows * (self.states + 1) + self.letters * self.components
+            self.states * (2 * words + 1 + self.block)
+                + rows * (self.states + 1)
+                + self.letters * self.components
                 <= registers
         }
     }
 
     pub fn variant(&self, stage: Stage) -> Variant {
-        let Self { components, states, block, letters, precision } = *self;
+        let Self {
+            components,
+            states,
+            block,
+            letters,
+            precision,
+        } = *self;
         let with = |file: &'static str| {
-            Variant::new(precision, &[include_str!("../../../shaders/levels.wgsl"), file])
-                .bound("COMPONENTS", components, components <= SMALL)
-                .bound("STATES", states, states <= SMALL)
-                .bound("BLOCK", block, block <= 8 * SMALL)
-                .bound("SPAN", self.span(), self.span() <= SMALL)
-                .bound("LETTERS", letters, matches!(stage, Stage::Crown(_)))
-                .flag("COMPENSATED", precision == Precision::F32)
+            Variant::new(
+                precision,
+                &[include_str!("../../../shaders/levels.wgsl"), file],
+            )
+            .bound("COMPONENTS", components, components <= SMALL)
+            .bound("STATES", states, states <= SMALL)
+            .bound("BLOCK", block, block <= 8 * SMALL)
+            .bound("SPAN", self.span(), self.span() <= SMALL)
+            .bound("LETTERS", letters, matches!(stage, Stage::Crown(_)))
+            .flag("COMPENSATED", precision == Precision::F32)
         };
         match stage {
             Stage::FirstLevel | Stage::Horner => {
@@ -142,7 +181,15 @@ impl Shaders {
                     .flag("FIRST_LEVEL", stage == Stage::FirstLevel)
             }
             Stage::Recursion => with(include_str!("../../../shaders/recursion.wgsl"))
-                .bound("HELD_TABLE", if self.span() <= 4 { self.span() * block } else { 0 }, true)
+                .bound(
+                    "HELD_TABLE",
+                    if self.span() <= 4 {
+                        self.span() * block
+                    } else {
+                        0
+                    },
+                    true,
+                )
                 .flag("HOLD_TABLE", self.span() <= 4),
             Stage::Crown(levels) => {
                 let ((words, rows), deep) = (self.crown(levels), usize::from(levels == 3));
@@ -158,29 +205,59 @@ impl Shaders {
             }
             Stage::Readout => with(include_str!("../../../shaders/readout.wgsl")),
             Stage::ReverseStates => with(include_str!("../../../shaders/reverse_states.wgsl")),
-            Stage::ReverseRecursion => with(include_str!("../../../shaders/reverse_recursion.wgsl")),
+            Stage::ReverseRecursion => {
+                with(include_str!("../../../shaders/reverse_recursion.wgsl"))
+            }
             Stage::ReverseLetters => with(include_str!("../../../shaders/reverse_letters.wgsl")),
             Stage::ReverseSums => with(include_str!("../../../shaders/reverse_sums.wgsl")),
         }
     }
 
     pub fn dots(&self) -> Variant {
-        Variant::new(self.precision, &[include_str!("../../../shaders/dots.wgsl")])
+        Variant::new(
+            self.precision,
+            &[include_str!("../../../shaders/dots.wgsl")],
+        )
     }
 }
 
 #[test]
 fn every_kind_of_variant_translates_and_matches_the_host() {
     use Stage::*;
-    for (components, states, block) in
-        [(1, 1, 1), (3, 3, 1), (1, 4, 2), (2, 6, 3), (10, 17, 1), (1, 12, 12), (1, 80, 80)]
-    {
+    for (components, states, block) in [
+        (1, 1, 1),
+        (3, 3, 1),
+        (1, 4, 2),
+        (2, 6, 3),
+        (10, 17, 1),
+        (1, 12, 12),
+        (1, 80, 80),
+    ] {
         for precision in [Precision::F32, Precision::F64] {
-            let shaders = Shaders { components, states, block, letters: 3, precision };
-            let crowns = [2, 3].into_iter().filter(|&levels| shaders.crown_fits(levels, 256)).map(Crown);
-            let stages =
-                [FirstLevel, Horner, Recursion, Readout, ReverseStates, ReverseRecursion, ReverseLetters, ReverseSums];
-            crowns.chain(stages).for_each(|stage| crate::device::shader::check(&shaders.variant(stage), Job::LAYOUT));
+            let shaders = Shaders {
+                components,
+                states,
+                block,
+                letters: 3,
+                precision,
+            };
+            let crowns = [2, 3]
+                .into_iter()
+                .filter(|&levels| shaders.crown_fits(levels, 256))
+                .map(Crown);
+            let stages = [
+                FirstLevel,
+                Horner,
+                Recursion,
+                Readout,
+                ReverseStates,
+                ReverseRecursion,
+                ReverseLetters,
+                ReverseSums,
+            ];
+            crowns.chain(stages).for_each(|stage| {
+                crate::device::shader::check(&shaders.variant(stage), Job::LAYOUT)
+            });
             crate::device::shader::check(&shaders.dots(), Dots::LAYOUT);
         }
     }

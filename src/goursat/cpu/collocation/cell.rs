@@ -1,6 +1,9 @@
 //! The collocation cell, twin of `shaders/collocation.wgsl`. `docs/architecture.md` has its equations.
 
-#![allow(clippy::needless_range_loop, reason = "the loops index several arrays and must unroll")]
+#![allow(
+    clippy::needless_range_loop,
+    reason = "the loops index several arrays and must unroll"
+)]
 
 use fearless_simd::prelude::*;
 
@@ -20,7 +23,12 @@ pub(super) struct Table<'a, V, const P: usize> {
 impl<'a, V, const P: usize> Table<'a, V, P> {
     #[inline(always)]
     pub fn new(shape: Shape, table: &'a [V]) -> Self {
-        let Shape { components: q, states, block, .. } = shape;
+        let Shape {
+            components: q,
+            states,
+            block,
+            ..
+        } = shape;
         let rows = table[states * (block + 1)..].as_chunks().0;
         Self {
             decay: &table[..states * block],
@@ -94,7 +102,11 @@ impl<T: Real, S: Simd, const P: usize> Cell<'_, T, S, P> {
     pub fn coupling(&self, p: usize) -> Square<Vector<T, S>, P> {
         let (q, mut mixed) = (self.shape.components, [[self.nothing(); P]; P]);
         for other in 0..q {
-            add_scaled(&mut mixed, self.g[p * q + other], &transposed(&self.y.within[other]));
+            add_scaled(
+                &mut mixed,
+                self.g[p * q + other],
+                &transposed(&self.y.within[other]),
+            );
         }
         mixed
     }
@@ -108,10 +120,17 @@ impl<T: Real, S: Simd, const P: usize> Cell<'_, T, S, P> {
         squares: &mut [Square<Vector<T, S>, P>],
         changes: &mut [[Vector<T, S>; P]],
     ) -> Square<Vector<T, S>, P> {
-        let Shape { components: q, states, .. } = self.shape;
+        let Shape {
+            components: q,
+            states,
+            ..
+        } = self.shape;
         let nothing = self.nothing();
         let (h, coupling) = squares[..2 * q].split_at_mut(q);
-        let (f, y) = (f.as_chunks_mut::<P>().0, &mut y.as_chunks_mut::<P>().0[..states]);
+        let (f, y) = (
+            f.as_chunks_mut::<P>().0,
+            &mut y.as_chunks_mut::<P>().0[..states],
+        );
 
         let mut known = [[splat::<T, S>(self.simd, 1.0); P]; P];
         for r in 0..states {
@@ -142,7 +161,8 @@ impl<T: Real, S: Simd, const P: usize> Cell<'_, T, S, P> {
                 let mut fed = [nothing; P];
                 for other in 0..q {
                     for b in 0..P {
-                        fed[b] = self.g[p * q + other].mul_add(self.y.at_end[other * states + r][b], fed[b]);
+                        fed[b] = self.g[p * q + other]
+                            .mul_add(self.y.at_end[other * states + r][b], fed[b]);
                     }
                 }
                 add_row_product(&mut change, &fed, &transposed(&eta));

@@ -1,6 +1,9 @@
 //! Sweeps a band by collocation, compiled for the common sizes of a cell.
 
-#![allow(clippy::needless_range_loop, reason = "the loops index several arrays and must unroll")]
+#![allow(
+    clippy::needless_range_loop,
+    reason = "the loops index several arrays and must unroll"
+)]
 
 mod cell;
 mod reverse;
@@ -79,45 +82,81 @@ fn sweep<
         #[inline(always)]
         move || {
             let shape = band.shape.fixed::<P, Q, STATES, BLOCK>();
-            let (q, block, zero, mut tape) = (shape.components, shape.block, splat::<T, S>(simd, 0.0), band.tape);
+            let (q, block, zero, mut tape) = (
+                shape.components,
+                shape.block,
+                splat::<T, S>(simd, 0.0),
+                band.tape,
+            );
             // Arrays of a known size become registers.
             let (mut fixed_squares, mut fixed_block) = ([[[zero; P]; P]; 4], [[zero; P]; 2]);
             let mut free_squares = vec![[[zero; P]; P]; if Q == 0 { 2 * q } else { 0 }];
             let mut free_block = vec![[zero; P]; if BLOCK == 0 && block > 1 { block } else { 0 }];
-            let squares = if Q == 0 { &mut free_squares[..] } else { &mut fixed_squares[..] };
-            let changes = if BLOCK == 0 { &mut free_block[..] } else { &mut fixed_block[..] };
-            let table_stride = if band.column_tables.len() > shape.table() { shape.table() } else { 0 };
+            let squares = if Q == 0 {
+                &mut free_squares[..]
+            } else {
+                &mut fixed_squares[..]
+            };
+            let changes = if BLOCK == 0 {
+                &mut free_block[..]
+            } else {
+                &mut fixed_block[..]
+            };
+            let table_stride = if band.column_tables.len() > shape.table() {
+                shape.table()
+            } else {
+                0
+            };
 
-            for (pass, stored) in band.row_state.chunks_exact_mut(ROWS * shape.row_state()).enumerate() {
+            for (pass, stored) in band
+                .row_state
+                .chunks_exact_mut(ROWS * shape.row_state())
+                .enumerate()
+            {
                 // A closure here would take the shape's address, and its sizes would no longer be constants.
                 let (mut rows, mut row_tables) = ([0; ROWS], [band.row_tables; ROWS]);
                 for row in 0..ROWS {
                     rows[row] = ((pass * ROWS + row) >> band.refine) % ROWS;
-                    row_tables[row] = &band.row_tables[rows[row] * shape.table()..][..shape.table()];
+                    row_tables[row] =
+                        &band.row_tables[rows[row] * shape.table()..][..shape.table()];
                 }
                 macro_rules! cell {
                     ($row:expr, $fine:expr) => {{
                         let (column, row) = ($fine >> band.refine, $row);
-                        let y = Table::new(shape, &band.column_tables[column * table_stride..][..shape.table()]);
+                        let y = Table::new(
+                            shape,
+                            &band.column_tables[column * table_stride..][..shape.table()],
+                        );
                         let products = &band.products[column * ROWS * q * q..][..ROWS * q * q];
                         let x = Table::new(shape, &row_tables[row][..shape.table()]);
-                        Cell::<T, S, P> { simd, shape, g: &products[rows[row] * q * q..][..q * q], x, y }
+                        Cell::<T, S, P> {
+                            simd,
+                            shape,
+                            g: &products[rows[row] * q * q..][..q * q],
+                            x,
+                            y,
+                        }
                     }};
                 }
                 macro_rules! advance {
                     ($states:expr, $row:expr, ($fine:expr, $column_state:expr), $taped:expr) => {
-                        let row_state = &mut $states[$row * shape.row_state()..][..shape.row_state()];
+                        let row_state =
+                            &mut $states[$row * shape.row_state()..][..shape.row_state()];
                         if $taped && band.taped_states {
                             record(&mut tape, row_state);
                             record(&mut tape, $column_state);
                         }
-                        let eta = cell!($row, $fine).advance(row_state, $column_state, squares, changes);
+                        let eta =
+                            cell!($row, $fine).advance(row_state, $column_state, squares, changes);
                         if $taped {
                             record(&mut tape, eta.as_flattened());
                         }
                     };
                 }
-                let columns = band.column_state.chunks_exact_mut(shape.column_state()).enumerate();
+                let columns = band
+                    .column_state
+                    .chunks_exact_mut(shape.column_state())
+                    .enumerate();
                 // Small cells are written out, so that the rows' dependency chains overlap.
                 macro_rules! written_out {
                     ($taped:literal, $($row:literal),+) => {{
@@ -164,7 +203,12 @@ fn read_row<T: Real, S: Simd>(
     simd.vectorize(
         #[inline(always)]
         move || {
-            let Shape { components: q, states, block, .. } = shape;
+            let Shape {
+                components: q,
+                states,
+                block,
+                ..
+            } = shape;
             let nodes = shape.nodes();
             let (readout, at_end) = (&table[states * block..], &table[shape.table() - f.len()..]);
             let (z, change) = z.split_at_mut(states);

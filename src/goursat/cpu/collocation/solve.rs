@@ -1,6 +1,9 @@
 //! A cell's linear system, twin of `shaders/solve_*.wgsl`.
 
-#![allow(clippy::needless_range_loop, reason = "the loops index several arrays and must unroll")]
+#![allow(
+    clippy::needless_range_loop,
+    reason = "the loops index several arrays and must unroll"
+)]
 
 use fearless_simd::prelude::*;
 
@@ -39,7 +42,11 @@ impl<T: Real, S: Simd, const P: usize> Cell<'_, T, S, P> {
         for _ in 0..MOST_PASSES {
             let mut next = nothing;
             for p in 0..q {
-                next = plus_product(next, &within[p], &plus_product(nothing, &term, &coupling[p]));
+                next = plus_product(
+                    next,
+                    &within[p],
+                    &plus_product(nothing, &term, &coupling[p]),
+                );
             }
             term = next;
             // A lane that has converged takes no more terms, so its neighbours cannot change it.
@@ -50,7 +57,9 @@ impl<T: Real, S: Simd, const P: usize> Cell<'_, T, S, P> {
             }
             live = open.select(one, zero);
         }
-        eta[0][0] = live.simd_gt(zero).select(splat::<T, S>(self.simd, f64::NAN), eta[0][0]);
+        eta[0][0] = live
+            .simd_gt(zero)
+            .select(splat::<T, S>(self.simd, f64::NAN), eta[0][0]);
         eta
     }
 
@@ -62,11 +71,24 @@ impl<T: Real, S: Simd, const P: usize> Cell<'_, T, S, P> {
         w: &Square<Vector<T, S>, P>,
         m: &Square<Vector<T, S>, P>,
     ) -> Square<Vector<T, S>, P> {
-        let (one, nothing, z) = (splat::<T, S>(self.simd, 1.0), [[self.nothing(); P]; P], P - 1);
-        let (trace_w, det_w) = (w[0][0] + w[z][z], w[0][0].mul_sub(w[z][z], w[0][z] * w[z][0]));
-        let (trace_m, det_m) = (m[0][0] + m[z][z], m[0][0].mul_sub(m[z][z], m[0][z] * m[z][0]));
+        let (one, nothing, z) = (
+            splat::<T, S>(self.simd, 1.0),
+            [[self.nothing(); P]; P],
+            P - 1,
+        );
+        let (trace_w, det_w) = (
+            w[0][0] + w[z][z],
+            w[0][0].mul_sub(w[z][z], w[0][z] * w[z][0]),
+        );
+        let (trace_m, det_m) = (
+            m[0][0] + m[z][z],
+            m[0][0].mul_sub(m[z][z], m[0][z] * m[z][0]),
+        );
         // The bracket is `alpha I + beta M`.
-        let (alpha, beta) = ((-det_w).mul_add(det_m, one), det_w.mul_sub(trace_m, trace_w));
+        let (alpha, beta) = (
+            (-det_w).mul_add(det_m, one),
+            det_w.mul_sub(trace_m, trace_w),
+        );
         let gamma = beta.mul_add(trace_m, alpha);
         let scale = one / alpha.mul_add(gamma, beta * beta * det_m);
         let (diagonal, slope) = (gamma * scale, -beta * scale);
@@ -76,7 +98,11 @@ impl<T: Real, S: Simd, const P: usize> Cell<'_, T, S, P> {
             inverse[a][z - a] = slope * m[a][z - a];
             minus_adjugate[a][a] = -w[z - a][z - a];
         }
-        plus_product(nothing, &plus_product(known, &minus_adjugate, &plus_product(nothing, &known, m)), &inverse)
+        plus_product(
+            nothing,
+            &plus_product(known, &minus_adjugate, &plus_product(nothing, &known, m)),
+            &inverse,
+        )
     }
 
     /// With `e1`, `e2` and `e3` the invariants of W, by Cayley-Hamilton
@@ -89,7 +115,8 @@ impl<T: Real, S: Simd, const P: usize> Cell<'_, T, S, P> {
         m: &Square<Vector<T, S>, P>,
     ) -> Square<Vector<T, S>, P> {
         let (one, nothing) = (splat::<T, S>(self.simd, 1.0), [[self.nothing(); P]; P]);
-        let ((adjugate, e3), mut shifted, mut e1, mut e2) = (self.adjugate(w), *w, self.nothing(), self.nothing());
+        let ((adjugate, e3), mut shifted, mut e1, mut e2) =
+            (self.adjugate(w), *w, self.nothing(), self.nothing());
         for a in 0..P {
             (e1, e2) = (e1 + w[a][a], e2 + adjugate[a][a]);
         }
@@ -107,7 +134,11 @@ impl<T: Real, S: Simd, const P: usize> Cell<'_, T, S, P> {
         let ((cofactors, determinant), mut inverse) = (self.adjugate(&bracket), nothing);
         add_scaled(&mut inverse, one / determinant, &cofactors);
         let once = plus_product(nothing, &known, m);
-        let right = plus_product(plus_product(known, &shifted, &once), &adjugate, &plus_product(nothing, &once, m));
+        let right = plus_product(
+            plus_product(known, &shifted, &once),
+            &adjugate,
+            &plus_product(nothing, &once, m),
+        );
         plus_product(nothing, &right, &inverse)
     }
 

@@ -1,6 +1,9 @@
 //! Matrices with a row and a column for each node.
 
-#![allow(clippy::needless_range_loop, reason = "the loops index several arrays and must unroll")]
+#![allow(
+    clippy::needless_range_loop,
+    reason = "the loops index several arrays and must unroll"
+)]
 
 use fearless_simd::prelude::*;
 
@@ -9,7 +12,11 @@ pub(super) type Square<V, const P: usize> = [[V; P]; P];
 /// A square's rows. Large squares fit no registers, and unrolling them would take minutes to compile.
 #[inline(always)]
 pub(super) fn rows<const P: usize>() -> std::ops::Range<usize> {
-    0..if P <= 4 { P } else { std::hint::black_box(P).min(P) }
+    0..if P <= 4 {
+        P
+    } else {
+        std::hint::black_box(P).min(P)
+    }
 }
 
 /// `sum + left * right`.

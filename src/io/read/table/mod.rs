@@ -24,36 +24,62 @@ struct Table {
 impl Table {
     /// A column's fields, each with its line.
     fn column(&self, column: usize) -> impl Iterator<Item = (usize, &str)> + Clone {
-        self.rows.iter().map(move |&row| (self.records.line(row), self.records.field(row, column)))
+        self.rows
+            .iter()
+            .map(move |&row| (self.records.line(row), self.records.field(row, column)))
     }
 
     /// The header's name for a column, which may be empty.
     fn name(&self, column: usize) -> &str {
-        self.names.as_ref().and_then(|names| names.get(column)).map_or("", String::as_str)
+        self.names
+            .as_ref()
+            .and_then(|names| names.get(column))
+            .map_or("", String::as_str)
     }
 
     /// A column as messages name it, and as options take it.
     fn label(&self, column: usize) -> String {
-        if self.name(column).is_empty() { (column + 1).to_string() } else { quoted(self.name(column)) }
+        if self.name(column).is_empty() {
+            (column + 1).to_string()
+        } else {
+            quoted(self.name(column))
+        }
     }
 }
 
 pub(super) fn read(reader: &Reader, text: &str, data: &mut Dataset) -> Result<()> {
     let table = header::find(reader, Records::split(reader, text)?, &mut data.notices)?;
     let roles = Roles::assign(reader, &table, &mut data.notices)?;
-    let numeric = roles.channels.iter().chain(&roles.time).flat_map(|&column| table.column(column));
-    let decimal = reader.decimal.map_or_else(|| numbers::detect_decimal(numeric), Ok)?;
-    let clock = roles.time.map(|column| Clock::read(reader, table.column(column), decimal)).transpose()?;
+    let numeric = roles
+        .channels
+        .iter()
+        .chain(&roles.time)
+        .flat_map(|&column| table.column(column));
+    let decimal = reader
+        .decimal
+        .map_or_else(|| numbers::detect_decimal(numeric), Ok)?;
+    let clock = roles
+        .time
+        .map(|column| Clock::read(reader, table.column(column), decimal))
+        .transpose()?;
     data.roles = roles.describe(&table, clock.as_ref().map_or("", |(_, kind)| kind));
     if table.names.is_some() {
-        data.channel_names = roles.channels.iter().map(|&column| table.name(column).to_owned()).collect();
+        data.channel_names = roles
+            .channels
+            .iter()
+            .map(|&column| table.name(column).to_owned())
+            .collect();
     }
 
     let mut members: Vec<Vec<usize>> = Vec::new();
     if let Some(column) = roles.id {
         let mut known = HashMap::new();
         for (row, (line, id)) in table.column(column).enumerate() {
-            ensure!(!id.is_empty(), Input, "line {line} has no id; give every row the id of its path");
+            ensure!(
+                !id.is_empty(),
+                Input,
+                "line {line} has no id; give every row the id of its path"
+            );
             let path = *known.entry(id).or_insert(members.len());
             if path == members.len() {
                 members.push(Vec::new());
@@ -61,9 +87,13 @@ pub(super) fn read(reader: &Reader, text: &str, data: &mut Dataset) -> Result<()
             }
             members[path].push(row);
         }
-        let is_total = |id: &&String| ["total", "totals", "grand total", "sum"].contains(&&*id.to_lowercase());
-        if let Some(id) =
-            data.ids.last().filter(is_total).filter(|_| members.last() == Some(&vec![table.rows.len() - 1]))
+        let is_total =
+            |id: &&String| ["total", "totals", "grand total", "sum"].contains(&&*id.to_lowercase());
+        if let Some(id) = data
+            .ids
+            .last()
+            .filter(is_total)
+            .filter(|_| members.last() == Some(&vec![table.rows.len() - 1]))
         {
             return Err(error!(
                 Input,
@@ -102,7 +132,9 @@ pub(super) fn read(reader: &Reader, text: &str, data: &mut Dataset) -> Result<()
                 .flat_map(|record| roles.channels.iter().map(move |&column| (record, column)))
                 .map(|(record, column)| value(record, column))
                 .collect::<Result<_>>()?,
-            times: clock.as_ref().map(|(clock, _)| clock.times(rows.iter().copied())),
+            times: clock
+                .as_ref()
+                .map(|(clock, _)| clock.times(rows.iter().copied())),
             lines: records.map(|record| table.records.line(record)).collect(),
         })
     };

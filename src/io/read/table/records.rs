@@ -21,24 +21,41 @@ pub(super) struct Records {
 impl Records {
     pub fn split(reader: &Reader, text: &str) -> Result<Self> {
         ensure!(
-            reader.delimiter.is_none_or(|mark| mark.is_ascii() && !b"\"\n".contains(&mark)),
+            reader
+                .delimiter
+                .is_none_or(|mark| mark.is_ascii() && !b"\"\n".contains(&mark)),
             Usage,
             "the delimiter must be an ASCII character other than a quote or a line end"
         );
         // Excel's way of naming the delimiter.
         let (hint, text) = match text.as_bytes() {
-            [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', mark, b'\n', ..] => (Some(*mark), &text[5..]),
+            [b's' | b'S', b'e' | b'E', b'p' | b'P', b'=', mark, b'\n', ..] => {
+                (Some(*mark), &text[5..])
+            }
             _ => (None, text),
         };
         let delimiter = reader.delimiter.or(hint).unwrap_or_else(|| {
-            let sample = &text[..text.match_indices('\n').nth(200).map_or(text.len(), |(end, _)| end)];
+            let sample = &text[..text
+                .match_indices('\n')
+                .nth(200)
+                .map_or(text.len(), |(end, _)| end)];
             // Commas come late, since in a file with another delimiter they are decimal marks.
             let candidates = b"\t;|, ".iter().copied().filter(|&mark| {
                 sample.as_bytes().contains(&mark)
-                    && (mark != b',' || reader.decimal != Some(Decimal::Comma) || sample.contains('"'))
+                    && (mark != b','
+                        || reader.decimal != Some(Decimal::Comma)
+                        || sample.contains('"'))
             });
-            let splits = |&mark: &u8| Self::parse(sample, mark).is_ok_and(|records| records.is_table());
-            candidates.clone().find(splits).unwrap_or(if reader.decimal == Some(Decimal::Comma) { b';' } else { b',' })
+            let splits =
+                |&mark: &u8| Self::parse(sample, mark).is_ok_and(|records| records.is_table());
+            candidates
+                .clone()
+                .find(splits)
+                .unwrap_or(if reader.decimal == Some(Decimal::Comma) {
+                    b';'
+                } else {
+                    b','
+                })
         });
         Self::parse(text, delimiter)
     }
@@ -47,9 +64,16 @@ impl Records {
     /// not where they may group the digits of one.
     fn is_table(&self) -> bool {
         let last = self.len().saturating_sub(1);
-        let filled = |record: usize| self.fields(record).filter(|field| !field.is_empty()).count();
+        let filled = |record: usize| {
+            self.fields(record)
+                .filter(|field| !field.is_empty())
+                .count()
+        };
         let holds_data = (0..self.len()).any(|record| {
-            filled(record) > 1 && self.fields(record).any(|field| numbers::is_number(field) || dates::is_date(field))
+            filled(record) > 1
+                && self
+                    .fields(record)
+                    .any(|field| numbers::is_number(field) || dates::is_date(field))
         });
         let plain = || {
             self.fields(last).any(numbers::is_number)
@@ -62,14 +86,20 @@ impl Records {
 
     fn parse(text: &str, delimiter: u8) -> Result<Self> {
         let tidy = tidied(text, delimiter)?;
-        let mut all = Self { delimiter, ..Self::default() };
+        let mut all = Self {
+            delimiter,
+            ..Self::default()
+        };
         let mut parser = csv::ReaderBuilder::new()
             .has_headers(false)
             .flexible(true)
             .delimiter(delimiter)
             .from_reader(tidy.as_bytes());
         let mut record = csv::StringRecord::new();
-        while parser.read_record(&mut record).map_err(|cause| error!(Input, "the table cannot be read: {cause}"))? {
+        while parser
+            .read_record(&mut record)
+            .map_err(|cause| error!(Input, "the table cannot be read: {cause}"))?
+        {
             // The text ends with a line end, so the parser has just passed the record's own.
             let line = parser.position().line() as usize - 1;
             if record.len() > 1 && record.iter().all(|field| field.trim().is_empty()) {
@@ -100,8 +130,12 @@ impl Records {
 
     /// Empty past the record's end.
     pub fn field(&self, record: usize, column: usize) -> &str {
-        let Some(field) = self.records[record].1.clone().nth(column) else { return "" };
-        &self.text[field.checked_sub(1).map_or(0, |before| self.field_ends[before])..self.field_ends[field]]
+        let Some(field) = self.records[record].1.clone().nth(column) else {
+            return "";
+        };
+        &self.text[field
+            .checked_sub(1)
+            .map_or(0, |before| self.field_ends[before])..self.field_ends[field]]
     }
 
     pub fn fields(&self, record: usize) -> impl Iterator<Item = &str> + Clone {
@@ -117,13 +151,21 @@ impl Records {
         let mut counts = HashMap::new();
         for record in 0..self.len() {
             let numeric = self.fields(record).any(|field| {
-                field.starts_with(|letter: char| letter.is_ascii_digit() || "+-.\u{2212}".contains(letter))
+                field.starts_with(|letter: char| {
+                    letter.is_ascii_digit() || "+-.\u{2212}".contains(letter)
+                })
             });
             let (with_digits, all, last) = counts.entry(self.width(record)).or_insert((0, 0, 0));
-            (*with_digits, *all, *last) =
-                (*with_digits + usize::from(numeric && !self.is_comment(record)), *all + 1, record);
+            (*with_digits, *all, *last) = (
+                *with_digits + usize::from(numeric && !self.is_comment(record)),
+                *all + 1,
+                record,
+            );
         }
-        counts.into_iter().max_by_key(|&(_, count)| count).map_or(0, |(width, _)| width)
+        counts
+            .into_iter()
+            .max_by_key(|&(_, count)| count)
+            .map_or(0, |(width, _)| width)
     }
 }
 
@@ -134,13 +176,21 @@ fn tidied(text: &str, delimiter: u8) -> Result<String> {
     let (mut out, mut line, mut opened) = (String::with_capacity(text.len() + 1), 1, None);
     let (mut at_start, mut just_closed) = (true, false);
     for letter in text.chars().chain(['\n']) {
-        let letter = if delimiter == ' ' && letter == '\t' { ' ' } else { letter };
+        let letter = if delimiter == ' ' && letter == '\t' {
+            ' '
+        } else {
+            letter
+        };
         let quote = letter == '"' && (at_start || just_closed || opened.is_some());
         just_closed = quote && opened.is_some();
         if quote {
             opened = opened.xor(Some(line));
         } else if opened.is_none() {
-            if at_start && letter != '\n' && letter.is_whitespace() && (letter != delimiter || letter == ' ') {
+            if at_start
+                && letter != '\n'
+                && letter.is_whitespace()
+                && (letter != delimiter || letter == ' ')
+            {
                 continue;
             }
             if letter == '\n' && delimiter == ' ' && out.ends_with(' ') {
@@ -152,6 +202,9 @@ fn tidied(text: &str, delimiter: u8) -> Result<String> {
         out.push(letter);
     }
     opened.map_or(Ok(out), |line| {
-        Err(error!(Input, "line {line} opens a quote that is never closed; close or remove it"))
+        Err(error!(
+            Input,
+            "line {line} opens a quote that is never closed; close or remove it"
+        ))
     })
 }
