@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use crate::remedy::{Message, Remedy};
+
 /// The result of every fallible call in this crate.
 pub type Result<T> = std::result::Result<T, Error>;
 
@@ -41,30 +43,37 @@ pub enum ErrorKind {
 #[derive(Debug)]
 pub struct Error {
     kind: ErrorKind,
-    message: String,
+    message: Message,
     source: Option<std::io::Error>,
 }
 
 impl Error {
-    pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+    pub(crate) fn new(kind: ErrorKind, message: Message) -> Self {
         Self {
             kind,
-            message: message.into(),
+            message,
             source: None,
         }
     }
 
     pub(crate) fn io(action: impl fmt::Display, source: std::io::Error) -> Self {
+        let message = Message::new(format!("cannot {action}: {source}"));
         Self {
             kind: ErrorKind::Io,
-            message: format!("cannot {action}: {source}"),
+            message,
             source: Some(source),
         }
     }
 
     /// Puts the place of the fault before the message.
     pub(crate) fn at(mut self, place: impl fmt::Display) -> Self {
-        self.message = format!("{place}: {}", self.message);
+        self.message.problem = format!("{place}: {}", self.message.problem);
+        self
+    }
+
+    /// Adds things to try: a list of them, or one that may be `None`.
+    pub(crate) fn or(mut self, remedies: impl IntoIterator<Item = Remedy>) -> Self {
+        self.message.remedies.extend(remedies);
         self
     }
 
@@ -72,11 +81,21 @@ impl Error {
     pub fn kind(&self) -> ErrorKind {
         self.kind
     }
+
+    /// What the user can do about it, the most promising first.
+    pub fn remedies(&self) -> &[Remedy] {
+        &self.message.remedies
+    }
+
+    /// The message for another front end. `spell` names a remedy's option as its users know it.
+    pub fn worded(&self, spell: impl Fn(&Remedy) -> Option<String>) -> String {
+        self.message.worded(spell)
+    }
 }
 
 impl fmt::Display for Error {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.message)
+        self.message.fmt(f)
     }
 }
 
@@ -89,7 +108,7 @@ impl std::error::Error for Error {
 /// An [`Error`] of the named kind, with a formatted message.
 macro_rules! error {
     ($kind:ident, $($message:tt)+) => {
-        $crate::Error::new($crate::ErrorKind::$kind, format!($($message)+))
+        $crate::error::Error::new($crate::error::ErrorKind::$kind, $crate::remedy::Message::new(format!($($message)+)))
     };
 }
 
@@ -103,4 +122,30 @@ macro_rules! ensure {
     };
 }
 
-pub(crate) use {ensure, error};
+/// An [`Error`] from its kind, its problem and its remedies.
+///
+/// A problem that is a literal may capture variables, as in `format!`. A remedy is a [`Remedy`],
+/// a `String` or a `&str`. Neither names an option in its text: a `Knob` does that.
+macro_rules! fault {
+    ($kind:ident, $problem:literal $(, $remedy:expr)* $(,)?) => {
+        $crate::error::fault!($kind, format!($problem) $(, $remedy)*)
+    };
+    ($kind:ident, $problem:expr $(, $remedy:expr)* $(,)?) => {
+        $crate::error::Error::new(
+            $crate::error::ErrorKind::$kind,
+            $crate::remedy::Message::new($problem)$(.or($remedy))*,
+        )
+    };
+}
+
+/// Returns a [`fault!`] unless the condition holds. A comparison with NaN fails.
+macro_rules! require {
+    ($condition:expr, $($fault:tt)+) => {
+        let holds: bool = $condition;
+        if !holds {
+            return Err($crate::error::fault!($($fault)+));
+        }
+    };
+}
+
+pub(crate) use {ensure, error, fault, require};

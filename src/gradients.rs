@@ -4,12 +4,14 @@ use std::collections::BTreeMap;
 
 use ndarray::{Array2, ArrayD, ArrayViewD};
 
-use crate::error::{ensure, error};
+use crate::error::{Result, ensure, error};
 use crate::numeric::add_scaled;
-use crate::options::Options;
-use crate::paths::Path;
+use crate::options::{Method, Options};
+use crate::paths::transforms::Transforms;
+use crate::paths::{Path, Paths};
+use crate::precision::Precision;
+use crate::volterra::VolterraKernel;
 use crate::volterra::parameters::ParameterBars;
-use crate::{Method, Paths, Precision, Result, Transforms, VolterraKernel};
 
 /// The gradients of the sum of a result times its cotangent.
 ///

@@ -1,7 +1,6 @@
 //! Bounds on a request, checked before the work starts.
 
-use crate::Result;
-use crate::error::ensure;
+use crate::error::{Result, ensure};
 
 /// Bounds that turn a hopeless request into a quick error.
 ///

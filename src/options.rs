@@ -1,32 +1,11 @@
 //! The options that signatures and signature kernels share.
 
-use std::fmt;
-use std::str::FromStr;
-
-use crate::error::{ensure, error};
+use crate::error::{Result, ensure};
+use crate::limits::Limits;
+use crate::named::named;
+use crate::paths::transforms::Transforms;
+use crate::precision::Precision;
 use crate::progress::Callback;
-use crate::{Error, Limits, Result, Transforms};
-
-/// The floating-point format in which a solver multiplies and adds.
-///
-/// Tables and increments are always formed in f64, and results are always returned as f64.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-#[non_exhaustive]
-pub enum Precision {
-    /// Single precision, which every GPU has.
-    F32,
-    /// Double precision.
-    F64,
-}
-
-impl Precision {
-    pub(crate) fn epsilon(self) -> f64 {
-        match self {
-            Self::F32 => f32::EPSILON.into(),
-            Self::F64 => f64::EPSILON,
-        }
-    }
-}
 
 /// A numerical method. `docs/methods.md` gives the order and the cost of each.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -46,30 +25,6 @@ pub enum Method {
     ExponentialSum,
 }
 
-/// Gives an enum of options the names that the command uses.
-macro_rules! named {
-    ($type:ty, $what:literal, $($variant:ident = $name:literal),+) => {
-        impl fmt::Display for $type {
-            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-                f.pad(match self { $(Self::$variant => $name),+ })
-            }
-        }
-
-        impl FromStr for $type {
-            type Err = Error;
-
-            fn from_str(text: &str) -> Result<Self> {
-                match text {
-                    $($name => Ok(Self::$variant),)+
-                    _ => Err(error!(Usage, "unknown {} {text:?}; use one of {}", $what, [$($name),+].join(", "))),
-                }
-            }
-        }
-    };
-}
-pub(crate) use named;
-
-named!(Precision, "precision", F32 = "f32", F64 = "f64");
 named!(
     Method,
     "method",
@@ -132,7 +87,7 @@ macro_rules! option_setters {
     () => {
         /// The arithmetic. Default: f32 on a GPU, f64 on the CPU.
         #[must_use]
-        pub fn precision(mut self, precision: $crate::Precision) -> Self {
+        pub fn precision(mut self, precision: $crate::precision::Precision) -> Self {
             self.options.precision = Some(precision);
             self
         }
@@ -148,7 +103,7 @@ macro_rules! option_setters {
 
         /// The method. Default: the fastest that meets the tolerance.
         #[must_use]
-        pub fn method(mut self, method: $crate::Method) -> Self {
+        pub fn method(mut self, method: $crate::options::Method) -> Self {
             self.options.method = Some(method);
             self
         }
@@ -169,14 +124,14 @@ macro_rules! option_setters {
 
         /// What is done to the paths first. Default: nothing.
         #[must_use]
-        pub fn transforms(mut self, transforms: $crate::Transforms) -> Self {
+        pub fn transforms(mut self, transforms: $crate::paths::transforms::Transforms) -> Self {
             self.options.transforms = transforms;
             self
         }
 
         /// The bounds past which a request is refused.
         #[must_use]
-        pub fn limits(mut self, limits: $crate::Limits) -> Self {
+        pub fn limits(mut self, limits: $crate::limits::Limits) -> Self {
             self.options.limits = limits;
             self
         }
@@ -186,7 +141,10 @@ macro_rules! option_setters {
         #[must_use]
         pub fn progress(
             mut self,
-            callback: impl Fn($crate::Progress) -> std::ops::ControlFlow<()> + Send + Sync + 'static,
+            callback: impl Fn($crate::progress::Progress) -> std::ops::ControlFlow<()>
+            + Send
+            + Sync
+            + 'static,
         ) -> Self {
             self.options.progress = Some($crate::progress::Callback(std::sync::Arc::new(callback)));
             self

@@ -2,8 +2,10 @@
 
 use serde_json::json;
 
-use crate::device::Executor;
-use crate::{Method, Precision};
+use crate::device::{Device, Executor};
+use crate::error::Result;
+use crate::options::Method;
+use crate::precision::Precision;
 
 /// A result with its [`Report`].
 #[derive(Clone, Debug)]
@@ -13,6 +15,17 @@ pub struct Computed<T> {
 }
 
 impl<T> Computed<T> {
+    /// Runs a call, and notes its time in its report.
+    pub(crate) fn timed(device: &Device, call: impl FnOnce() -> Result<Self>) -> Result<Self> {
+        let started = std::time::Instant::now();
+        let compiled_before = device.compile_time();
+        let mut computed = call()?;
+        let compiling = device.compile_time() - compiled_before;
+        computed.report.compile_seconds = compiling.as_secs_f64();
+        computed.report.compute_seconds = started.elapsed().saturating_sub(compiling).as_secs_f64();
+        Ok(computed)
+    }
+
     /// The result.
     pub fn values(&self) -> &T {
         &self.values

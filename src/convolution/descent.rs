@@ -7,14 +7,14 @@ use rayon::prelude::*;
 
 use super::sources::{Children, Expansion, Parent};
 use super::weights::cotangent::FamilyBar;
-use super::{Convolved, ConvolvedBars, Convolver, Plan};
-use crate::Result;
+use super::{ConvolutionSolver, Convolved, ConvolvedBars, Convolver};
 use crate::device::simd::Real;
+use crate::error::Result;
 use crate::numeric::pieces;
 use crate::progress::Monitor;
 
 pub(super) struct Descent<'a, T> {
-    pub plan: &'a Plan<'a>,
+    pub plan: &'a ConvolutionSolver<'a>,
     pub expansion: Expansion<'a, T>,
     pub convolver: &'a dyn Convolver<T>,
     pub rows: Vec<Mutex<&'a mut [f64]>>,

@@ -9,13 +9,13 @@ use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 
 use super::grid::Target;
 use super::weights::Weights;
-use super::{Convolved, ConvolvedBars, Convolver, Plan, quadratic};
-use crate::Result;
+use super::{ConvolutionSolver, Convolved, ConvolvedBars, Convolver, quadratic};
 use crate::device::simd::Real;
+use crate::error::Result;
 use crate::progress::Monitor;
 
 pub(super) struct Fft<'a> {
-    plan: &'a Plan<'a>,
+    plan: &'a ConvolutionSolver<'a>,
     weights: &'a Weights<'a>,
     cells: usize,
     forward: Arc<dyn RealToComplex<f64>>,
@@ -45,7 +45,7 @@ fn spectrum(forward: &dyn RealToComplex<f64>, values: impl Iterator<Item = f64>)
 }
 
 impl<'a> Fft<'a> {
-    pub fn new(plan: &'a Plan<'a>, weights: &'a Weights<'a>) -> Self {
+    pub fn new(plan: &'a ConvolutionSolver<'a>, weights: &'a Weights<'a>) -> Self {
         let (cells, depth) = (weights.grid.cells(), plan.layout.depth);
         let power = (2 * cells).next_power_of_two();
         let length = if power >= 8 && 3 * power / 4 >= 2 * cells {

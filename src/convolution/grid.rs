@@ -1,11 +1,10 @@
 //! The cells of a path after refinement, and the times at which their past is read.
 
-use super::Plan;
+use super::ConvolutionSolver;
 use crate::device::simd::Real;
-use crate::error::ensure;
-use crate::paths::Path;
+use crate::error::{Result, ensure};
+use crate::paths::{Path, Paths};
 use crate::volterra::Family;
-use crate::{Paths, Result};
 
 pub(super) struct Grid {
     /// The path's first time. All other times count from it.
@@ -29,7 +28,7 @@ pub(super) struct Target {
 }
 
 impl Grid {
-    pub fn new(plan: &Plan<'_>, path: Path<'_>) -> Self {
+    pub fn new(plan: &ConvolutionSolver<'_>, path: Path<'_>) -> Self {
         let breaks = match &plan.kernel.family {
             Family::PiecewiseConstant { breaks, .. } => &breaks[..],
             _ => &[],

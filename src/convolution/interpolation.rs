@@ -2,9 +2,8 @@
 
 use nalgebra::{DMatrix, DVectorViewMut, Dyn, LU};
 
-use crate::VolterraKernel;
 use crate::numeric::quadrature::lobatto_points;
-use crate::volterra::Family;
+use crate::volterra::{Family, VolterraKernel};
 
 /// Close or many exponents make the interpolation singular to rounding, and add nothing.
 const WORST_CONDITION: f64 = 1e8;

@@ -20,14 +20,16 @@ use ndarray::Array2;
 
 use crate::device::simd::Real;
 use crate::device::{Executor, with_real};
+use crate::error::Result;
+use crate::limits::Limits;
 use crate::numeric::merge_in_order;
 use crate::paths::Path;
 use crate::progress::Monitor;
-use crate::tensor::Layout;
+use crate::tensor::layout::Layout;
 use crate::tensor::multi_index::MultiIndices;
+use crate::volterra::VolterraKernel;
 use crate::volterra::parameters::ParameterBars;
 use crate::volterra::realization::Realization;
-use crate::{Limits, Result, VolterraKernel};
 use descent::Descent;
 use grid::Grid;
 use interpolation::Interpolation;
@@ -42,7 +44,7 @@ pub(crate) struct Scheme {
     pub refine: u32,
 }
 
-pub(crate) struct Plan<'a> {
+pub(crate) struct ConvolutionSolver<'a> {
     kernel: &'a VolterraKernel,
     layout: Layout,
     scheme: Scheme,
@@ -57,7 +59,7 @@ pub(crate) struct Plan<'a> {
 }
 
 /// A path of at least one segment, and where its results go.
-pub(crate) struct Member<'a> {
+struct Member<'a> {
     pub path: Path<'a>,
     /// One row, or one after each segment. Level 0 is left alone.
     pub out: &'a mut [f64],
@@ -98,7 +100,7 @@ trait Convolver<T>: Sync {
     ) -> Result<()>;
 }
 
-impl<'a> Plan<'a> {
+impl<'a> ConvolutionSolver<'a> {
     pub fn new(
         kernel: &'a VolterraKernel,
         layout: Layout,
@@ -185,16 +187,29 @@ impl<'a> Plan<'a> {
 
     /// Fills the members' rows. With `bars`, their cotangents are pulled back too.
     /// `monitor` counts what [`work`](Self::work) does.
-    pub fn run(
+    pub fn signatures(
         &mut self,
         executor: &Executor,
-        mut members: Vec<Member<'_>>,
+        members: Vec<crate::tensor::batch::Member<'_>>,
         bars: Option<&mut ParameterBars>,
         monitor: &Monitor,
     ) -> Result<()> {
         if self.layout.depth == 0 {
             return Ok(());
         }
+        let members = members.into_iter().map(|member| {
+            let (out_bar, increments_bar) = member
+                .bars
+                .map(|bars| (bars.out, bars.increments))
+                .unwrap_or_default();
+            Member {
+                path: member.path,
+                out: member.out,
+                out_bar,
+                increments_bar,
+            }
+        });
+        let mut members: Vec<_> = members.collect();
         members.sort_by(|a, b| {
             a.path
                 .times

@@ -7,11 +7,11 @@ use rayon::prelude::*;
 
 use super::grid::Target;
 use super::weights::Weights;
-use super::{Convolved, ConvolvedBars, Convolver, Plan};
-use crate::Result;
+use super::{ConvolutionSolver, Convolved, ConvolvedBars, Convolver};
 use crate::device::gpu::Gpu;
 use crate::device::matmul::add_products;
 use crate::device::simd::Real;
+use crate::error::Result;
 use crate::numeric::pieces;
 use crate::progress::Monitor;
 
@@ -21,7 +21,7 @@ const SOURCES: usize = 1 << 24;
 const WEIGHTS: usize = 1 << 21;
 
 pub(super) struct Quadratic<'a, T> {
-    plan: &'a Plan<'a>,
+    plan: &'a ConvolutionSolver<'a>,
     weights: &'a Weights<'a>,
     gpu: Option<&'a Gpu>,
     nodes: Vec<Target>,
@@ -31,7 +31,11 @@ pub(super) struct Quadratic<'a, T> {
 }
 
 impl<'a, T: Real> Quadratic<'a, T> {
-    pub fn new(plan: &'a Plan<'a>, weights: &'a Weights<'a>, gpu: Option<&'a Gpu>) -> Self {
+    pub fn new(
+        plan: &'a ConvolutionSolver<'a>,
+        weights: &'a Weights<'a>,
+        gpu: Option<&'a Gpu>,
+    ) -> Self {
         let (nodes, readouts) = (
             weights.grid.node_targets(&plan.interpolation.nodes),
             weights.grid.readout_targets(plan.lag),

@@ -1,4 +1,4 @@
-//! The tensor work of the general scheme, twin of `shaders/sources.wgsl`.
+//! The tensor work of the general scheme, twin of `shaders/convolution/sources.wgsl`.
 //!
 //! A word's *signals* in a cell are its values at the nodes and, for each multi-index, the sum of
 //! its sources that spell it. A source of a child is a signal times the child's last letter.
@@ -7,14 +7,15 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::Plan;
+use super::ConvolutionSolver;
 use crate::device::gpu::Gpu;
 use crate::device::recorder::{Dispatch, Recorder};
 use crate::device::shader::{Variant, job_struct};
 use crate::device::simd::Real;
+use crate::error::Result;
 use crate::numeric::pieces;
+use crate::precision::Precision;
 use crate::progress::Monitor;
-use crate::{Precision, Result};
 
 job_struct!(Job {
     cells,
@@ -43,7 +44,7 @@ pub(super) struct Children<'a, T> {
 }
 
 pub(super) struct Expansion<'a, T> {
-    pub plan: &'a Plan<'a>,
+    pub plan: &'a ConvolutionSolver<'a>,
     pub gpu: Option<&'a Gpu>,
     pub cells: usize,
     /// `[path][cell][component][letter]`.
@@ -59,13 +60,16 @@ pub(super) fn variant(
     [components, letters, nodes]: [usize; 3],
 ) -> Variant {
     let stage = if reverse {
-        include_str!("../../shaders/reverse_sources.wgsl")
+        include_str!("../../shaders/convolution/reverse_sources.wgsl")
     } else {
-        include_str!("../../shaders/sources.wgsl")
+        include_str!("../../shaders/convolution/sources.wgsl")
     };
     Variant::new(
         precision,
-        &[include_str!("../../shaders/records.wgsl"), stage],
+        &[
+            include_str!("../../shaders/convolution/records.wgsl"),
+            stage,
+        ],
     )
     .bound("COMPONENTS", components, components <= 8)
     .size("LETTERS", letters)
@@ -74,7 +78,7 @@ pub(super) fn variant(
 
 impl<'a, T: Real> Expansion<'a, T> {
     pub fn new(
-        plan: &'a Plan<'a>,
+        plan: &'a ConvolutionSolver<'a>,
         gpu: Option<&'a Gpu>,
         cells: usize,
         increments: &'a [Vec<T>],

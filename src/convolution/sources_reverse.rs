@@ -1,10 +1,10 @@
-//! The tensor work of the general scheme in reverse, twin of `shaders/reverse_sources.wgsl`.
+//! The tensor work of the general scheme in reverse, twin of `shaders/convolution/reverse_sources.wgsl`.
 
 use rayon::prelude::*;
 
 use super::sources::{Children, Expansion};
-use crate::Result;
 use crate::device::simd::Real;
+use crate::error::Result;
 use crate::progress::Monitor;
 
 impl<T: Real> Expansion<'_, T> {

@@ -8,8 +8,7 @@ use std::time::{Duration, Instant};
 use wgpu::{BufferUsages, DeviceType, ErrorFilter, Features};
 
 use super::shader::{Variant, WORKGROUP};
-use crate::error::{ensure, error};
-use crate::{Error, Result};
+use crate::error::{Error, Result, ensure, error};
 
 /// Storage buffers of every shader: the control block, an input and two states.
 /// Four is what `Limits::downlevel_defaults` allows.

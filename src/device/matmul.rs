@@ -7,9 +7,10 @@ use super::gpu::Gpu;
 use super::recorder::{Dispatch, Recorder};
 use super::shader::{Variant, job_struct};
 use super::simd::Real;
+use crate::error::Result;
 use crate::numeric::pieces;
+use crate::precision::Precision;
 use crate::progress::Monitor;
-use crate::{Precision, Result};
 
 job_struct!(Job {
     rows,
@@ -21,10 +22,13 @@ job_struct!(Job {
 const TILE: usize = 8;
 
 fn variant(precision: Precision, lanes: usize) -> Variant {
-    Variant::new(precision, &[include_str!("../../shaders/matmul.wgsl")])
-        .bound("TILE", TILE, true)
-        .bound("FOURS", TILE / 4, true)
-        .size("LANES", lanes)
+    Variant::new(
+        precision,
+        &[include_str!("../../shaders/device/matmul.wgsl")],
+    )
+    .bound("TILE", TILE, true)
+    .bound("FOURS", TILE / 4, true)
+    .size("LANES", lanes)
 }
 
 /// Appends a factor as `[panel][k][row]`, with zeros after its last row.

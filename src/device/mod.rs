@@ -9,8 +9,8 @@ pub(crate) mod simd;
 use std::fmt;
 use std::sync::Arc;
 
-use crate::error::{ensure, error};
-use crate::{Computed, ErrorKind, Precision, Result};
+use crate::error::{ErrorKind, Result, ensure, error};
+use crate::precision::Precision;
 use gpu::Gpu;
 
 /// The CPU or a GPU. Clones share the compiled shaders, and many threads may use one device.
@@ -94,23 +94,12 @@ impl Device {
         gpu::adapters().into_iter().map(describe).collect()
     }
 
-    /// Runs a call, and notes its time in its report.
-    pub(crate) fn timed<T>(
-        &self,
-        call: impl FnOnce() -> Result<Computed<T>>,
-    ) -> Result<Computed<T>> {
-        let compile_time = || {
-            self.gpu
-                .as_ref()
-                .map(|gpu| gpu.compile_time())
-                .unwrap_or_default()
-        };
-        let (started, compiled_before) = (std::time::Instant::now(), compile_time());
-        let mut computed = call()?;
-        let (whole, compiling) = (started.elapsed(), compile_time() - compiled_before);
-        computed.report.compile_seconds = compiling.as_secs_f64();
-        computed.report.compute_seconds = whole.saturating_sub(compiling).as_secs_f64();
-        Ok(computed)
+    /// The time spent on compiling shaders so far.
+    pub(crate) fn compile_time(&self) -> std::time::Duration {
+        self.gpu
+            .as_ref()
+            .map(|gpu| gpu.compile_time())
+            .unwrap_or_default()
     }
 
     /// Whether the precision of a call is not known before it is planned.
@@ -235,11 +224,11 @@ impl Executor {
 macro_rules! with_real {
     ($precision:expr, $real:ident => $body:expr) => {
         match $precision {
-            $crate::Precision::F32 => {
+            $crate::precision::Precision::F32 => {
                 type $real = f32;
                 $body
             }
-            $crate::Precision::F64 => {
+            $crate::precision::Precision::F64 => {
                 type $real = f64;
                 $body
             }

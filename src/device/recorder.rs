@@ -8,11 +8,10 @@ use wgpu::{Buffer, BufferUsages, ComputePipeline};
 
 use super::gpu::{Gpu, failure};
 use super::shader::WORKGROUP;
-use crate::Result;
-use crate::error::ensure;
+use crate::error::{Result, ensure};
 use crate::progress::Monitor;
 
-/// The head of `Control` in `shaders/common.wgsl`. The shader's `Job` follows it.
+/// The head of `Control` in `shaders/common/control.wgsl`. The shader's `Job` follows it.
 #[repr(C)]
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
 struct Control {

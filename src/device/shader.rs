@@ -2,7 +2,7 @@
 
 use std::fmt::Write;
 
-use crate::Precision;
+use crate::precision::Precision;
 
 /// Invocations in a workgroup, in every shader.
 pub(crate) const WORKGROUP: usize = 64;
@@ -46,8 +46,8 @@ impl Variant {
 
     pub fn source(&self) -> String {
         let mut text = String::from(match self.precision {
-            Precision::F32 => include_str!("../../shaders/f32.wgsl"),
-            Precision::F64 => include_str!("../../shaders/f64.wgsl"),
+            Precision::F32 => include_str!("../../shaders/common/f32.wgsl"),
+            Precision::F64 => include_str!("../../shaders/common/f64.wgsl"),
         });
         for (name, value, _) in &self.sizes {
             let _ = writeln!(text, "const {name} = {value}u;");
@@ -55,7 +55,7 @@ impl Variant {
         for (name, value) in &self.flags {
             let _ = writeln!(text, "const {name} = {value};");
         }
-        text.push_str(include_str!("../../shaders/common.wgsl"));
+        text.push_str(include_str!("../../shaders/common/control.wgsl"));
         self.files
             .iter()
             .for_each(|file| self.unroll(file, &mut text));

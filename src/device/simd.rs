@@ -3,7 +3,7 @@
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, SimdFloatElement};
 
-use crate::Precision;
+use crate::precision::Precision;
 
 /// f32 or f64.
 pub(crate) trait Real:

@@ -3,9 +3,9 @@
 use std::collections::BTreeMap;
 
 use super::lifted::Lifted;
-use super::plan::Plan;
+use super::solver::GoursatSolver;
 use super::tables;
-use crate::Result;
+use crate::error::Result;
 use crate::numeric::{add_scaled, merge_in_order};
 use crate::volterra::cotangent::SystemBar;
 use crate::volterra::realization::Realization;
@@ -22,7 +22,7 @@ pub(crate) struct GridBars {
 /// Consecutive segments of a path, whose numbers' cotangents are added with a weight.
 #[derive(Clone, Copy)]
 pub(super) struct Stretch<'a> {
-    pub plan: &'a Plan,
+    pub plan: &'a GoursatSolver,
     pub paths: &'a Lifted,
     pub path: usize,
     pub first: isize,
@@ -99,7 +99,7 @@ impl GridBars {
     pub fn of_system(
         &self,
         system: &Realization,
-        plan: &Plan,
+        plan: &GoursatSolver,
         paths: &Lifted,
     ) -> Result<SystemBar> {
         let pull = |(&index, bar): (&usize, &Vec<f64>)| {

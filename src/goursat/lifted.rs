@@ -5,7 +5,8 @@ use std::collections::HashMap;
 use super::Pair;
 use crate::numeric::{distance_squared, dot, largest, largest_magnitude};
 use crate::paths::Path;
-use crate::{StaticKernel, VolterraKernel};
+use crate::static_kernel::StaticKernel;
+use crate::volterra::VolterraKernel;
 
 pub(crate) struct Lifted {
     /// With an RBF the vectors are points, scaled so that the static kernel is `exp(-|x - y|^2)`.

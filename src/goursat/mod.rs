@@ -7,19 +7,18 @@ pub(crate) mod cotangent;
 mod cpu;
 mod gpu;
 pub(crate) mod lifted;
-pub(crate) mod plan;
-pub(crate) mod planner;
-mod probe;
-mod tables;
+pub(crate) mod solver;
+pub(crate) mod tables;
 
 use rayon::prelude::*;
 
 use crate::device::{Executor, with_real};
+use crate::error::Result;
+use crate::limits::Limits;
 use crate::progress::Monitor;
-use crate::{Limits, Result};
 use cotangent::GridBars;
 use lifted::Lifted;
-use plan::Plan;
+use solver::GoursatSolver;
 
 /// Two paths of one [`Lifted`] batch.
 pub(crate) type Pair = (usize, usize);
@@ -27,7 +26,7 @@ pub(crate) type Pair = (usize, usize);
 /// The kernel of each pair. `monitor` counts cells before refinement. Overflow is left to the caller.
 pub(crate) fn solve(
     executor: &Executor,
-    plan: &Plan,
+    plan: &GoursatSolver,
     paths: &Lifted,
     pairs: &[Pair],
     monitor: &Monitor,
@@ -43,7 +42,7 @@ pub(crate) fn solve(
 /// Pairs whose values have these cotangents, for a plan that collocates.
 #[derive(Clone, Copy)]
 pub(crate) struct Pullback<'a> {
-    pub plan: &'a Plan,
+    pub plan: &'a GoursatSolver,
     pub paths: &'a Lifted,
     pub pairs: &'a [Pair],
     pub values_bar: &'a [f64],

@@ -182,7 +182,7 @@ fn powers(system: &Realization, step: f64, input: &[f64]) -> Vec<f64> {
 }
 
 /// `[p][a][k]`: what `L_k`, fed in through `b_p`, has added to the readout at node `a`.
-pub(super) fn within(system: &Realization, nodes: usize, step: f64) -> Vec<f64> {
+pub(crate) fn within(system: &Realization, nodes: usize, step: f64) -> Vec<f64> {
     let basis = Basis::of(nodes);
     let mut within = vec![0.0; system.components() * nodes * nodes];
     for (a, (&node, head)) in basis.nodes.iter().zip(&basis.heads).enumerate() {

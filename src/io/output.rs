@@ -7,8 +7,7 @@ use std::path::{Path, PathBuf};
 use ndarray::{ArrayView2, ArrayViewD};
 
 use super::record::little_endian;
-use crate::error::ensure;
-use crate::{Error, Result};
+use crate::error::{Error, Result, ensure};
 
 /// Where a result goes. Making one checks that it can be written, so make it before the work.
 ///
@@ -105,7 +104,7 @@ impl Output {
         self.stream(|writer| content(writer).map_err(|cause| self.failure(cause)))
     }
 
-    pub(super) fn stream(&self, content: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
+    pub(crate) fn stream(&self, content: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
         let buffered = |sink: &mut dyn Write| {
             let mut writer = BufWriter::with_capacity(1 << 16, sink);
             content(&mut writer)?;
@@ -124,12 +123,12 @@ impl Output {
     }
 
     /// Whether [`write_blocks`](Self::write_blocks) can serve this output.
-    pub(super) fn takes_blocks(&self) -> bool {
+    pub(crate) fn takes_blocks(&self) -> bool {
         self.npy && self.regular_file().is_some()
     }
 
     /// Writes a `.npy` matrix that is never in memory. `fill` gets a function that takes a block and its corner.
-    pub(super) fn write_blocks(
+    pub(crate) fn write_blocks(
         &self,
         shape: [usize; 2],
         fill: impl FnOnce(&mut PutBlock<'_>) -> Result<()>,
@@ -172,7 +171,7 @@ impl Output {
             .map_err(|cause| self.failure(cause))
     }
 
-    pub(super) fn failure(&self, cause: io::Error) -> Error {
+    pub(crate) fn failure(&self, cause: io::Error) -> Error {
         Error::io(
             format_args!(
                 "write {}",
@@ -185,7 +184,7 @@ impl Output {
     }
 }
 
-pub(super) type PutBlock<'a> = dyn FnMut(usize, usize, ArrayView2<'_, f64>) -> Result<()> + 'a;
+pub(crate) type PutBlock<'a> = dyn FnMut(usize, usize, ArrayView2<'_, f64>) -> Result<()> + 'a;
 
 /// Beside the target, so that renaming it is atomic, and with the mode of any new file.
 fn temporary(target: &Path) -> io::Result<tempfile::NamedTempFile> {

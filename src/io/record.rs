@@ -6,8 +6,7 @@ use std::io::{self, Read, Write};
 use serde_json::Value;
 use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
-use crate::error::{ensure, error};
-use crate::{Error, Result};
+use crate::error::{Error, Result, ensure, error};
 
 pub(crate) struct Format {
     pub magic: [u8; 8],

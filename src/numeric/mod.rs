@@ -4,7 +4,7 @@ pub(crate) mod quadrature;
 
 use rayon::prelude::*;
 
-use crate::Result;
+use crate::error::Result;
 
 /// `out += factor * left * right` for row-major matrices. `left` has `inner` columns.
 #[inline]

@@ -1,12 +1,10 @@
 //! Batches of piecewise linear paths with their times, validated once.
 
-mod transforms;
+pub(crate) mod transforms;
 
 use ndarray::{ArrayView1, ArrayView2, ArrayView3};
 
-use crate::Result;
-use crate::error::ensure;
-pub use transforms::Transforms;
+use crate::error::{Result, ensure};
 
 /// A batch of paths that share their channels and may differ in length and in times.
 ///

@@ -3,8 +3,7 @@
 use std::borrow::Cow;
 
 use super::Paths;
-use crate::Result;
-use crate::error::ensure;
+use crate::error::{Result, ensure};
 use crate::numeric::add_scaled;
 
 /// What is done to the paths before anything else: scale, then lead-lag, then time as a channel.

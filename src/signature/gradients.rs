@@ -2,15 +2,18 @@
 
 use ndarray::ArrayView2;
 
+use super::Signature;
 use super::planner::{Measure, choose};
 use super::solver::{Reverse, Setting, Solver, check_finite};
-use super::{Features, Signature};
-use crate::device::Executor;
-use crate::error::ensure;
-use crate::gradients::{GradientSums, check_cotangent};
+use crate::device::{Device, Executor};
+use crate::error::{Result, ensure};
+use crate::gradients::{GradientSums, Gradients, check_cotangent};
 use crate::numeric::largest;
+use crate::options::Method;
+use crate::paths::Paths;
 use crate::progress::Monitor;
-use crate::{Computed, Device, Gradients, Method, Paths, Result};
+use crate::report::Computed;
+use crate::tensor::features::Features;
 
 impl Signature {
     /// What [`compute`](Self::compute) gives, and the gradients of its sum with `cotangent` as weights.
@@ -25,7 +28,7 @@ impl Signature {
         cotangent: ArrayView2<'_, f64>,
         parameters: &[&str],
     ) -> Result<Computed<(Features, Gradients)>> {
-        device.timed(|| {
+        Computed::timed(device, || {
             self.check()?;
             let (transforms, monitor) = (
                 self.options.transforms,

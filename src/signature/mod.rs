@@ -1,16 +1,18 @@
 //! Truncated signatures: the public builder, and the choice of a method.
 
-mod features;
 mod gradients;
 mod planner;
 mod probe;
 mod solver;
 
-use crate::error::ensure;
+use crate::device::Device;
+use crate::error::{Result, ensure};
 use crate::options::{Options, option_setters};
+use crate::paths::Paths;
 use crate::progress::Monitor;
-use crate::{Computed, Device, Paths, Result, VolterraKernel};
-pub use features::Features;
+use crate::report::Computed;
+use crate::tensor::features::Features;
+use crate::volterra::VolterraKernel;
 pub(crate) use gradients::pull_back;
 pub(crate) use planner::{Measure, check_reachable, compute, sum_accuracy};
 pub(crate) use solver::check_finite;
@@ -77,7 +79,7 @@ impl Signature {
 
     /// The signatures of all paths.
     pub fn compute(&self, device: &Device, paths: &Paths) -> Result<Computed<Features>> {
-        device.timed(|| {
+        Computed::timed(device, || {
             self.check()?;
             let paths = self.options.transforms.applied(paths)?;
             let monitor = Monitor::new(self.options.progress.as_ref());

@@ -1,16 +1,19 @@
 //! Chooses the method and its settings, and runs it.
 
+use super::Signature;
 use super::probe::Probe;
 use super::solver::{Setting, Solver, check_finite};
-use super::{Features, Signature};
 use crate::convolution::{Scheme, grid};
 use crate::device::Executor;
-use crate::error::{ensure, error};
-use crate::options::Options;
+use crate::error::{ErrorKind, Result, ensure, error};
+use crate::options::{Method, Options};
+use crate::paths::Paths;
+use crate::precision::Precision;
 use crate::progress::Monitor;
-use crate::tensor::Layout;
+use crate::report::{Computed, Report};
+use crate::tensor::features::Features;
+use crate::tensor::layout::Layout;
 use crate::volterra::Family;
-use crate::{Computed, ErrorKind, Method, Paths, Precision, Report, Result};
 
 /// From this many cells on, the FFT is faster than the triangular product.
 const FFT_CELLS: usize = 128;

@@ -5,13 +5,15 @@
 use ndarray::Array3;
 
 use super::solver::{Setting, Solver};
-use super::{Features, Measure, Signature};
+use super::{Measure, Signature};
 use crate::device::Executor;
+use crate::error::Result;
 use crate::numeric::{distance_squared, largest};
-use crate::paths::Path;
+use crate::paths::{Path, Paths};
+use crate::precision::Precision;
 use crate::progress::Monitor;
-use crate::tensor::Layout;
-use crate::{Paths, Precision, Result};
+use crate::tensor::features::Features;
+use crate::tensor::layout::Layout;
 
 /// Steps times words up to which the probe keeps all letters.
 const SMALL: f64 = 2e4;

@@ -1,16 +1,18 @@
 //! Runs one method with its settings fixed.
 
-use super::{Features, Signature};
-use crate::convolution::{self, Member, Scheme};
+use super::Signature;
+use crate::convolution::{self, Scheme};
 use crate::device::Executor;
-use crate::error::ensure;
+use crate::error::{Result, ensure};
+use crate::paths::Paths;
+use crate::precision::Precision;
 use crate::progress::Monitor;
-use crate::state_space::cotangent::TableBars;
-use crate::state_space::{self, Readout, Track};
-use crate::tensor::Layout;
+use crate::state_space;
+use crate::tensor::batch::{BatchBars, Reading, members};
+use crate::tensor::features::Features;
+use crate::tensor::layout::Layout;
 use crate::volterra::parameters::ParameterBars;
 use crate::volterra::realization::Realization;
-use crate::{Paths, Precision, Result};
 
 #[derive(Clone)]
 pub(super) enum Setting {
@@ -29,18 +31,20 @@ pub(super) struct Reverse<'a> {
 
 /// A setting, planned for one alphabet. Its tables serve any number of runs.
 pub(super) enum Solver<'a> {
-    Recursion(state_space::Plan),
-    General(convolution::Plan<'a>),
+    Recursion(state_space::StateSpaceSolver),
+    General(convolution::ConvolutionSolver<'a>),
 }
 
 impl<'a> Solver<'a> {
     pub fn new(request: &'a Signature, setting: &Setting, layout: Layout) -> Result<Self> {
         let limits = &request.options.limits;
         Ok(match setting {
-            Setting::Recursion(system) => {
-                Self::Recursion(state_space::Plan::new(system.clone(), layout, limits)?)
-            }
-            Setting::General(scheme) => Self::General(convolution::Plan::new(
+            Setting::Recursion(system) => Self::Recursion(state_space::StateSpaceSolver::new(
+                system.clone(),
+                layout,
+                limits,
+            )?),
+            Setting::General(scheme) => Self::General(convolution::ConvolutionSolver::new(
                 &request.kernel,
                 layout,
                 *scheme,
@@ -76,86 +80,37 @@ impl<'a> Solver<'a> {
             layout,
             paths.iter().map(|path| if every { path.len() } else { 1 }),
         )?;
-        let (mut rows_bar, increments_bar, parameters) = match reverse {
-            Some(reverse) => (
-                reverse.rows,
-                &mut reverse.increments[..],
-                Some(&mut *reverse.parameters),
-            ),
-            None => (&[][..], &mut [][..], None),
-        };
-        let (skipped, mut increments_bar) = (
-            usize::from(every) * layout.width(),
-            increments_bar.iter_mut(),
-        );
-        let members = paths
-            .iter()
-            .zip(features.rows_mut(usize::from(every)))
-            .map(|(path, out)| Member {
-                path,
-                out_bar: rows_bar
-                    .split_off(..skipped + out.len())
-                    .map_or(&[][..], |rows| &rows[skipped..]),
-                out,
-                increments_bar: increments_bar.next().map_or(&mut [][..], Vec::as_mut_slice),
-            });
-        let members = members.filter(|member| member.path.segments() > 0);
-        match self {
-            Self::Recursion(plan) => {
-                let track = |Member {
-                                 path,
-                                 out,
-                                 out_bar,
-                                 increments_bar,
-                             }| {
-                    let (steps, increments) =
-                        (plan.tables.steps(path), request.kernel.increments(path));
-                    Track {
-                        steps,
-                        increments,
-                        state: &mut [],
-                        out,
-                        out_bar,
-                        increments_bar,
-                    }
-                };
-                let (tracks, mut bars) = (
-                    members.map(track).collect(),
-                    parameters.is_some().then(|| TableBars::new(plan)),
-                );
-                let (readout, segments) = (
-                    Readout {
-                        weights: plan.system().readout_after(request.lag),
-                        every,
+        let (bars, parameters) = reverse
+            .map(|reverse| {
+                (
+                    BatchBars {
+                        rows: reverse.rows,
+                        increments: &mut reverse.increments,
                     },
-                    paths.total_points() - paths.len(),
-                );
-                plan.advance(
+                    &mut *reverse.parameters,
+                )
+            })
+            .unzip();
+        let members = members(paths, &mut features, every, bars);
+        match self {
+            Self::Recursion(solver) => {
+                let reading = Reading {
+                    lag: request.lag,
+                    prefixes: every,
+                };
+                let monitor = monitor.split((paths.total_points() - paths.len()) as f64);
+                solver.signatures(
                     executor,
-                    tracks,
-                    &readout,
-                    bars.as_mut(),
-                    &monitor.split(segments as f64),
-                )?;
-                if let Some((bars, parameters)) = bars
-                    .zip(parameters)
-                    .filter(|_| plan.system().differentiated)
-                {
-                    request.kernel.pull_system(
-                        plan.system(),
-                        &bars.finish(plan, request.lag)?,
-                        parameters,
-                    );
-                }
-            }
-            Self::General(plan) => {
-                plan.check_memory(paths.longest(), limits)?;
-                plan.run(
-                    executor,
-                    members.collect(),
+                    &request.kernel,
+                    members,
+                    reading,
                     parameters,
-                    &monitor.split(work),
+                    &monitor,
                 )?;
+            }
+            Self::General(solver) => {
+                solver.check_memory(paths.longest(), limits)?;
+                solver.signatures(executor, members, parameters, &monitor.split(work))?;
             }
         }
         Ok(features)

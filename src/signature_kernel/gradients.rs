@@ -5,17 +5,21 @@ use ndarray::{Array1, Array2, ArrayView1, ArrayView2};
 use super::prepared::{Engine, Prepared};
 use super::setup::Setup;
 use super::tiling::Tiling;
-use super::{SignatureKernel, StaticKernel, mmd_shares, paired_indices};
-use crate::error::ensure;
+use super::{SignatureKernel, mmd_shares, paired_indices};
+use crate::device::Device;
+use crate::error::{Result, ensure};
 use crate::goursat::cotangent::GridBars;
-use crate::goursat::plan::Plan;
+use crate::goursat::solver::GoursatSolver;
 use crate::goursat::{Pair, Pullback};
-use crate::gradients::{GradientSums, check_cotangent};
+use crate::gradients::{GradientSums, Gradients, check_cotangent};
 use crate::limits::zero_matrix;
 use crate::numeric::dot;
+use crate::options::Method;
+use crate::paths::Paths;
 use crate::progress::Monitor;
+use crate::report::Computed;
 use crate::signature::{self, Measure};
-use crate::{Computed, Device, Gradients, Method, Paths, Result};
+use crate::static_kernel::StaticKernel;
 
 /// The pairs of a call.
 enum Pairs {
@@ -236,7 +240,7 @@ impl<'a> Reverse<'a> {
                     .kernel
                     .differentiable(system, &sums.parameters);
                 *paths = setup.lifted(system)?;
-                *plan = Plan::new(
+                *plan = GoursatSolver::new(
                     system,
                     paths,
                     plan.shape.stencil,

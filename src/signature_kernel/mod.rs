@@ -7,30 +7,19 @@ pub(crate) mod tiling;
 
 use ndarray::{Array1, Array2};
 
-use crate::error::ensure;
+use crate::device::Device;
+use crate::error::{Result, ensure};
 use crate::goursat::Pair;
-use crate::goursat::plan::MOST_NODES;
-use crate::options::{Options, option_setters};
+use crate::goursat::solver::MOST_NODES;
+use crate::options::{Method, Options, option_setters};
+use crate::paths::Paths;
 use crate::progress::Monitor;
-use crate::{Computed, Device, Method, Paths, Report, Result, VolterraKernel};
+use crate::report::{Computed, Report};
+use crate::static_kernel::StaticKernel;
+use crate::volterra::VolterraKernel;
 use prepared::Prepared;
 use setup::Setup;
 use tiling::Tiling;
-
-/// The lift of the points, before the signature.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
-#[non_exhaustive]
-pub enum StaticKernel {
-    /// The inner product of the mapped points.
-    #[default]
-    Linear,
-    /// `exp(-gamma |A_p x - A_r y|^2)`. Its mixed difference is taken on the given points, and
-    /// shared equally among refined cells.
-    Rbf {
-        /// Positive. Other packages' `sigma` is `1 / gamma`.
-        gamma: f64,
-    },
-}
 
 /// The inner product of two Volterra signatures, over all levels or up to a depth.
 ///
@@ -223,7 +212,7 @@ impl SignatureKernel {
                 y.channels()
             );
         }
-        device.timed(|| {
+        Computed::timed(device, || {
             let joined = y.map(|y| {
                 Paths::collect(
                     if x.is_empty() { y } else { x }.channels(),

@@ -5,21 +5,22 @@ use ndarray::{Array2, ArrayView2, s};
 use super::tiling::{Tile, Tiling};
 use crate::device::simd::Real;
 use crate::device::{Executor, matmul, with_real};
-use crate::error::{ensure, error};
+use crate::error::{Result, ensure, error};
 use crate::goursat::lifted::Lifted;
-use crate::goursat::plan::Plan;
-use crate::goursat::{self, Pair, planner};
-use crate::options::Options;
+use crate::goursat::solver::GoursatSolver;
+use crate::goursat::{self, Pair};
+use crate::options::{Method, Options};
+use crate::plan::sweep_search as planner;
 use crate::progress::Monitor;
+use crate::report::Report;
 use crate::volterra::realization::Realization;
-use crate::{Method, Report, Result};
 
 #[allow(clippy::large_enum_variant, reason = "a call has only one")]
 pub(crate) enum Engine {
     Goursat {
         system: Realization,
         paths: Lifted,
-        plan: Plan,
+        plan: GoursatSolver,
     },
     /// The signatures, a row each.
     Truncated(Array2<f64>),

@@ -4,16 +4,18 @@ use super::SignatureKernel;
 use super::prepared::{Engine, Prepared};
 use super::tiling::Tiling;
 use crate::device::Executor;
-use crate::error::{ensure, error};
+use crate::error::{Result, ensure, error};
 use crate::goursat::Pair;
 use crate::goursat::lifted::Lifted;
-use crate::goursat::plan::{Plan, Shape, Stencil};
-use crate::goursat::planner::Planner;
+use crate::goursat::solver::{CellShape, GoursatSolver, Stencil};
 use crate::numeric::largest;
+use crate::options::Method;
+use crate::paths::Paths;
+use crate::plan::sweep_search::Planner;
 use crate::progress::Monitor;
-use crate::signature::{self, Measure};
+use crate::report::Report;
+use crate::signature::{self, Measure, Signature};
 use crate::volterra::realization::Realization;
-use crate::{Method, Paths, Report, Result, Signature};
 
 /// Below this beta, collocation converges too slowly for a tolerance or an error estimate to hold.
 const SMALLEST_BETA: f64 = 0.5;
@@ -178,9 +180,9 @@ impl Setup<'_> {
             (self.request, &self.request.options, self.executor.precision);
         request.kernel.letters_of(self.paths)?;
         let (system, singularity) = self.system()?;
-        options
-            .limits
-            .check_work(cells * Shape::new(Stencil::Collocation { nodes: 1 }, &system).work())?;
+        options.limits.check_work(
+            cells * CellShape::new(Stencil::Collocation { nodes: 1 }, &system).work(),
+        )?;
         let paths = self.lifted(&system)?;
         let method = options.method.unwrap_or(Method::Collocation);
         let mut report = Report {
@@ -224,7 +226,7 @@ impl Setup<'_> {
                 .map_or(Stencil::PredictorCorrector, |nodes| Stencil::Collocation {
                     nodes,
                 });
-        let plan = Plan::new(&system, &paths, stencil, report.refine, &options.limits)?;
+        let plan = GoursatSolver::new(&system, &paths, stencil, report.refine, &options.limits)?;
         if report.tolerance.is_none() {
             report.warnings = self.warnings(&system, &paths, &plan)?;
         }
@@ -239,12 +241,17 @@ impl Setup<'_> {
     }
 
     /// Where a fixed scheme is unsafe.
-    fn warnings(&self, system: &Realization, paths: &Lifted, plan: &Plan) -> Result<Vec<String>> {
+    fn warnings(
+        &self,
+        system: &Realization,
+        paths: &Lifted,
+        plan: &GoursatSolver,
+    ) -> Result<Vec<String>> {
         let mut warnings = Vec::new();
         let mut contraction = plan.contraction(paths);
         if plan.shape.stencil == Stencil::PredictorCorrector {
             // One node is of the same order, and breaks down on the same increments.
-            contraction = Plan::new(
+            contraction = GoursatSolver::new(
                 system,
                 paths,
                 Stencil::Collocation { nodes: 1 },

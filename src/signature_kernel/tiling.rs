@@ -4,7 +4,9 @@ use std::ops::Range;
 
 use ndarray::{Array2, ArrayView2, s};
 
-use crate::{Limits, Paths, Result};
+use crate::error::Result;
+use crate::limits::Limits;
+use crate::paths::Paths;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Tiling {

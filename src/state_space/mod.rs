@@ -8,20 +8,20 @@ pub(crate) mod cotangent;
 mod cpu;
 pub(crate) mod gpu;
 pub(crate) mod tables;
-pub(crate) mod weights;
 
 use crate::device::{Executor, with_real};
+use crate::error::Result;
+use crate::limits::Limits;
 use crate::progress::Monitor;
-use crate::tensor::Layout;
+use crate::tensor::layout::Layout;
 use crate::tensor::multi_index::MultiIndices;
 use crate::volterra::realization::Realization;
-use crate::{Limits, Result};
+use crate::volterra::segment_weights::SegmentWeights;
 use cotangent::TableBars;
 use tables::Tables;
-use weights::Weights;
 
 /// What the executors need besides the paths.
-pub(crate) struct Plan {
+pub(crate) struct StateSpaceSolver {
     pub layout: Layout,
     pub tables: Tables,
 }
@@ -47,7 +47,7 @@ pub(crate) struct Readout {
     pub every: bool,
 }
 
-impl Plan {
+impl StateSpaceSolver {
     pub fn new(system: Realization, layout: Layout, limits: &Limits) -> Result<Self> {
         let (states, components) = (system.states() as f64, system.components() as f64);
         let partial_sums =
@@ -59,12 +59,12 @@ impl Plan {
         )?;
         limits.check_numbers(
             "the tables of the time steps",
-            64.0 * Weights::size(&system, layout.depth),
+            64.0 * SegmentWeights::size(&system, layout.depth),
             "lower the depth or use a smaller kernel",
         )?;
         Ok(Self {
             layout,
-            tables: Tables::new(Weights::new(system, layout.depth, 1)),
+            tables: Tables::new(SegmentWeights::new(system, layout.depth, 1)),
         })
     }
 
@@ -95,6 +95,46 @@ impl Plan {
     /// The multiply-adds of one step of one path.
     pub fn work(&self) -> f64 {
         self.work_with(|level| self.layout.words(level) as f64)
+    }
+
+    /// Fills the members' rows. With `parameters`, their cotangents are pulled back too.
+    /// `monitor` counts segments.
+    pub fn signatures(
+        &mut self,
+        executor: &Executor,
+        kernel: &crate::volterra::VolterraKernel,
+        members: Vec<crate::tensor::batch::Member<'_>>,
+        reading: crate::tensor::batch::Reading,
+        parameters: Option<&mut crate::volterra::parameters::ParameterBars>,
+        monitor: &Monitor,
+    ) -> Result<()> {
+        let mut tracks = Vec::with_capacity(members.len());
+        for member in members {
+            let (out_bar, increments_bar) = member
+                .bars
+                .map(|bars| (bars.out, bars.increments))
+                .unwrap_or_default();
+            tracks.push(Track {
+                steps: self.tables.steps(member.path),
+                increments: kernel.increments(member.path),
+                state: &mut [],
+                out: member.out,
+                out_bar,
+                increments_bar,
+            });
+        }
+        let mut bars = parameters.is_some().then(|| TableBars::new(self));
+        let readout = Readout {
+            weights: self.system().readout_after(reading.lag),
+            every: reading.prefixes,
+        };
+        self.advance(executor, tracks, &readout, bars.as_mut(), monitor)?;
+        if let (Some(bars), Some(parameters)) = (bars, parameters)
+            && self.system().differentiated
+        {
+            kernel.pull_system(self.system(), &bars.finish(self, reading.lag)?, parameters);
+        }
+        Ok(())
     }
 
     /// Moves the tracks, which must have no state on a GPU. With `bars`, their cotangents are

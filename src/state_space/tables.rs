@@ -6,18 +6,18 @@ use std::f64::consts::PI;
 use fearless_simd::Simd;
 use rayon::prelude::*;
 
-use super::weights::Weights;
 use crate::device::simd::{Real, SimdJob, dispatch};
 use crate::numeric::{add_scaled, largest, largest_magnitude};
+use crate::volterra::segment_weights::SegmentWeights;
 
 /// Chebyshev nodes for an octave of steps.
 pub(super) const NODES: usize = 24;
 /// Numbers that may be kept in exact tables, and as many in interpolants.
 const KEPT: usize = 1 << 23;
 
-/// A step's table is its `keep` and `change` (see `Transition`), then its [`Weights`].
+/// A step's table is its `keep` and `change` (see `Transition`), then its [`SegmentWeights`].
 pub(crate) struct Tables {
-    pub weights: Weights,
+    pub weights: SegmentWeights,
     exact: HashMap<u64, Vec<f64>>,
     /// How many distinct steps have been prepared.
     seen: usize,
@@ -28,7 +28,7 @@ pub(crate) struct Tables {
 }
 
 impl Tables {
-    pub fn new(weights: Weights) -> Self {
+    pub fn new(weights: SegmentWeights) -> Self {
         Self {
             weights,
             exact: HashMap::new(),

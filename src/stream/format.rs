@@ -5,11 +5,14 @@ use std::io::{Read, Write};
 use serde_json::{Value, json};
 
 use super::{End, State, Stream};
-use crate::device::with_real;
-use crate::error::{ensure, error};
+use crate::device::{Device, with_real};
+use crate::error::{Error, Result, ensure, error};
 use crate::io::record::{self, Header};
+use crate::limits::Limits;
+use crate::paths::transforms::Transforms;
+use crate::signature::Signature;
+use crate::volterra::VolterraKernel;
 use crate::volterra::realization::Realization;
-use crate::{Device, Error, Limits, Result, Signature, Transforms, VolterraKernel};
 
 const FORMAT: record::Format = record::Format {
     magic: *b"VSIGSTRM",

@@ -4,15 +4,18 @@ mod format;
 
 use std::fmt;
 
-use crate::device::{Executor, with_real};
-use crate::error::{ensure, error};
+use crate::device::{Device, Executor, with_real};
+use crate::error::{Result, ensure, error};
+use crate::options::Method;
+use crate::paths::Paths;
 use crate::progress::Monitor;
-use crate::signature::{check_finite, check_lag, check_reachable, sum_accuracy};
+use crate::report::Report;
+use crate::signature::{Signature, check_finite, check_lag, check_reachable, sum_accuracy};
 use crate::state_space::gpu::Resident;
-use crate::state_space::{Plan, Readout, Track};
-use crate::tensor::Layout;
+use crate::state_space::{Readout, StateSpaceSolver, Track};
+use crate::tensor::features::Features;
+use crate::tensor::layout::Layout;
 use crate::volterra::realization::Realization;
-use crate::{Device, Features, Method, Paths, Report, Result, Signature};
 
 /// The running signatures of one path or of a batch, made by [`Signature::stream`].
 ///
@@ -38,7 +41,7 @@ pub struct Stream {
     request: Signature,
     executor: Executor,
     channels: usize,
-    plan: Plan,
+    plan: StateSpaceSolver,
     ends: Vec<Option<End>>,
     state: State,
 }
@@ -124,7 +127,12 @@ impl Signature {
         ))
     }
 
-    fn plan_for_stream(&self, system: Realization, paths: usize, channels: usize) -> Result<Plan> {
+    fn plan_for_stream(
+        &self,
+        system: Realization,
+        paths: usize,
+        channels: usize,
+    ) -> Result<StateSpaceSolver> {
         let (layout, limits) = (
             Layout {
                 letters: self
@@ -140,7 +148,7 @@ impl Signature {
             paths as f64 * (layout.size() * system.states() as f64 + 8.0),
             "lower the depth or take fewer paths",
         )?;
-        Plan::new(system, layout, limits)
+        StateSpaceSolver::new(system, layout, limits)
     }
 }
 
@@ -149,7 +157,7 @@ impl Stream {
         request: Signature,
         executor: Executor,
         channels: usize,
-        plan: Plan,
+        plan: StateSpaceSolver,
         ends: Vec<Option<End>>,
         states: Vec<f64>,
     ) -> Result<Self> {

@@ -6,8 +6,7 @@ use ndarray::{Array, Array2, ArrayD, ArrayViewD, Dimension, Ix0, Ix1, Ix2, Ix3, 
 use serde_json::{Map, Value, json};
 
 use super::{Family, PronyTerm, VolterraKernel};
-use crate::error::{ensure, error};
-use crate::{Error, Result};
+use crate::error::{Error, Result, ensure, error};
 
 const TYPES: &str =
     "classical, exponential, state_space, prony, fractional, gamma and piecewise_constant";

@@ -5,6 +5,8 @@ mod description;
 mod exponential_sum;
 pub(crate) mod parameters;
 pub(crate) mod realization;
+pub(crate) mod segment_weights;
+mod segment_weights_reverse;
 mod structure;
 
 use std::borrow::Cow;
@@ -14,9 +16,9 @@ use std::sync::Arc;
 
 use ndarray::{Array2, Array3, ArrayView2, ArrayView3, aview1};
 
-use crate::error::ensure;
+use crate::error::{Result, ensure};
 use crate::numeric::dot;
-use crate::{Paths, Result};
+use crate::paths::Paths;
 
 /// The memory kernel `K(t, s) = sum_p k_p(t, s) A_p`, with `q` scalar components `k_p` and as many
 /// linear maps `A_p` from the paths' `d` channels to `m` letters. Below, `u = t - s`.

@@ -5,8 +5,9 @@ use ndarray::ArrayView2;
 
 use super::exponential_sum::SumRange;
 use super::{Family, PronyTerm, VolterraKernel, structure};
+use crate::error::Result;
+use crate::limits::Limits;
 use crate::numeric::{add_product, add_scaled, halvings, largest, largest_magnitude};
-use crate::{Limits, Result};
 
 /// `k_p(u) = readout' exp(-lambda u) inputs[p]`, with `lambda` made of equal diagonal blocks.
 ///

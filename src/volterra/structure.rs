@@ -112,7 +112,7 @@ fn eigenvector(matrix: &DMatrix<f64>, shift: Complex64) -> Option<DVector<Comple
 mod tests {
     use ndarray::{Array2, array};
 
-    use crate::VolterraKernel;
+    use crate::volterra::VolterraKernel;
 
     fn block_size(lambda: Array2<f64>) -> usize {
         let b = Array2::ones((1, lambda.nrows()));

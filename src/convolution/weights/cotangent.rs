@@ -5,9 +5,9 @@ use std::ops::Range;
 
 use super::piecewise_constant::Piece;
 use super::{Family, Weights, WeightsBar, by_state};
-use crate::Result;
-use crate::convolution::Plan;
+use crate::convolution::ConvolutionSolver;
 use crate::convolution::grid::Target;
+use crate::error::Result;
 use crate::numeric::{merge_in_order, pull_left, pull_right};
 use crate::volterra::cotangent::SystemBar;
 use crate::volterra::parameters::ParameterBars;
@@ -32,7 +32,7 @@ impl FamilyBar {
 }
 
 impl Family {
-    pub fn finish(&self, plan: &Plan<'_>, bar: &FamilyBar, out: &mut ParameterBars) {
+    pub fn finish(&self, plan: &ConvolutionSolver<'_>, bar: &FamilyBar, out: &mut ParameterBars) {
         match self {
             Self::PowerLaw(_) => {
                 out.add("rate", bar.from(0));
@@ -53,8 +53,8 @@ impl Family {
 }
 
 fn pull_state_space<'b>(
-    plan: &Plan<'_>,
-    weights: &crate::state_space::weights::Weights,
+    plan: &ConvolutionSolver<'_>,
+    weights: &crate::volterra::segment_weights::SegmentWeights,
     width: f64,
     bars: impl Iterator<Item = WeightsBar<'b>>,
 ) -> SystemBar {

@@ -6,9 +6,8 @@
 use std::f64::consts::PI;
 
 use super::Cell;
-use crate::Result;
-use crate::convolution::Plan;
-use crate::error::ensure;
+use crate::convolution::ConvolutionSolver;
+use crate::error::{Result, ensure};
 use crate::numeric::add_scaled;
 use crate::numeric::quadrature::Rule;
 use crate::volterra;
@@ -34,7 +33,7 @@ struct Signal {
 }
 
 impl Custom {
-    pub fn new(plan: &Plan<'_>, kernel: volterra::Custom) -> Self {
+    pub fn new(plan: &ConvolutionSolver<'_>, kernel: volterra::Custom) -> Self {
         let angle = |k: usize| PI * (k as f64 + 0.5) / POINTS as f64;
         let signal = |power: f64| Signal {
             power,
@@ -120,7 +119,12 @@ impl Custom {
         sum
     }
 
-    pub fn cell<'a>(&'a self, plan: &'a Plan<'_>, start: f64, width: f64) -> Result<Cell<'a>> {
+    pub fn cell<'a>(
+        &'a self,
+        plan: &'a ConvolutionSolver<'_>,
+        start: f64,
+        width: f64,
+    ) -> Result<Cell<'a>> {
         let count = self.signals.len();
         let mut smooth = vec![[1.0; POINTS]; count];
         for next in plan.nodes()..count {

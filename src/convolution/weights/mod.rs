@@ -12,9 +12,9 @@ use std::collections::HashMap;
 
 use rayon::prelude::*;
 
-use super::Plan;
+use super::ConvolutionSolver;
 use super::grid::{Grid, Target};
-use crate::Result;
+use crate::error::Result;
 use crate::numeric::add_scaled;
 use crate::volterra;
 
@@ -27,18 +27,18 @@ type WeightsBar<'a> = (f64, &'a Target, &'a [f64]);
 /// What all cells of a plan share.
 pub(super) enum Family {
     PowerLaw(power_law::PowerLaw),
-    StateSpace(crate::state_space::weights::Weights),
+    StateSpace(crate::volterra::segment_weights::SegmentWeights),
     Custom(custom::Custom),
     PiecewiseConstant,
 }
 
 impl Family {
-    pub fn new(plan: &Plan<'_>) -> Self {
+    pub fn new(plan: &ConvolutionSolver<'_>) -> Self {
         if let Some(law) = plan.kernel.power_law() {
             Self::PowerLaw(power_law::PowerLaw::new(plan, law))
         } else if let Some(system) = plan.system.clone() {
             // Smooth kernels have the exponents 0, 1 and 2, in this order.
-            Self::StateSpace(crate::state_space::weights::Weights::new(
+            Self::StateSpace(crate::volterra::segment_weights::SegmentWeights::new(
                 system,
                 plan.layout.depth,
                 plan.nodes(),
@@ -50,7 +50,12 @@ impl Family {
         }
     }
 
-    fn cell<'a>(&'a self, plan: &'a Plan<'a>, start: f64, width: f64) -> Result<Cell<'a>> {
+    fn cell<'a>(
+        &'a self,
+        plan: &'a ConvolutionSolver<'a>,
+        start: f64,
+        width: f64,
+    ) -> Result<Cell<'a>> {
         match self {
             Self::PowerLaw(law) => law.cell(plan, width),
             Self::StateSpace(weights) => Ok(state_space_cell(plan, weights, width)),
@@ -64,8 +69,8 @@ impl Family {
 
 /// `[state][source]`: what each source has added to each state at the cell's end.
 fn by_state(
-    plan: &Plan<'_>,
-    weights: &crate::state_space::weights::Weights,
+    plan: &ConvolutionSolver<'_>,
+    weights: &crate::volterra::segment_weights::SegmentWeights,
     width: f64,
 ) -> Vec<f64> {
     let (states, count) = (weights.system.states(), plan.sources(plan.layout.depth));
@@ -83,8 +88,8 @@ fn by_state(
 }
 
 fn state_space_cell<'a>(
-    plan: &Plan<'_>,
-    weights: &'a crate::state_space::weights::Weights,
+    plan: &ConvolutionSolver<'_>,
+    weights: &'a crate::volterra::segment_weights::SegmentWeights,
     width: f64,
 ) -> Cell<'a> {
     let (by_state, count) = (
@@ -105,14 +110,18 @@ fn state_space_cell<'a>(
 /// The weights of every cell of a grid. They are formed when asked for, never stored for all pairs.
 pub(super) struct Weights<'a> {
     pub grid: &'a Grid,
-    plan: &'a Plan<'a>,
+    plan: &'a ConvolutionSolver<'a>,
     family: &'a Family,
     distinct: Vec<Cell<'a>>,
     numbers: Vec<usize>,
 }
 
 impl<'a> Weights<'a> {
-    pub fn new(plan: &'a Plan<'a>, family: &'a Family, grid: &'a Grid) -> Result<Self> {
+    pub fn new(
+        plan: &'a ConvolutionSolver<'a>,
+        family: &'a Family,
+        grid: &'a Grid,
+    ) -> Result<Self> {
         let (mut firsts, mut known) = (Vec::new(), HashMap::new());
         let number = |cell: usize| {
             let key = if plan.kernel.is_convolution() {

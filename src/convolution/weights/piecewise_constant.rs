@@ -3,13 +3,13 @@
 use ndarray::Array3;
 
 use super::{Cell, WeightsBar};
-use crate::convolution::Plan;
+use crate::convolution::ConvolutionSolver;
 use crate::convolution::grid::{Target, break_slack};
 use crate::volterra::Family;
 
 /// The piece of the kernel that a cell lies in.
 pub(super) struct Piece<'a> {
-    plan: &'a Plan<'a>,
+    plan: &'a ConvolutionSolver<'a>,
     breaks: &'a [f64],
     values: &'a Array3<f64>,
     own: usize,
@@ -20,7 +20,7 @@ fn piece_at(breaks: &[f64], time: f64) -> usize {
 }
 
 impl<'a> Piece<'a> {
-    pub fn new(plan: &'a Plan<'a>, middle: f64) -> Self {
+    pub fn new(plan: &'a ConvolutionSolver<'a>, middle: f64) -> Self {
         let Family::PiecewiseConstant { breaks, values } = &plan.kernel.family else {
             unreachable!("every other family has weights of its own")
         };

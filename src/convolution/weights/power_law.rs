@@ -10,9 +10,8 @@ use std::sync::Arc;
 use special::Beta;
 
 use super::{Cell, WeightsBar};
-use crate::Result;
-use crate::convolution::Plan;
-use crate::error::ensure;
+use crate::convolution::ConvolutionSolver;
+use crate::error::{Result, ensure};
 use crate::volterra;
 
 /// Terms of the power series in x, which is used for `x <= 1/4`.
@@ -64,7 +63,7 @@ fn mixture(mean: f64) -> Mixture {
 }
 
 impl PowerLaw {
-    pub fn new(plan: &Plan<'_>, law: volterra::PowerLaw) -> Self {
+    pub fn new(plan: &ConvolutionSolver<'_>, law: volterra::PowerLaw) -> Self {
         let word = |(counts, last): (&[u32], usize)| Word {
             letters: counts.iter().sum::<u32>() as i32 + 1,
             sum: counts
@@ -83,7 +82,7 @@ impl PowerLaw {
         }
     }
 
-    pub fn cell<'a>(&'a self, plan: &'a Plan<'_>, width: f64) -> Result<Cell<'a>> {
+    pub fn cell<'a>(&'a self, plan: &'a ConvolutionSolver<'_>, width: f64) -> Result<Cell<'a>> {
         let (law, mean) = (&self.law, self.law.rate * width);
         // Below this range the mixture cancels, and above it it grows too long.
         ensure!(
@@ -104,7 +103,7 @@ impl PowerLaw {
     /// The cotangents of the rate and of the scale, from those of a cell's weights at some gaps.
     pub fn pull<'b>(
         &self,
-        plan: &Plan<'_>,
+        plan: &ConvolutionSolver<'_>,
         width: f64,
         bars: impl Iterator<Item = WeightsBar<'b>>,
     ) -> [f64; 2] {
@@ -139,7 +138,7 @@ impl PowerLaw {
     /// `factor` takes the number of a word's letters.
     fn mixed<'a>(
         &'a self,
-        plan: &'a Plan<'_>,
+        plan: &'a ConvolutionSolver<'_>,
         width: f64,
         mixture: Mixture,
         factor: impl Fn(i32) -> f64,
@@ -210,7 +209,7 @@ impl PowerLaw {
 }
 
 /// `[term][word][node]`: the coefficients of `x^(1 - b + term)`.
-fn series(plan: &Plan<'_>, words: &[Word], mixture: &Mixture) -> Vec<f64> {
+fn series(plan: &ConvolutionSolver<'_>, words: &[Word], mixture: &Mixture) -> Vec<f64> {
     let count = words.len() * plan.nodes();
     let mut series = vec![0.0; TERMS * count];
     let entries = words.iter().flat_map(|word| {

@@ -19,9 +19,9 @@ use rayon::prelude::*;
 
 use super::Pair;
 use super::lifted::Lifted;
-use super::plan::{Plan, Shape, Stencil};
-use crate::Result;
+use super::solver::{CellShape, GoursatSolver, Stencil};
 use crate::device::simd::{Real, SimdJob, Vector, dispatch};
+use crate::error::Result;
 use crate::numeric::pieces;
 use crate::progress::Monitor;
 use panel::Panel;
@@ -31,7 +31,7 @@ const WORTH_A_THREAD: f64 = 4e5;
 
 /// A few rows against the columns of a panel.
 struct Band<'a, V> {
-    shape: Shape,
+    shape: CellShape,
     refine: u32,
     /// `[column][row][p][r]`, before refinement.
     products: &'a [V],
@@ -52,13 +52,13 @@ struct Sweeper<S, V> {
     rows: usize,
     sweep: fn(S, Band<'_, V>),
     /// Advances the readout's state by a finished row, given its table and its state.
-    read_row: fn(S, Shape, &[V], &[V], &mut [V]),
+    read_row: fn(S, CellShape, &[V], &[V], &mut [V]),
 }
 
 /// What all pairs of a call share.
 struct Solver<'a, T: Real, S: Simd> {
     simd: S,
-    plan: &'a Plan,
+    plan: &'a GoursatSolver,
     paths: &'a Lifted,
     sweeper: Sweeper<S, Vector<T, S>>,
 }
@@ -149,7 +149,7 @@ impl<T: Real, S: Simd> Pack<'_, T, S> {
 }
 
 struct Solve<'a, T> {
-    plan: &'a Plan,
+    plan: &'a GoursatSolver,
     paths: &'a Lifted,
     pairs: &'a [Pair],
     monitor: &'a Monitor,
@@ -234,7 +234,7 @@ impl<T: Real> SimdJob for Solve<'_, T> {
 }
 
 pub(super) fn solve<T: Real>(
-    plan: &Plan,
+    plan: &GoursatSolver,
     paths: &Lifted,
     pairs: &[Pair],
     monitor: &Monitor,
@@ -252,7 +252,10 @@ pub(super) fn solve<T: Real>(
 mod tests {
     use super::*;
     use crate::device::simd::{dispatch_at, levels};
-    use crate::{Limits, Paths, StaticKernel, VolterraKernel};
+    use crate::limits::Limits;
+    use crate::paths::Paths;
+    use crate::static_kernel::StaticKernel;
+    use crate::volterra::VolterraKernel;
 
     #[test]
     fn every_instruction_set_gives_the_same_values() {
@@ -273,7 +276,7 @@ mod tests {
                 Stencil::Collocation { nodes: 5 },
                 Stencil::PredictorCorrector,
             ] {
-                let plan = &Plan::new(
+                let plan = &GoursatSolver::new(
                     &kernel.realization().unwrap(),
                     paths,
                     stencil,

@@ -1,4 +1,4 @@
-//! The paper's predictor-corrector cell, twin of `shaders/predictor_corrector.wgsl`.
+//! The paper's predictor-corrector cell, twin of `shaders/goursat/predictor_corrector.wgsl`.
 //!
 //! It carries the differences of K along the cell's edges, not K at its corners, which gives the
 //! same scheme without the four-point stencil's cancellation.
@@ -7,7 +7,7 @@ use fearless_simd::prelude::*;
 
 use super::{Band, Sweeper};
 use crate::device::simd::{Real, Vector, splat};
-use crate::goursat::plan::Shape;
+use crate::goursat::solver::CellShape;
 
 const ROWS: usize = 2;
 
@@ -59,7 +59,7 @@ fn sweep<T: Real, S: Simd>(simd: S, band: Band<'_, Vector<T, S>>) {
 /// The tables `x` and `y` are laid out by `tables::predictor_corrector`.
 struct Cell<'a, T: Real, S: Simd> {
     simd: S,
-    shape: Shape,
+    shape: CellShape,
     g: &'a [Vector<T, S>],
     x: &'a [Vector<T, S>],
     y: &'a [Vector<T, S>],
@@ -68,7 +68,7 @@ struct Cell<'a, T: Real, S: Simd> {
 impl<T: Real, S: Simd> Cell<'_, T, S> {
     #[inline(always)]
     fn advance(&self, row_state: &mut [Vector<T, S>], column_state: &mut [Vector<T, S>]) {
-        let Shape {
+        let CellShape {
             components: q,
             states: n,
             block,
@@ -136,7 +136,7 @@ impl<T: Real, S: Simd> Cell<'_, T, S> {
     /// An entry of `blocks * matrix`, for the blocks at this offset of the row's table.
     #[inline(always)]
     fn left(&self, blocks: usize, matrix: &[Vector<T, S>], i: usize, j: usize) -> Vector<T, S> {
-        let Shape { states, block, .. } = self.shape;
+        let CellShape { states, block, .. } = self.shape;
         let mut sum = splat::<T, S>(self.simd, 0.0);
         for k in 0..block {
             sum = self.x[blocks + i * block + k]
@@ -148,7 +148,7 @@ impl<T: Real, S: Simd> Cell<'_, T, S> {
     /// An entry of `matrix * blocks'`, for the blocks at this offset of the column's table.
     #[inline(always)]
     fn right(&self, blocks: usize, matrix: &[Vector<T, S>], i: usize, j: usize) -> Vector<T, S> {
-        let Shape { states, block, .. } = self.shape;
+        let CellShape { states, block, .. } = self.shape;
         let mut sum = splat::<T, S>(self.simd, 0.0);
         for k in 0..block {
             sum =
@@ -160,7 +160,7 @@ impl<T: Real, S: Simd> Cell<'_, T, S> {
     /// An entry of `sum_p,r G[p][r] u[p] v[r]'`, for the vectors at these offsets of the two tables.
     #[inline(always)]
     fn source(&self, u: usize, v: usize, i: usize, j: usize) -> Vector<T, S> {
-        let Shape {
+        let CellShape {
             components: q,
             states,
             ..
@@ -180,7 +180,7 @@ impl<T: Real, S: Simd> Cell<'_, T, S> {
 #[inline(always)]
 fn total<T: Real, S: Simd>(
     simd: S,
-    shape: Shape,
+    shape: CellShape,
     table: &[Vector<T, S>],
     matrix: &[Vector<T, S>],
 ) -> Vector<T, S> {
@@ -196,7 +196,7 @@ fn total<T: Real, S: Simd>(
 
 fn read_row<T: Real, S: Simd>(
     simd: S,
-    shape: Shape,
+    shape: CellShape,
     table: &[Vector<T, S>],
     row_state: &[Vector<T, S>],
     sum: &mut [Vector<T, S>],

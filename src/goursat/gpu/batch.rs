@@ -1,4 +1,4 @@
-//! Pairs that are swept together, laid out as `shaders/grid.wgsl` reads them.
+//! Pairs that are swept together, laid out as `shaders/goursat/grid.wgsl` reads them.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -7,7 +7,7 @@ use super::Sweep;
 use super::shaders::Job;
 use crate::device::simd::Real;
 use crate::goursat::Pair;
-use crate::goursat::plan::Shape;
+use crate::goursat::solver::CellShape;
 
 pub(super) struct Batch<'a> {
     pub pairs: &'a [Pair],
@@ -105,11 +105,11 @@ impl<'a> Batch<'a> {
         stride(self.columns.min(self.panel).div_ceil(self.tile.1) * self.pairs.len())
     }
 
-    pub fn row_numbers(&self, shape: Shape) -> usize {
+    pub fn row_numbers(&self, shape: CellShape) -> usize {
         self.tile.0 * shape.row_state() * self.row_stride()
     }
 
-    pub fn column_numbers(&self, shape: Shape) -> usize {
+    pub fn column_numbers(&self, shape: CellShape) -> usize {
         self.tile.1 * shape.column_state() * self.column_stride()
     }
 

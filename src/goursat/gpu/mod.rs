@@ -13,11 +13,11 @@ use wgpu::{Buffer, ComputePipeline};
 
 use super::Pair;
 use super::lifted::Lifted;
-use super::plan::Plan;
-use crate::Result;
+use super::solver::GoursatSolver;
 use crate::device::gpu::{Gpu, TRIPS};
 use crate::device::recorder::{Dispatch, Recorder};
 use crate::device::simd::Real;
+use crate::error::Result;
 use crate::numeric::pieces;
 use crate::progress::Monitor;
 use batch::Batch;
@@ -25,7 +25,7 @@ use shaders::{Job, Tuning};
 
 struct Sweep<'a> {
     gpu: &'a Gpu,
-    plan: &'a Plan,
+    plan: &'a GoursatSolver,
     paths: &'a Lifted,
     tuning: Tuning,
     passes: usize,
@@ -36,7 +36,7 @@ struct Sweep<'a> {
 
 pub(super) fn solve<T: Real>(
     gpu: &Gpu,
-    plan: &Plan,
+    plan: &GoursatSolver,
     paths: &Lifted,
     pairs: &[Pair],
     monitor: &Monitor,
@@ -68,7 +68,7 @@ pub(super) fn solve<T: Real>(
 impl<'a> Sweep<'a> {
     fn new<T: Real>(
         gpu: &'a Gpu,
-        plan: &'a Plan,
+        plan: &'a GoursatSolver,
         paths: &'a Lifted,
         reverse: bool,
     ) -> Result<Self> {

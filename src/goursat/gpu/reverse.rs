@@ -8,10 +8,10 @@ use std::ops::Range;
 
 use super::Sweep;
 use super::batch::Batch;
-use crate::Result;
 use crate::device::gpu::Gpu;
 use crate::device::recorder::Recorder;
 use crate::device::simd::Real;
+use crate::error::Result;
 use crate::goursat::Pullback;
 use crate::goursat::cotangent::{GridBars, Stretch};
 use crate::numeric::pieces;
@@ -157,7 +157,7 @@ impl Sweep<'_> {
         Ok(values)
     }
 
-    /// Adds what `shaders/reverse_sweep.wgsl` has summed on a panel.
+    /// Adds what `shaders/goursat/reverse_sweep.wgsl` has summed on a panel.
     fn collect<T: Real>(
         &self,
         batch: &Batch<'_>,

@@ -1,9 +1,9 @@
 //! Fits the shaders to a plan: what is unrolled, what is held in registers, and what that costs.
 
-use crate::Precision;
 use crate::device::shader::{Variant, job_struct};
 use crate::goursat::lifted::Lifted;
-use crate::goursat::plan::{Shape, Stencil};
+use crate::goursat::solver::{CellShape, Stencil};
+use crate::precision::Precision;
 
 job_struct!(Job {
     pairs,
@@ -30,7 +30,7 @@ job_struct!(Job {
 /// Depends on the plan and the adapter alone, so that a pair's value does not depend on its batch.
 #[derive(Clone, Copy)]
 pub(super) struct Tuning {
-    shape: Shape,
+    shape: CellShape,
     letters: usize,
     rbf: bool,
     refine: u32,
@@ -44,7 +44,7 @@ pub(super) struct Tuning {
 
 impl Tuning {
     pub fn new(
-        shape: Shape,
+        shape: CellShape,
         refine: u32,
         paths: &Lifted,
         software: bool,
@@ -137,26 +137,26 @@ impl Tuning {
     }
 
     fn variant(&self, precision: Precision, stage: &[&'static str]) -> Variant {
-        let Shape {
+        let CellShape {
             stencil,
             components,
             states,
             block,
         } = self.shape;
-        let grid = include_str!("../../../shaders/grid.wgsl");
+        let grid = include_str!("../../../shaders/goursat/grid.wgsl");
         let variant = match stencil {
             Stencil::Collocation { nodes } => {
                 let solve = match nodes {
                     _ if self.shape.iterates() => {
-                        include_str!("../../../shaders/solve_passes.wgsl")
+                        include_str!("../../../shaders/goursat/solve_passes.wgsl")
                     }
-                    1 => include_str!("../../../shaders/solve_one.wgsl"),
-                    _ => include_str!("../../../shaders/solve_two.wgsl"),
+                    1 => include_str!("../../../shaders/goursat/solve_one.wgsl"),
+                    _ => include_str!("../../../shaders/goursat/solve_two.wgsl"),
                 };
                 let files = [
                     &[
                         grid,
-                        include_str!("../../../shaders/collocation.wgsl"),
+                        include_str!("../../../shaders/goursat/collocation.wgsl"),
                         solve,
                     ],
                     stage,
@@ -170,7 +170,7 @@ impl Tuning {
                 let files = [
                     &[
                         grid,
-                        include_str!("../../../shaders/predictor_corrector.wgsl"),
+                        include_str!("../../../shaders/goursat/predictor_corrector.wgsl"),
                     ],
                     stage,
                 ]
@@ -230,17 +230,17 @@ impl Tuning {
         self.variant(
             precision,
             &[
-                include_str!("../../../shaders/products.wgsl"),
-                include_str!("../../../shaders/sweep.wgsl"),
+                include_str!("../../../shaders/goursat/products.wgsl"),
+                include_str!("../../../shaders/goursat/sweep.wgsl"),
             ],
         )
     }
 
     pub fn reverse_sweep(&self, precision: Precision) -> Variant {
         let files = [
-            include_str!("../../../shaders/products.wgsl"),
-            include_str!("../../../shaders/reverse_collocation.wgsl"),
-            include_str!("../../../shaders/reverse_sweep.wgsl"),
+            include_str!("../../../shaders/goursat/products.wgsl"),
+            include_str!("../../../shaders/goursat/reverse_collocation.wgsl"),
+            include_str!("../../../shaders/goursat/reverse_sweep.wgsl"),
         ];
         self.variant(precision, &files)
     }
@@ -256,13 +256,13 @@ impl Tuning {
         };
         plain.variant(
             precision,
-            &[include_str!("../../../shaders/last_column.wgsl")],
+            &[include_str!("../../../shaders/goursat/last_column.wgsl")],
         )
     }
 
     /// A bound on the loop trips for one column of a strip.
     pub fn column_trips(&self, passes: usize) -> usize {
-        let Shape {
+        let CellShape {
             stencil,
             components: q,
             states,
@@ -315,13 +315,13 @@ impl Tuning {
 
     /// A bound on the loop trips for one row of the last column.
     pub fn row_trips(&self) -> usize {
-        let Shape {
+        let CellShape {
             components,
             states,
             block,
             ..
         } = self.shape;
-        (states + 2) * (states.max(block) + 4 + 2 * components * crate::goursat::plan::MOST_NODES)
+        (states + 2) * (states.max(block) + 4 + 2 * components * crate::goursat::solver::MOST_NODES)
     }
 }
 
@@ -330,7 +330,7 @@ fn every_kind_of_variant_translates_and_matches_the_host() {
     let stencils = (1..=8)
         .map(|nodes| Stencil::Collocation { nodes })
         .chain([Stencil::PredictorCorrector]);
-    let kernel = crate::VolterraKernel::classical();
+    let kernel = crate::volterra::VolterraKernel::classical();
     for stencil in stencils {
         for (index, (components, states, block, letters)) in
             [(1, 1, 1, 3), (1, 2, 2, 2), (2, 8, 1, 3), (5, 12, 12, 40)]
@@ -342,11 +342,16 @@ fn every_kind_of_variant_translates_and_matches_the_host() {
                 (Precision::F32, true),
                 (Precision::F64, false),
             ] {
-                let mut paths =
-                    Lifted::new(&kernel, crate::StaticKernel::Linear, letters, true, &[]);
+                let mut paths = Lifted::new(
+                    &kernel,
+                    crate::static_kernel::StaticKernel::Linear,
+                    letters,
+                    true,
+                    &[],
+                );
                 paths.rbf = (index % 2 == 0) != software;
                 let tuning = Tuning::new(
-                    Shape {
+                    CellShape {
                         stencil,
                         components,
                         states,

@@ -1,8 +1,8 @@
 //! From the fields of any format to valid paths: times, their order, and missing values.
 
 use super::{Dataset, DateOrder, Decimal, Missing, Reader, TimeUnit, dates, numbers, quoted};
-use crate::error::{ensure, error};
-use crate::{Paths, Result};
+use crate::error::{Result, ensure, error};
+use crate::paths::Paths;
 
 /// The times of all rows of a file.
 pub(super) enum Clock {

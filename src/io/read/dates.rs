@@ -3,8 +3,7 @@
 use jiff::civil::{Date, DateTime, Time};
 
 use super::{DateOrder, quoted};
-use crate::Result;
-use crate::error::{ensure, error};
+use crate::error::{Result, ensure, error};
 
 const MONTHS: [&str; 12] = [
     "january",

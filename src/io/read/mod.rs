@@ -9,11 +9,10 @@ mod text;
 mod ts;
 
 use std::fmt;
-use std::str::FromStr;
 
-use crate::error::{ensure, error};
-use crate::options::named;
-use crate::{Error, Paths, Result};
+use crate::error::{Error, Result, ensure};
+use crate::named::named;
+use crate::paths::Paths;
 
 /// What becomes of missing values: empty fields, `NaN`, `NA`, `null` and `?`.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -338,7 +337,7 @@ fn quoted(text: &str) -> String {
 }
 
 /// Reads a kernel from a file that holds its JSON description or its short form.
-pub fn read_kernel(path: impl AsRef<std::path::Path>) -> Result<crate::VolterraKernel> {
+pub fn read_kernel(path: impl AsRef<std::path::Path>) -> Result<crate::volterra::VolterraKernel> {
     let path = path.as_ref();
     let bytes = std::fs::read(path)
         .map_err(|cause| Error::io(format_args!("read the kernel {}", path.display()), cause))?;

@@ -2,8 +2,7 @@
 
 use super::assemble::{RawPath, assemble};
 use super::{Dataset, Reader, quoted};
-use crate::Result;
-use crate::error::{ensure, error};
+use crate::error::{Result, ensure, error};
 
 pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
 

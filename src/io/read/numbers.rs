@@ -1,8 +1,7 @@
 //! Numbers as people write them.
 
 use super::{Decimal, quoted};
-use crate::Result;
-use crate::error::ensure;
+use crate::error::{Result, ensure};
 
 pub(super) fn is_missing(text: &str) -> bool {
     [

@@ -4,8 +4,7 @@ use std::borrow::Cow;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use crate::Result;
-use crate::error::{ensure, error};
+use crate::error::{Result, ensure, error};
 
 pub(super) fn decode<'a>(
     bytes: &'a [u8],

@@ -4,8 +4,7 @@ use std::collections::HashMap;
 
 use super::assemble::{Clock, RawPath, assemble};
 use super::{Dataset, Decimal, Reader, numbers, quoted};
-use crate::Result;
-use crate::error::{ensure, error};
+use crate::error::{Result, ensure, error};
 
 /// The lines that are neither blank nor comments, with their numbers.
 fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {

@@ -1,4 +1,4 @@
-//! The last three levels of a kernel without memory, twin of `shaders/crown.wgsl`, and their reverse.
+//! The last three levels of a kernel without memory, twin of `shaders/state_space/crown.wgsl`, and their reverse.
 //!
 //! One word and its descendants stay in registers through a run of steps. With memory they
 //! would not fit, and a word's own arithmetic outweighs its loads and stores.
@@ -11,8 +11,8 @@
 use fearless_simd::prelude::*;
 
 use super::run::{Bars, Run};
-use crate::Precision;
 use crate::device::simd::{Real, Vector};
+use crate::precision::Precision;
 
 #[derive(Clone, Copy)]
 pub(super) struct Crown<'a, V> {

@@ -1,4 +1,4 @@
-//! One word's partial sums over a run of steps, twin of `shaders/horner.wgsl`, and their reverse.
+//! One word's partial sums over a run of steps, twin of `shaders/state_space/horner.wgsl`, and their reverse.
 //!
 //! `U[word of components] = Phi[word] Z + sum_p U_parent[word with one more p] y[p]`. With one
 //! component this is Horner's scheme, for all higher levels at once.

@@ -18,9 +18,9 @@ use fearless_simd::prelude::*;
 use rayon::prelude::*;
 
 use super::cotangent::TableBars;
-use super::{Plan, Readout, Split, Track};
-use crate::Result;
+use super::{Readout, Split, StateSpaceSolver, Track};
 use crate::device::simd::{Real, SimdJob, Vector, dispatch};
+use crate::error::Result;
 use crate::numeric::{add_scaled, merge_in_order, pieces};
 use crate::progress::Monitor;
 use pack::{Pack, Turn};
@@ -31,7 +31,7 @@ use walk::Shape;
 const WORTH_A_THREAD: f64 = 2e5;
 
 struct Advance<'a, 'b, T> {
-    plan: &'a Plan,
+    plan: &'a StateSpaceSolver,
     tracks: Vec<Track<'b>>,
     readout: &'a Readout,
     bars: Option<&'a mut TableBars>,
@@ -41,7 +41,7 @@ struct Advance<'a, 'b, T> {
 
 /// With `bars`, the tracks' cotangents are pulled back too.
 pub(super) fn advance<T: Real>(
-    plan: &Plan,
+    plan: &StateSpaceSolver,
     tracks: Vec<Track<'_>>,
     readout: &Readout,
     bars: Option<&mut TableBars>,

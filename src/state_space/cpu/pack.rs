@@ -6,9 +6,9 @@ use fearless_simd::prelude::*;
 
 use super::run::{Compiled, Run};
 use super::walk::{Shape, Walk, read_state};
-use crate::Precision;
 use crate::device::simd::{Real, Vector, splat};
 use crate::numeric::pieces;
+use crate::precision::Precision;
 use crate::state_space::{Readout, Track};
 
 /// The steps that all packs take before any goes on, with their tables.

@@ -1,4 +1,4 @@
-//! The states of a few sibling words over a run of steps, twin of `shaders/recursion.wgsl`, and their reverse.
+//! The states of a few sibling words over a run of steps, twin of `shaders/state_space/recursion.wgsl`, and their reverse.
 //!
 //! `Z <- keep Z + (change Z + sum_p U_parent[p] y[p])`, with compensation in f32.
 
@@ -10,8 +10,8 @@
 use fearless_simd::prelude::*;
 
 use super::run::{Bars, Run, Sizes};
-use crate::Precision;
 use crate::device::simd::{Real, Vector};
+use crate::precision::Precision;
 
 /// The most siblings at a time. They share loads, and their dependency chains overlap.
 pub(super) const SIBLINGS: usize = 4;

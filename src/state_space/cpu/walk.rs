@@ -13,11 +13,11 @@ use super::recursion::{SIBLINGS, SiblingBars, Siblings};
 use super::run::{Bars, Compiled, Run, Sizes};
 use crate::device::simd::{Real, Vector, WithBar};
 use crate::numeric::pieces;
-use crate::state_space::{Plan, Split};
+use crate::state_space::{Split, StateSpaceSolver};
 
 /// What a task's runs have in common.
 pub(super) struct Shape<'a> {
-    pub plan: &'a Plan,
+    pub plan: &'a StateSpaceSolver,
     pub split: Split,
     pub sizes: Sizes,
     /// The most steps in a run.
@@ -38,7 +38,7 @@ struct Level {
 }
 
 impl<'a> Shape<'a> {
-    pub fn new(plan: &'a Plan, split: Split, vector_bytes: usize) -> Self {
+    pub fn new(plan: &'a StateSpaceSolver, split: Split, vector_bytes: usize) -> Self {
         let (system, indices, alphabet) = (
             plan.system(),
             &plan.tables.weights.indices,

@@ -1,10 +1,10 @@
-//! The input buffer of a run of steps, as `shaders/levels.wgsl` reads it.
+//! The input buffer of a run of steps, as `shaders/state_space/levels.wgsl` reads it.
 
 use std::collections::HashSet;
 use std::ops::Range;
 
 use crate::device::simd::Real;
-use crate::state_space::{Plan, Readout, Track};
+use crate::state_space::{Readout, StateSpaceSolver, Track};
 
 pub(super) struct Input<T> {
     pub numbers: Vec<T>,
@@ -28,7 +28,7 @@ fn step_lengths<'a>(
 }
 
 /// A bound on the numbers of [`Input::new`].
-pub(super) fn size(plan: &Plan, tracks: &[Track<'_>], steps: &Range<usize>) -> usize {
+pub(super) fn size(plan: &StateSpaceSolver, tracks: &[Track<'_>], steps: &Range<usize>) -> usize {
     let mut last = f64::NAN;
     let changes =
         step_lengths(tracks, steps).filter(|&step| std::mem::replace(&mut last, step) != step);
@@ -39,7 +39,12 @@ pub(super) fn size(plan: &Plan, tracks: &[Track<'_>], steps: &Range<usize>) -> u
 }
 
 impl<T: Real> Input<T> {
-    pub fn new(plan: &Plan, tracks: &[Track<'_>], steps: &Range<usize>, readout: &Readout) -> Self {
+    pub fn new(
+        plan: &StateSpaceSolver,
+        tracks: &[Track<'_>],
+        steps: &Range<usize>,
+        readout: &Readout,
+    ) -> Self {
         let (system, size) = (plan.system(), plan.tables.len());
         let (components, increment) = (
             system.components(),

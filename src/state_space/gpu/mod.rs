@@ -15,11 +15,11 @@ use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::cotangent::TableBars;
-use super::{Plan, Readout, Split, Track};
-use crate::Result;
+use super::{Readout, Split, StateSpaceSolver, Track};
 use crate::device::gpu::Gpu;
 use crate::device::recorder::Recorder;
 use crate::device::simd::Real;
+use crate::error::Result;
 use crate::numeric::pieces;
 use crate::progress::Monitor;
 use piece::Piece;
@@ -30,7 +30,7 @@ use shaders::Shaders;
 /// A plan, fitted to a device.
 struct Engine<'a> {
     gpu: &'a Gpu,
-    plan: &'a Plan,
+    plan: &'a StateSpaceSolver,
     shaders: Shaders,
     split: Split,
     capacity: usize,
@@ -47,7 +47,11 @@ struct Awaited {
 }
 
 impl<'a> Engine<'a> {
-    fn new<T: Real>(gpu: &'a Gpu, plan: &'a Plan, reverse_steps: Option<usize>) -> Self {
+    fn new<T: Real>(
+        gpu: &'a Gpu,
+        plan: &'a StateSpaceSolver,
+        reverse_steps: Option<usize>,
+    ) -> Self {
         let (layout, capacity, parts) = (plan.layout, gpu.capacity::<T>(), 8 / size_of::<T>());
         let shaders = Shaders::new(plan.system(), layout.letters, T::PRECISION);
         let mut engine = Self {
@@ -169,7 +173,7 @@ impl<'a> Engine<'a> {
 
 pub(super) fn run_batch<T: Real>(
     gpu: &Gpu,
-    plan: &Plan,
+    plan: &StateSpaceSolver,
     mut tracks: Vec<Track<'_>>,
     readout: &Readout,
     bars: Option<&mut TableBars>,

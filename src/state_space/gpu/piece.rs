@@ -8,9 +8,9 @@ use super::input::{self, Input};
 use super::scratch::Scratch;
 use super::shaders::{Job, Stage};
 use super::{Awaited, Engine};
-use crate::Result;
 use crate::device::recorder::{Dispatch, Recorder};
 use crate::device::simd::Real;
+use crate::error::Result;
 use crate::state_space::{Readout, Track};
 
 /// The buffer has two halves, so that the old state survives until the new one is accepted.

@@ -2,12 +2,12 @@
 
 use super::Engine;
 use super::piece::Piece;
-use crate::Result;
 use crate::device::gpu::Gpu;
 use crate::device::recorder::Recorder;
 use crate::device::simd::Real;
+use crate::error::Result;
 use crate::progress::Monitor;
-use crate::state_space::{Plan, Readout, Track};
+use crate::state_space::{Readout, StateSpaceSolver, Track};
 
 /// Its methods are called inside [`Gpu::guarded`], always with the same plan and float type.
 #[derive(Clone)]
@@ -17,7 +17,7 @@ pub(crate) struct Resident {
 
 impl Resident {
     /// From states of shape `[path][word][state]`.
-    pub fn upload<T: Real>(gpu: &Gpu, plan: &Plan, states: &[f64]) -> Result<Self> {
+    pub fn upload<T: Real>(gpu: &Gpu, plan: &StateSpaceSolver, states: &[f64]) -> Result<Self> {
         let engine = Engine::new::<T>(gpu, plan, None);
         let piece = |tasks| {
             let mut numbers = vec![T::zero(); 2 * Piece::half_size(&engine, &tasks)];
@@ -40,7 +40,12 @@ impl Resident {
         })
     }
 
-    pub fn download<T: Real>(&self, gpu: &Gpu, plan: &Plan, states: &mut [f64]) -> Result<()> {
+    pub fn download<T: Real>(
+        &self,
+        gpu: &Gpu,
+        plan: &StateSpaceSolver,
+        states: &mut [f64],
+    ) -> Result<()> {
         let (engine, monitor) = (Engine::new::<T>(gpu, plan, None), Monitor::default());
         let mut recorder = Recorder::<T>::new(gpu, &monitor);
         for piece in &self.pieces {
@@ -59,7 +64,7 @@ impl Resident {
     pub fn advanced<T: Real>(
         &self,
         gpu: &Gpu,
-        plan: &Plan,
+        plan: &StateSpaceSolver,
         tracks: &mut [Track<'_>],
         readout: &Readout,
         monitor: &Monitor,

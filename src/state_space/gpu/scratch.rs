@@ -2,7 +2,7 @@
 
 use super::Engine;
 
-/// The most words in one of `shaders/dots.wgsl`'s sums.
+/// The most words in one of `shaders/state_space/dots.wgsl`'s sums.
 pub(super) const CHUNK: usize = 512;
 
 pub(super) struct Scratch {

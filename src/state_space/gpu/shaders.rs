@@ -1,8 +1,8 @@
 //! Fits the shaders to a kernel.
 
-use crate::Precision;
 use crate::device::gpu::TRIPS;
 use crate::device::shader::{Variant, job_struct};
+use crate::precision::Precision;
 use crate::volterra::realization::Realization;
 
 job_struct!(Job {
@@ -53,7 +53,7 @@ job_struct!(Dots {
 /// Loops of up to this many trips are unrolled, and arrays of this size held in registers.
 const SMALL: usize = 9;
 
-/// The shaders that share `shaders/levels.wgsl`.
+/// The shaders that share `shaders/state_space/levels.wgsl`.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(super) enum Stage {
     FirstLevel,
@@ -161,7 +161,10 @@ impl Shaders {
         let with = |file: &'static str| {
             Variant::new(
                 precision,
-                &[include_str!("../../../shaders/levels.wgsl"), file],
+                &[
+                    include_str!("../../../shaders/state_space/levels.wgsl"),
+                    file,
+                ],
             )
             .bound("COMPONENTS", components, components <= SMALL)
             .bound("STATES", states, states <= SMALL)
@@ -174,13 +177,13 @@ impl Shaders {
             Stage::FirstLevel | Stage::Horner => {
                 let rows = (components * states).div_ceil(self.groups());
                 let hold = stage == Stage::Horner && states <= SMALL && rows * states <= 32;
-                with(include_str!("../../../shaders/horner.wgsl"))
+                with(include_str!("../../../shaders/state_space/horner.wgsl"))
                     .bound("ROWS", rows, true)
                     .bound("HELD_WEIGHTS", if hold { rows * states } else { 0 }, true)
                     .flag("HOLD_WEIGHTS", hold)
                     .flag("FIRST_LEVEL", stage == Stage::FirstLevel)
             }
-            Stage::Recursion => with(include_str!("../../../shaders/recursion.wgsl"))
+            Stage::Recursion => with(include_str!("../../../shaders/state_space/recursion.wgsl"))
                 .bound(
                     "HELD_TABLE",
                     if self.span() <= 4 {
@@ -193,7 +196,7 @@ impl Shaders {
                 .flag("HOLD_TABLE", self.span() <= 4),
             Stage::Crown(levels) => {
                 let ((words, rows), deep) = (self.crown(levels), usize::from(levels == 3));
-                with(include_str!("../../../shaders/crown.wgsl"))
+                with(include_str!("../../../shaders/state_space/crown.wgsl"))
                     .size("WORDS", words)
                     .bound("NUMBERS", words * states, true)
                     .bound("HEAD", states * (1 + block), true)
@@ -203,20 +206,26 @@ impl Shaders {
                     .bound("CHILD_ROWS", deep * components * states, true)
                     .bound("GRANDCHILDREN", deep * letters, true)
             }
-            Stage::Readout => with(include_str!("../../../shaders/readout.wgsl")),
-            Stage::ReverseStates => with(include_str!("../../../shaders/reverse_states.wgsl")),
-            Stage::ReverseRecursion => {
-                with(include_str!("../../../shaders/reverse_recursion.wgsl"))
-            }
-            Stage::ReverseLetters => with(include_str!("../../../shaders/reverse_letters.wgsl")),
-            Stage::ReverseSums => with(include_str!("../../../shaders/reverse_sums.wgsl")),
+            Stage::Readout => with(include_str!("../../../shaders/state_space/readout.wgsl")),
+            Stage::ReverseStates => with(include_str!(
+                "../../../shaders/state_space/reverse_states.wgsl"
+            )),
+            Stage::ReverseRecursion => with(include_str!(
+                "../../../shaders/state_space/reverse_recursion.wgsl"
+            )),
+            Stage::ReverseLetters => with(include_str!(
+                "../../../shaders/state_space/reverse_letters.wgsl"
+            )),
+            Stage::ReverseSums => with(include_str!(
+                "../../../shaders/state_space/reverse_sums.wgsl"
+            )),
         }
     }
 
     pub fn dots(&self) -> Variant {
         Variant::new(
             self.precision,
-            &[include_str!("../../../shaders/dots.wgsl")],
+            &[include_str!("../../../shaders/state_space/dots.wgsl")],
         )
     }
 }

@@ -1,4 +1,4 @@
-//! The collocation cell, twin of `shaders/collocation.wgsl`. `docs/architecture.md` has its equations.
+//! The collocation cell, twin of `shaders/goursat/collocation.wgsl`. `docs/architecture.md` has its equations.
 
 #![allow(
     clippy::needless_range_loop,
@@ -9,7 +9,7 @@ use fearless_simd::prelude::*;
 
 use super::square::{Square, add_outer, add_row_product, add_scaled, plus_product, transposed};
 use crate::device::simd::{Real, Vector, splat};
-use crate::goursat::plan::Shape;
+use crate::goursat::solver::CellShape;
 
 /// One step's table, as `tables::collocation` lays it out.
 #[derive(Clone, Copy)]
@@ -22,8 +22,8 @@ pub(super) struct Table<'a, V, const P: usize> {
 
 impl<'a, V, const P: usize> Table<'a, V, P> {
     #[inline(always)]
-    pub fn new(shape: Shape, table: &'a [V]) -> Self {
-        let Shape {
+    pub fn new(shape: CellShape, table: &'a [V]) -> Self {
+        let CellShape {
             components: q,
             states,
             block,
@@ -41,7 +41,7 @@ impl<'a, V, const P: usize> Table<'a, V, P> {
 
 pub(super) struct Cell<'a, T: Real, S: Simd, const P: usize> {
     pub simd: S,
-    pub shape: Shape,
+    pub shape: CellShape,
     pub g: &'a [Vector<T, S>],
     pub x: Table<'a, Vector<T, S>, P>,
     pub y: Table<'a, Vector<T, S>, P>,
@@ -51,7 +51,7 @@ pub(super) struct Cell<'a, T: Real, S: Simd, const P: usize> {
 /// added once, which is what keeps f32 accurate.
 macro_rules! update {
     ($cell:expr, $state:expr, $decay:expr, $transposed:literal, $changes:expr, |$r:ident, $change:ident| $drive:block) => {
-        let Shape { states, block, .. } = $cell.shape;
+        let CellShape { states, block, .. } = $cell.shape;
         if block == 1 {
             for $r in 0..states {
                 let mut $change = $state[$r];
@@ -120,7 +120,7 @@ impl<T: Real, S: Simd, const P: usize> Cell<'_, T, S, P> {
         squares: &mut [Square<Vector<T, S>, P>],
         changes: &mut [[Vector<T, S>; P]],
     ) -> Square<Vector<T, S>, P> {
-        let Shape {
+        let CellShape {
             components: q,
             states,
             ..

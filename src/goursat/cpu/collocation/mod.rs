@@ -14,7 +14,7 @@ use fearless_simd::prelude::*;
 
 use super::{Band, Sweeper};
 use crate::device::simd::{Real, Vector, splat};
-use crate::goursat::plan::Shape;
+use crate::goursat::solver::CellShape;
 use cell::{Cell, Table};
 pub(super) use reverse::{BandBars, ReverseSweep};
 
@@ -23,7 +23,7 @@ type BothWays<S, V> = (Sweeper<S, V>, ReverseSweep<S, V>);
 /// The most vectors of row state that a band keeps out of memory.
 const HELD: usize = 16;
 
-pub(super) fn sweeper<T: Real, S: Simd>(shape: Shape) -> BothWays<S, Vector<T, S>> {
+pub(super) fn sweeper<T: Real, S: Simd>(shape: CellShape) -> BothWays<S, Vector<T, S>> {
     macro_rules! compiled {
         ($nodes:literal, $rows:literal, $q:literal, $states:literal, $block:literal) => {
             (
@@ -195,7 +195,7 @@ fn record<V: Copy>(tape: &mut &mut [V], values: &[V]) {
 /// `z <- E z + sum_p,a w[p][a] (c' F[p][a])`. The second half of `z` is scratch.
 fn read_row<T: Real, S: Simd>(
     simd: S,
-    shape: Shape,
+    shape: CellShape,
     table: &[Vector<T, S>],
     f: &[Vector<T, S>],
     z: &mut [Vector<T, S>],
@@ -203,7 +203,7 @@ fn read_row<T: Real, S: Simd>(
     simd.vectorize(
         #[inline(always)]
         move || {
-            let Shape {
+            let CellShape {
                 components: q,
                 states,
                 block,

@@ -1,4 +1,4 @@
-//! A band in reverse, twin of `shaders/reverse_collocation.wgsl`. Its states hold cotangents.
+//! A band in reverse, twin of `shaders/goursat/reverse_collocation.wgsl`. Its states hold cotangents.
 
 #![allow(
     clippy::needless_range_loop,
@@ -13,7 +13,7 @@ use super::square::{
 };
 use crate::device::simd::{Real, Vector, splat};
 use crate::goursat::cpu::Band;
-use crate::goursat::plan::Shape;
+use crate::goursat::solver::CellShape;
 
 /// The sums that receive the cotangents of a band's inputs. The tables' are used if its states are taped.
 pub(in crate::goursat::cpu) struct BandBars<'a, V> {
@@ -149,7 +149,7 @@ impl<T: Real, S: Simd, const P: usize> Cell<'_, T, S, P> {
         squares: &mut [Square<Vector<T, S>, P>],
     ) -> Square<Vector<T, S>, P> {
         let (
-            Shape {
+            CellShape {
                 components: q,
                 states,
                 ..
@@ -209,7 +209,7 @@ impl<T: Real, S: Simd, const P: usize> Cell<'_, T, S, P> {
         [x_bars, y_bars]: [&mut [Vector<T, S>]; 2],
     ) {
         let (
-            Shape {
+            CellShape {
                 components: q,
                 states,
                 block,
@@ -300,12 +300,12 @@ struct TableBar<'a, V, const P: usize> {
 impl<'a, V, const P: usize> TableBar<'a, V, P> {
     #[inline(always)]
     fn new(
-        Shape {
+        CellShape {
             components: q,
             states,
             block,
             ..
-        }: Shape,
+        }: CellShape,
         table: &'a mut [V],
     ) -> Self {
         let (decay, rest) = table.split_at_mut(states * block);

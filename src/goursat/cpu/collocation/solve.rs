@@ -1,4 +1,4 @@
-//! A cell's linear system, twin of `shaders/solve_*.wgsl`.
+//! A cell's linear system, twin of `shaders/goursat/solve_*.wgsl`.
 
 #![allow(
     clippy::needless_range_loop,
@@ -10,7 +10,7 @@ use fearless_simd::prelude::*;
 use super::cell::Cell;
 use super::square::{Square, add_scaled, plus_dot, plus_product, rows};
 use crate::device::simd::{Real, Vector, splat};
-use crate::goursat::plan::MOST_PASSES;
+use crate::goursat::solver::MOST_PASSES;
 
 impl<T: Real, S: Simd, const P: usize> Cell<'_, T, S, P> {
     /// Solves `eta = known + sum_p within[p] eta coupling[p]` to rounding.

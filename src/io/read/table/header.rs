@@ -2,8 +2,7 @@
 
 use super::Table;
 use super::records::Records;
-use crate::Result;
-use crate::error::ensure;
+use crate::error::{Result, ensure};
 use crate::io::read::{Reader, dates, numbers, quoted};
 
 fn is_value(field: &str) -> bool {

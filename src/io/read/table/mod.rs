@@ -8,8 +8,7 @@ use std::collections::HashMap;
 
 use super::assemble::{Clock, RawPath, assemble};
 use super::{Dataset, Reader, numbers, quoted};
-use crate::Result;
-use crate::error::{ensure, error};
+use crate::error::{Result, ensure, error};
 use records::Records;
 use roles::Roles;
 

@@ -2,8 +2,7 @@
 
 use std::collections::HashMap;
 
-use crate::Result;
-use crate::error::{ensure, error};
+use crate::error::{Result, ensure, error};
 use crate::io::read::{Decimal, Reader, dates, numbers};
 
 /// The records that are not blank.

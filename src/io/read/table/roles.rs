@@ -1,8 +1,7 @@
 //! Which columns are the id, the time and the channels.
 
 use super::Table;
-use crate::Result;
-use crate::error::{ensure, error};
+use crate::error::{Result, ensure, error};
 use crate::io::read::{DateOrder, Reader, dates, numbers, quoted};
 
 /// Names of channels that are more likely meant as something else.
@@ -134,7 +133,7 @@ impl Roles {
         let role = |given: Option<usize>, name: &str| {
             given.map_or_else(
                 || Ok(table.named(name)?.filter(free)),
-                |column| Ok::<_, crate::Error>(Some(column)),
+                |column| Ok::<_, crate::error::Error>(Some(column)),
             )
         };
         let (id, mut time) = (role(given_id, "id")?, role(given_time, "time")?);

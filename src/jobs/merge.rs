@@ -3,13 +3,13 @@
 use std::collections::HashSet;
 use std::path::Path;
 
-use super::Output;
 use super::job::{read_whole, write_matrix};
 use super::tile_log::{Head, Identity, Log};
-use crate::error::{ensure, error};
-use crate::{Limits, Result};
+use crate::error::{Result, ensure, error};
+use crate::io::output::Output;
+use crate::limits::Limits;
 
-/// Joins the shards of a [`GramJob`](super::GramJob), in any order, and returns the matrix's shape.
+/// Joins the shards of a [`GramJob`](crate::io::GramJob), in any order, and returns the matrix's shape.
 ///
 /// A shard that is missing, damaged, given twice or from another job is named in the error.
 pub fn merge(

@@ -2,14 +2,16 @@
 
 use std::collections::BTreeMap;
 
-use super::lifted::Lifted;
-use super::plan::{Plan, Stencil};
-use super::{Pair, tables};
 use crate::device::Executor;
+use crate::error::Result;
+use crate::goursat::lifted::Lifted;
+use crate::goursat::solver::{GoursatSolver, Stencil};
+use crate::goursat::{Pair, tables};
+use crate::limits::Limits;
 use crate::numeric::{dot, largest};
+use crate::precision::Precision;
 use crate::progress::Monitor;
 use crate::volterra::realization::{Mode, Realization};
-use crate::{Limits, Precision, Result};
 
 /// Above this rate times step, two settings can agree while both miss the mode.
 const RESOLVED: f64 = 2.0;
@@ -92,14 +94,14 @@ impl<'a> Probe<'a> {
         limits: &Limits,
         monitor: &Monitor,
     ) -> Result<Vec<f64>> {
-        let plan = Plan::new(
+        let plan = GoursatSolver::new(
             self.system,
             &self.paths,
             Stencil::Collocation { nodes },
             refine,
             limits,
         )?;
-        super::solve(
+        crate::goursat::solve(
             &Executor::cpu(precision),
             &plan,
             &self.paths,

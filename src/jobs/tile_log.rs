@@ -7,10 +7,9 @@ use std::path::{Path, PathBuf};
 use ndarray::ArrayView2;
 use serde_json::json;
 
-use super::record::{self, Format};
-use crate::error::{ensure, error};
+use crate::error::{Error, Result, ensure, error};
+use crate::io::record::{self, Format};
 use crate::signature_kernel::tiling::{Tile, Tiling};
-use crate::{Error, Result};
 
 const FORMAT: Format = Format {
     magic: *b"VSIGTILE",
@@ -85,7 +84,7 @@ impl Head {
                 && shard < identity.shards
                 && identity
                     .nodes
-                    .is_none_or(|nodes| (1..=crate::goursat::plan::MOST_NODES).contains(&nodes)),
+                    .is_none_or(|nodes| (1..=crate::goursat::solver::MOST_NODES).contains(&nodes)),
             Input,
             "the header of the {} contradicts itself; restore a copy",
             FORMAT.name

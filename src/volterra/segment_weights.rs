@@ -14,7 +14,7 @@ use crate::volterra::realization::Realization;
 /// Entry `[r][s]` is what state `s` of a level at the segment's start adds to state `r` of the
 /// level that many letters up. Column `states + j` is the same for a signal `u^j` on `[0, 1]`,
 /// so the first of them is for level 0.
-pub(crate) struct Weights {
+pub(crate) struct SegmentWeights {
     pub system: Realization,
     pub indices: MultiIndices,
     pub sources: usize,
@@ -23,7 +23,7 @@ pub(crate) struct Weights {
     pub(super) cuts: Vec<Vec<(usize, usize)>>,
 }
 
-impl Weights {
+impl SegmentWeights {
     /// The numbers in a table, as a float so that it cannot overflow.
     pub fn size(system: &Realization, depth: usize) -> f64 {
         MultiIndices::total(system.components(), depth)

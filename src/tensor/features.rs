@@ -4,8 +4,9 @@ use std::ops::Range;
 
 use ndarray::{Array2, ArrayView1, ArrayView2, s};
 
-use crate::tensor::Layout;
-use crate::{Limits, Result};
+use crate::error::Result;
+use crate::limits::Limits;
+use crate::tensor::layout::Layout;
 
 /// Signatures as rows: the leading 1, then each level's words in lexicographic order.
 ///

@@ -3,14 +3,14 @@
 //! Settings are tried on a probe in the order of their cost. One is taken when a finer one, which
 //! is known to be stable and to resolve the kernel, agrees with it.
 
-use super::lifted::Lifted;
-use super::plan::{MOST_NODES, Shape, Stencil};
-use super::probe::{Probe, workable_scale};
-use crate::error::{ensure, error};
+use super::sweep_probe::{Probe, workable_scale};
+use crate::error::{Error, Result, ensure, error};
+use crate::goursat::lifted::Lifted;
+use crate::goursat::solver::{CellShape, MOST_NODES, Stencil};
 use crate::options::Options;
+use crate::precision::Precision;
 use crate::progress::Monitor;
 use crate::volterra::realization::Realization;
-use crate::{Error, Precision, Result};
 
 pub(crate) struct Planner<'a> {
     pub system: &'a Realization,
@@ -180,8 +180,9 @@ impl Planner<'_> {
                     Some(beta) => -(2.0 * beta - 0.2).min(1.0 + beta / 2.0) * (p * p * split).ln(),
                     None => constant + 2.0 * p * growth.max(speed).max(1e-3 / split).ln(),
                 };
-                let work =
-                    split * split * Shape::new(Stencil::Collocation { nodes }, self.system).work();
+                let work = split
+                    * split
+                    * CellShape::new(Stencil::Collocation { nodes }, self.system).work();
                 // Large G also costs digits in the cell's series.
                 let trusted = growth <= (1.0 + p).min(5.0) && speed <= 1.0 + p;
                 let asked = self.options.refine == Some(refine);

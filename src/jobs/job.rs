@@ -7,14 +7,18 @@ use std::time::{Duration, Instant};
 
 use ndarray::ArrayView2;
 
-use super::Output;
 use super::fingerprint::fingerprint;
 use super::tile_log::{Head, Identity, Log, write_tile};
-use crate::error::{ensure, error};
+use crate::device::Device;
+use crate::error::{Result, ensure, error};
+use crate::io::output::Output;
+use crate::limits::Limits;
+use crate::paths::Paths;
 use crate::progress::Monitor;
+use crate::report::{Computed, Report};
+use crate::signature_kernel::SignatureKernel;
 use crate::signature_kernel::prepared::Prepared;
 use crate::signature_kernel::tiling::{Tile, Tiling};
-use crate::{Computed, Device, Limits, Paths, Report, Result, SignatureKernel};
 
 pub(super) type Visit<'a> = dyn FnMut(&Tile, ArrayView2<'_, f64>) -> Result<()> + 'a;
 
@@ -74,7 +78,7 @@ impl<'a> GramJob<'a> {
         }
     }
 
-    /// Computes one of `count` balanced parts, and writes it in the format that [`merge`](super::merge()) reads.
+    /// Computes one of `count` balanced parts, and writes it in the format that [`merge`](crate::io::merge()) reads.
     /// Parts may be counted from 0 or from 1: part `count` is part 0.
     #[must_use]
     pub fn shard(self, index: usize, count: usize) -> Self {
@@ -221,7 +225,7 @@ impl<'a> GramJob<'a> {
         drop(existing);
         if let Some(path) = &self.checkpoint {
             std::fs::remove_file(path).map_err(|cause| {
-                crate::Error::io(
+                crate::error::Error::io(
                     format_args!("remove the finished checkpoint {}", path.display()),
                     cause,
                 )

@@ -4,9 +4,11 @@ use rayon::prelude::*;
 
 use super::lifted::Lifted;
 use super::tables;
+use crate::error::Result;
+use crate::limits::Limits;
 use crate::numeric::{add_product, dot, largest};
+use crate::precision::Precision;
 use crate::volterra::realization::{Realization, row_norm};
-use crate::{Limits, Precision, Result};
 
 pub(crate) const MOST_NODES: usize = tables::MOST_NODES;
 /// A cell whose iteration has not converged after this many passes gives NaN.
@@ -21,14 +23,14 @@ pub(crate) enum Stencil {
 
 /// The sizes of a cell.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Shape {
+pub(crate) struct CellShape {
     pub stencil: Stencil,
     pub components: usize,
     pub states: usize,
     pub block: usize,
 }
 
-impl Shape {
+impl CellShape {
     pub fn new(stencil: Stencil, system: &Realization) -> Self {
         Self {
             stencil,
@@ -132,8 +134,8 @@ impl Shape {
     }
 }
 
-pub(crate) struct Plan {
-    pub shape: Shape,
+pub(crate) struct GoursatSolver {
+    pub shape: CellShape,
     pub refine: u32,
     /// Whether the tables' cotangents are wanted.
     pub differentiated: bool,
@@ -143,7 +145,7 @@ pub(crate) struct Plan {
     pub readout: Vec<f64>,
 }
 
-impl Plan {
+impl GoursatSolver {
     pub fn new(
         system: &Realization,
         paths: &Lifted,
@@ -151,7 +153,7 @@ impl Plan {
         refine: u32,
         limits: &Limits,
     ) -> Result<Self> {
-        let shape = Shape::new(stencil, system);
+        let shape = CellShape::new(stencil, system);
         limits.check_numbers(
             "the tables of the distinct time steps",
             paths.steps.len() as f64 * shape.table() as f64,

@@ -3,8 +3,11 @@
 use serde_json::json;
 use xxhash_rust::xxh3::Xxh3;
 
-use super::record::little_endian;
-use crate::{Paths, Result, SignatureKernel, StaticKernel};
+use crate::error::Result;
+use crate::io::record::little_endian;
+use crate::paths::Paths;
+use crate::signature_kernel::SignatureKernel;
+use crate::static_kernel::StaticKernel;
 
 /// A hash of everything that decides the matrix, but for the device and its precision.
 pub(super) fn fingerprint(

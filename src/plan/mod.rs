@@ -1,0 +1,4 @@
+//! Chooses settings.
+
+mod sweep_probe;
+pub(crate) mod sweep_search;

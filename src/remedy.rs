@@ -1,0 +1,191 @@
+//! What a user can do about a fault, as data that each front end puts into its own words.
+
+use std::fmt;
+
+/// An option that a remedy can point to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Knob {
+    /// As Python spells it. The command has `-` for `_`.
+    name: &'static str,
+    /// The Rust method that sets it.
+    method: &'static str,
+    /// Whether the command has it.
+    is_flag: bool,
+}
+
+impl Knob {
+    /// An option of all three front ends.
+    pub const fn new(name: &'static str, method: &'static str) -> Self {
+        Self {
+            name,
+            method,
+            is_flag: true,
+        }
+    }
+
+    /// An option that the command lacks.
+    pub const fn without_flag(name: &'static str, method: &'static str) -> Self {
+        Self {
+            name,
+            method,
+            is_flag: false,
+        }
+    }
+
+    /// Advice that is carried out through this option.
+    pub fn advise(self, advice: impl Into<String>) -> Remedy {
+        Remedy {
+            advice: advice.into(),
+            knob: Some(self),
+            value: None,
+        }
+    }
+
+    /// Advice to give this option a value, which is spelt as on the command line.
+    pub fn set(self, value: impl fmt::Display, advice: impl Into<String>) -> Remedy {
+        Remedy {
+            value: Some(value.to_string()),
+            ..self.advise(advice)
+        }
+    }
+}
+
+/// The options of the builders. The readers keep theirs beside them.
+pub(crate) mod knobs {
+    use super::Knob;
+
+    pub const DEPTH: Knob = Knob::new("depth", "depth");
+    pub const DEVICE: Knob = Knob::new("device", "Device");
+    pub const DT: Knob = Knob::new("dt", "Paths::with_dt");
+    pub const LAG: Knob = Knob::new("lag", "Signature::lag");
+    pub const MAX_DEPTH: Knob = Knob::new("max_depth", "Limits::depth");
+    pub const MAX_MEMORY: Knob = Knob::new("max_memory", "Limits::memory");
+    pub const MAX_REFINE: Knob = Knob::new("max_refine", "Limits::refine");
+    pub const MAX_SEARCH_WORK: Knob = Knob::new("max_search_work", "Limits::search_work");
+    pub const MAX_WORK: Knob = Knob::new("max_work", "Limits::work");
+    pub const METHOD: Knob = Knob::new("method", "method");
+    pub const NODES: Knob = Knob::new("nodes", "SignatureKernel::nodes");
+    pub const ORDER: Knob = Knob::new("order", "order");
+    pub const OUTPUT: Knob = Knob::new("output", "io::GramJob");
+    pub const PLAN: Knob = Knob::without_flag("plan", "with_plan");
+    pub const PRECISION: Knob = Knob::new("precision", "precision");
+    pub const RBF_GAMMA: Knob = Knob::new("rbf_gamma", "SignatureKernel::static_kernel");
+    pub const REFINE: Knob = Knob::new("refine", "refine");
+    pub const SCALE: Knob = Knob::new("scale", "Transforms::scale");
+    pub const STREAM_RANGE: Knob = Knob::without_flag("stream_range", "Signature::stream_range");
+    pub const TIME_SCALE: Knob = Knob::new("time_scale", "io::Reader::time_scale");
+    pub const TOLERANCE: Knob = Knob::new("tolerance", "tolerance");
+}
+
+/// One thing that a user can do about an [`Error`](crate::Error).
+///
+/// ```
+/// use vsig::{Device, Paths, Signature, VolterraKernel, ndarray::array};
+/// let line = Paths::from_array(array![[[0.0], [1.0]]].view())?;
+/// let too_deep = Signature::new(&VolterraKernel::classical(), 99);
+/// let error = too_deep.compute(&Device::cpu(), &line).unwrap_err();
+/// assert!(error.remedies().iter().any(|remedy| remedy.option() == Some("max_depth")));
+/// # Ok::<(), vsig::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Remedy {
+    advice: String,
+    knob: Option<Knob>,
+    value: Option<String>,
+}
+
+impl Remedy {
+    /// What to do, in words that suit every front end.
+    pub fn advice(&self) -> &str {
+        &self.advice
+    }
+
+    /// The option that does it, as Python spells it. The command's flag has `-` for `_`.
+    pub fn option(&self) -> Option<&str> {
+        self.knob.map(|knob| knob.name)
+    }
+
+    /// The value to give that option, if one is known.
+    pub fn value(&self) -> Option<&str> {
+        self.value.as_deref()
+    }
+
+    /// The method, and then the flag, which programs look for in the text of an error.
+    fn in_rust(&self) -> Option<String> {
+        let Knob {
+            name,
+            method,
+            is_flag,
+        } = self.knob?;
+        let value = self
+            .value()
+            .map(|value| format!(" {value}"))
+            .unwrap_or_default();
+        Some(if is_flag {
+            format!("`{method}`, as --{}{value}", name.replace('_', "-"))
+        } else {
+            format!("`{method}`{value}")
+        })
+    }
+}
+
+impl From<String> for Remedy {
+    fn from(advice: String) -> Self {
+        Self {
+            advice,
+            knob: None,
+            value: None,
+        }
+    }
+}
+
+impl From<&str> for Remedy {
+    fn from(advice: &str) -> Self {
+        advice.to_owned().into()
+    }
+}
+
+/// A problem with its remedies: the content of an error or of a warning.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub(crate) struct Message {
+    pub problem: String,
+    pub remedies: Vec<Remedy>,
+}
+
+impl Message {
+    pub fn new(problem: impl Into<String>) -> Self {
+        Self {
+            problem: problem.into(),
+            remedies: Vec::new(),
+        }
+    }
+
+    /// Adds one more thing to try.
+    pub fn or(mut self, remedy: impl Into<Remedy>) -> Self {
+        self.remedies.push(remedy.into());
+        self
+    }
+
+    /// `problem; advice (option), advice, or advice (option)`, with options named by `spell`.
+    pub fn worded(&self, spell: impl Fn(&Remedy) -> Option<String>) -> String {
+        let mut text = self.problem.clone();
+        for (index, remedy) in self.remedies.iter().enumerate() {
+            text += match index {
+                0 => "; ",
+                _ if index + 1 == self.remedies.len() => ", or ",
+                _ => ", ",
+            };
+            text += &remedy.advice;
+            if let Some(option) = spell(remedy) {
+                text += &format!(" ({option})");
+            }
+        }
+        text
+    }
+}
+
+impl fmt::Display for Message {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(&self.worded(Remedy::in_rust))
+    }
+}
