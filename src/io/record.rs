@@ -3,62 +3,73 @@
 
 use std::io::{self, Read, Write};
 
-use serde_json::Value;
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 use xxhash_rust::xxh3::{Xxh3, xxh3_64};
 
-use crate::error::{Error, Result, ensure, error};
+use crate::error::{Error, Result, fault, require};
 
-pub(crate) struct Format {
+/// Each of a record's tag, length and checksum is a little-endian u64.
+const FIELD_BYTES: u64 = 8;
+/// Numbers are turned into bytes this many at a time, so that no record is held twice.
+const NUMBERS_AT_ONCE: usize = 1 << 13;
+
+/// A kind of file, and the newest version of it that this release knows.
+pub(crate) struct StoredFormat {
     pub magic: [u8; 8],
     pub version: u64,
+    /// As messages call it.
     pub name: &'static str,
 }
 
-impl Format {
-    pub fn write_header(&self, writer: &mut impl Write, header: &Value) -> io::Result<()> {
-        let text = header.to_string();
+impl StoredFormat {
+    /// Writes the magic bytes, and a first record whose tag is the version.
+    pub fn write_header(&self, writer: &mut impl Write, header: &impl Serialize) -> io::Result<()> {
+        let text = serde_json::to_vec(header)?;
         writer.write_all(&self.magic)?;
-        write_record(
-            writer,
-            self.version,
-            text.len(),
-            [text.as_bytes()].into_iter(),
-        )
+        write_record(writer, self.version, text.len(), [&text])
     }
 
-    pub fn read_header(&self, reader: &mut impl Read) -> Result<Header> {
+    pub fn read_header<T: DeserializeOwned>(&self, reader: &mut impl Read) -> Result<T> {
         let name = self.name;
         let failed = |cause| Error::io(format_args!("read the {name}"), cause);
-        ensure!(
-            read_up_to(reader, 8).map_err(failed)? == self.magic,
+        let magic = read_up_to(reader, self.magic.len() as u64).map_err(failed)?;
+        require!(
+            magic == self.magic,
             Input,
-            "this is not a {name} of vsig; check the file's name"
+            "this is not a {name} of vsig",
+            "check the file's name"
         );
-        let damaged = || {
-            error!(
+        let Some((version, text)) = read_record(reader).map_err(failed)? else {
+            return Err(fault!(
                 Input,
-                "the header of the {name} is cut short or damaged, so nothing in it can be used; remove it or restore a copy"
-            )
+                "the header of the {name} is cut short or damaged, so nothing in it can be used",
+                "remove it or restore a copy"
+            ));
         };
-        let (version, text) = read_record(reader).map_err(failed)?.ok_or_else(damaged)?;
-        ensure!(
-            version <= self.version,
+        let newest = self.version;
+        require!(
+            version <= newest,
             Unsupported,
-            "the {name} has format version {version}, and this release reads up to {}; upgrade vsig",
-            self.version
+            "the {name} has format version {version}, and this release reads up to {newest}",
+            "upgrade vsig"
         );
-        Ok(Header {
-            value: serde_json::from_slice(&text).map_err(|_| damaged())?,
-            name,
+        serde_json::from_slice(&text).map_err(|cause| {
+            fault!(
+                Input,
+                "the header of the {name} is damaged: {cause}",
+                "restore a copy"
+            )
         })
     }
 }
 
-fn write_record<B: AsRef<[u8]>>(
+/// Writes a tag, the length of the parts in bytes, the parts, and a checksum of all that.
+fn write_record(
     writer: &mut impl Write,
     tag: u64,
     length: usize,
-    parts: impl Iterator<Item = B>,
+    parts: impl IntoIterator<Item = impl AsRef<[u8]>>,
 ) -> io::Result<()> {
     let mut hash = Xxh3::new();
     let mut write = |bytes: &[u8]| {
@@ -67,28 +78,34 @@ fn write_record<B: AsRef<[u8]>>(
     };
     write(&tag.to_le_bytes())?;
     write(&(length as u64).to_le_bytes())?;
-    parts
-        .into_iter()
-        .try_for_each(|part| write(part.as_ref()))?;
+    for part in parts {
+        write(part.as_ref())?;
+    }
     writer.write_all(&hash.digest().to_le_bytes())
 }
 
+/// The buffer grows with the bytes that arrive, so a false length costs no memory.
 fn read_up_to(reader: &mut impl Read, length: u64) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
-    reader.take(length).read_to_end(&mut bytes).map(|_| bytes)
+    reader.take(length).read_to_end(&mut bytes)?;
+    Ok(bytes)
 }
 
-/// `None` at the end, and for a record that is torn or fails its checksum.
+/// A record's tag and content. `None` at the end, and for one that is torn or fails its checksum.
 fn read_record(reader: &mut impl Read) -> io::Result<Option<(u64, Vec<u8>)>> {
-    let mut bytes = read_up_to(reader, 16)?;
+    let mut bytes = read_up_to(reader, 2 * FIELD_BYTES)?;
     let &[tag, length] = bytes.as_chunks().0 else {
         return Ok(None);
     };
     reader
         .take(u64::from_le_bytes(length))
         .read_to_end(&mut bytes)?;
-    let whole = read_up_to(reader, 8)? == xxh3_64(&bytes).to_le_bytes();
-    Ok(whole.then(|| (u64::from_le_bytes(tag), bytes.split_off(16))))
+    let checksum = read_up_to(reader, FIELD_BYTES)?;
+    if checksum != xxh3_64(&bytes).to_le_bytes() {
+        return Ok(None);
+    }
+    bytes.drain(..2 * FIELD_BYTES as usize);
+    Ok(Some((u64::from_le_bytes(tag), bytes)))
 }
 
 pub(crate) fn little_endian(numbers: &[f64]) -> Vec<u8> {
@@ -99,31 +116,32 @@ pub(crate) fn little_endian(numbers: &[f64]) -> Vec<u8> {
 }
 
 pub(crate) fn write_numbers(writer: &mut impl Write, tag: u64, numbers: &[f64]) -> io::Result<()> {
-    write_record(
-        writer,
-        tag,
-        size_of_val(numbers),
-        numbers.chunks(1 << 13).map(little_endian),
-    )
+    let parts = numbers.chunks(NUMBERS_AT_ONCE).map(little_endian);
+    write_record(writer, tag, size_of_val(numbers), parts)
 }
 
+/// The tag and the numbers of the next record, if it is whole.
 pub(crate) fn read_numbers(reader: &mut impl Read) -> io::Result<Option<(u64, Vec<f64>)>> {
-    Ok(read_record(reader)?.map(|(tag, bytes)| {
-        (
-            tag,
-            bytes
-                .as_chunks()
-                .0
-                .iter()
-                .map(|&bytes| f64::from_le_bytes(bytes))
-                .collect(),
-        )
-    }))
+    let Some((tag, bytes)) = read_record(reader)? else {
+        return Ok(None);
+    };
+    let words = bytes.as_chunks().0;
+    let mut numbers = Vec::new();
+    numbers.try_reserve_exact(words.len())?;
+    numbers.extend(words.iter().map(|&word| f64::from_le_bytes(word)));
+    Ok(Some((tag, numbers)))
 }
 
+// ALIAS
+use crate::error::error;
+pub(crate) use StoredFormat as Format;
+use serde_json::Value;
 /// A header, or a part of one, whose missing fields are errors.
+#[derive(serde::Deserialize)]
+#[serde(transparent)]
 pub(crate) struct Header {
     value: Value,
+    #[serde(skip)]
     name: &'static str,
 }
 

@@ -59,7 +59,7 @@ impl Head {
     }
 
     fn read(reader: &mut impl io::Read) -> Result<Self> {
-        let header = FORMAT.read_header(reader)?;
+        let header: record::Header = FORMAT.read_header(reader)?;
         let tiling = Tiling {
             rows: header.count("rows")?,
             columns: header.count("columns")?,

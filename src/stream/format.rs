@@ -67,7 +67,7 @@ impl Stream {
 
     /// Reads a saved stream onto any device that has its precision.
     pub fn restore(device: &Device, mut reader: impl Read) -> Result<Self> {
-        let header = FORMAT.read_header(&mut reader)?;
+        let header: record::Header = FORMAT.read_header(&mut reader)?;
         let numbers = record::read_numbers(&mut reader)
             .map_err(|cause| Error::io("read the saved stream", cause))?;
         let (_, states) = numbers.ok_or_else(|| {

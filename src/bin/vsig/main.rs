@@ -1,7 +1,9 @@
 //! The `vsig` command: a thin layer over the library.
 
 mod arguments;
+mod given;
 mod heat_map;
+mod input_options;
 mod session;
 mod terminal;
 
@@ -14,7 +16,8 @@ use vsig::io::{GramJob, Output};
 use vsig::ndarray::{ArrayView2, arr0};
 use vsig::{Device, ErrorKind, Signature, SignatureKernel, StaticKernel};
 
-use arguments::{Cli, Command, Common, InnerProduct, with_given};
+use arguments::{Cli, Command, Common, InnerProduct};
+use given::with_given;
 use heat_map::HeatMap;
 use session::Session;
 use terminal::say;
