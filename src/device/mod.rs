@@ -114,6 +114,7 @@ impl Device {
         precision: Option<Precision>,
         attempt: impl Fn(Executor) -> Result<R>,
     ) -> Result<R> {
+        simd::check_cap()?;
         let cpu = Executor::cpu(precision.unwrap_or(Precision::F64));
         let Some(gpu) = &self.gpu else {
             return attempt(cpu);

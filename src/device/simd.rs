@@ -1,8 +1,11 @@
 //! Floats and vectors of floats, with the instruction set chosen at run time.
 
+use std::sync::OnceLock;
+
 use fearless_simd::prelude::*;
 use fearless_simd::{Level, SimdFloatElement};
 
+use crate::error::{Result, fault};
 use crate::precision::Precision;
 
 /// f32 or f64.
@@ -92,9 +95,49 @@ pub(crate) trait SimdJob {
     fn run<S: Simd>(self, simd: S) -> Self::Output;
 }
 
-/// Runs the job with the widest instruction set of this processor.
+/// The environment variable that caps the instruction set, for benchmarks and bug reports.
+const CAP_VARIABLE: &str = "VSIG_SIMD";
+
+/// The widest instruction set of this processor that the cap allows. `None` if it is no cap.
+fn capped_level(cap: &str) -> Option<Level> {
+    let widest = Level::new();
+    match cap {
+        "" => Some(widest),
+        #[cfg(target_arch = "x86_64")]
+        "avx2" => Some(widest.as_avx2().map_or(widest, Level::Avx2)),
+        #[cfg(target_arch = "x86_64")]
+        "sse2" => widest.as_sse2().map(Level::Sse2),
+        _ => None,
+    }
+}
+
+/// The instruction set of this process, or the unknown value of [`CAP_VARIABLE`].
+fn chosen_level() -> &'static std::result::Result<Level, String> {
+    static LEVEL: OnceLock<std::result::Result<Level, String>> = OnceLock::new();
+    LEVEL.get_or_init(|| {
+        let cap = std::env::var_os(CAP_VARIABLE).unwrap_or_default();
+        let cap = cap.to_string_lossy();
+        capped_level(&cap).ok_or_else(|| cap.into_owned())
+    })
+}
+
+/// Refuses an unknown cap. Each call asks this first, because [`dispatch`] cannot fail.
+pub(crate) fn check_cap() -> Result<()> {
+    match chosen_level() {
+        Ok(_) => Ok(()),
+        Err(cap) => Err(fault!(
+            Usage,
+            "the environment variable {CAP_VARIABLE} is {cap:?}, which is no cap here",
+            "set it to avx2 or sse2 on x86-64",
+            "unset it",
+        )),
+    }
+}
+
+/// Runs the job with the widest instruction set that this processor has and the cap allows.
 pub(crate) fn dispatch<J: SimdJob>(job: J) -> J::Output {
-    dispatch_at(Level::new(), job)
+    let level = chosen_level().as_ref().copied();
+    dispatch_at(level.unwrap_or_else(|_| Level::new()), job)
 }
 
 pub(crate) fn dispatch_at<J: SimdJob>(level: Level, job: J) -> J::Output {
@@ -136,6 +179,25 @@ mod tests {
             };
             (0..4000).map(error).fold(0.0, f64::max)
         }
+    }
+
+    #[cfg(target_arch = "x86_64")]
+    #[test]
+    fn a_cap_narrows_the_vectors() {
+        struct Lanes;
+
+        impl SimdJob for Lanes {
+            type Output = usize;
+
+            fn run<S: Simd>(self, simd: S) -> usize {
+                splat::<f64, S>(simd, 0.0).as_slice().len()
+            }
+        }
+
+        let lanes = |cap| dispatch_at(capped_level(cap).unwrap(), Lanes);
+        assert_eq!(lanes("sse2"), 2);
+        assert_eq!(lanes("avx2"), lanes("").min(4));
+        assert!(capped_level("avx3").is_none());
     }
 
     #[test]
