@@ -8,6 +8,7 @@
 mod descent;
 mod fft;
 pub(crate) mod grid;
+mod growth;
 mod interpolation;
 mod quadratic;
 mod sources;
@@ -38,16 +39,40 @@ use weights::cotangent::FamilyBar;
 use weights::{Family, Weights};
 
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Scheme {
+pub(crate) struct ConvolutionScheme {
     pub fft: bool,
     pub order: u32,
     pub refine: u32,
 }
 
+pub(crate) use ConvolutionScheme as Scheme; // ALIAS
+
+/// A bound on the relative error of a level that the FFT's rounding can cause, whatever the path,
+/// on an even grid of `cells` cells. It may be infinite. Its cost is that of a few hundred values
+/// of the kernel, which must depend on `t - s` alone.
+#[allow(dead_code)] // ALIAS
+pub(crate) fn fft_rounding(
+    kernel: &VolterraKernel,
+    depth: usize,
+    horizon: f64,
+    cells: usize,
+    reading: crate::tensor::batch::Reading,
+) -> f64 {
+    let mut lags = Vec::new();
+    lags.extend((depth > 1).then_some(0.0));
+    lags.extend(reading.prefixes.then_some(reading.lag));
+    let envelopes = growth::Envelope::all(kernel, horizon / cells as f64, cells, &lags);
+    let loss = |envelope: &growth::Envelope| {
+        let (least, greatest) = envelope.extremes(&(0..=cells), 0.0);
+        (greatest - least).max(0.0).exp()
+    };
+    depth as f64 * f64::EPSILON * crate::numeric::largest(envelopes.iter().map(loss))
+}
+
 pub(crate) struct ConvolutionSolver<'a> {
     kernel: &'a VolterraKernel,
     layout: Layout,
-    scheme: Scheme,
+    scheme: ConvolutionScheme,
     lag: f64,
     every: bool,
     indices: MultiIndices,
@@ -104,7 +129,7 @@ impl<'a> ConvolutionSolver<'a> {
     pub fn new(
         kernel: &'a VolterraKernel,
         layout: Layout,
-        scheme: Scheme,
+        scheme: ConvolutionScheme,
         lag: f64,
         every: bool,
         limits: &Limits,

@@ -13,7 +13,6 @@ use crate::progress::Monitor;
 use crate::report::{Computed, Report};
 use crate::tensor::features::Features;
 use crate::tensor::layout::Layout;
-use crate::volterra::Family;
 
 /// From this many cells on, the FFT is faster than the triangular product.
 const FFT_CELLS: usize = 128;
@@ -217,7 +216,7 @@ impl Planner<'_> {
     fn general_ladder(&self, warnings: &mut Vec<String>) -> Result<Vec<Setting>> {
         let (kernel, options) = (&self.request.kernel, &self.request.options);
         let first = options.refine.unwrap_or(0);
-        if let Family::PiecewiseConstant { breaks, .. } = &kernel.family {
+        if let Some(breaks) = kernel.breaks() {
             grid::check_inside_breaks(self.paths, breaks, self.request.lag)?;
             return Ok(vec![Setting::General(Scheme {
                 fft: false,

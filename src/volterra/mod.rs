@@ -437,6 +437,14 @@ impl VolterraKernel {
         }
     }
 
+    /// The times at which a piecewise constant kernel jumps, with its first and its last.
+    pub(crate) fn breaks(&self) -> Option<&[f64]> {
+        match &self.family {
+            Family::PiecewiseConstant { breaks, .. } => Some(breaks),
+            _ => None,
+        }
+    }
+
     /// Whether the kernel depends on `t - s` alone.
     pub(crate) fn is_convolution(&self) -> bool {
         !matches!(
