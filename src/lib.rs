@@ -60,7 +60,7 @@ pub use report::{Computed, Report};
 pub use signature::Signature;
 pub use signature_kernel::SignatureKernel;
 pub use static_kernel::StaticKernel;
-pub use stream::Stream;
+pub use stream::running::Stream;
 pub use tensor::features::Features;
 pub use volterra::{PronyTerm, VolterraKernel};
 /// The versions of these crates whose types appear in this crate's API.

@@ -8,6 +8,7 @@ var<private> dropped: array<Real, WORDS * STATES>;
 var<private> head: array<Real, WEIGHTS>;
 var<private> weights: array<Real, ROOT_ROWS * STATES>;
 
+// The place of a word of the crown in `state`, counted from the root's level.
 fn word_place(word: u32, entry: u32) -> u32 {
     if word == 0u {
         return entry;
@@ -18,6 +19,7 @@ fn word_place(word: u32, entry: u32) -> u32 {
     return job.entries * (1u + LETTERS) + entry * LETTERS * LETTERS + word - 1u - LETTERS;
 }
 
+// What a word's own states give one row of its partial sums.
 fn weighted(word: u32, row: u32) -> Real {
     var sum = Real();
     for (var s = 0u; s < STATES; s++) {
@@ -26,6 +28,7 @@ fn weighted(word: u32, row: u32) -> Real {
     return sum;
 }
 
+// One step of `recursion.wgsl`, from the parent's partial sums and the last letter's increment.
 fn advance(word: u32, sums: array<Real, MATRIX>, y: array<Real, COMPONENTS>) {
     var gains = array<Real, STATES>();
     for (var r = 0u; r < STATES; r++) {
@@ -47,6 +50,7 @@ fn advance(word: u32, sums: array<Real, MATRIX>, y: array<Real, COMPONENTS>) {
     }
 }
 
+// Each word's partial sums are formed before its states move.
 fn take_step(step: u32, below: array<u32, ROOT_ROWS / STATES>) {
     var own = array<Real, COMPONENTS>();
     var y = array<array<Real, COMPONENTS>, LETTERS>();
@@ -96,6 +100,7 @@ fn run(entry: u32) {
     for (var k = 0u; k < ROOT_MATRICES; k++) {
         below[k] = raised_row(0u, k);
     }
+    // An even grid has one table, which is then loaded once. No table starts at 0.
     var held_table = 0u;
     for (var step = 0u; step < job.steps; step++) {
         let own = table(step);

@@ -18,11 +18,13 @@ fn run(id: u32) {
             below[p] = raised_row(index, p);
         }
     }
+    // The last group repeats a row where it has too few, and does not store it.
     var rows = array<u32, ROWS>();
     for (var i = 0u; i < ROWS; i++) {
         rows[i] = min(first + i, MATRIX - 1u);
     }
 
+    // An even grid has one table, which is then loaded once. No table starts at 0.
     var held_table = 0u;
     var held = array<Real, select(1u, ROWS * STATES, HOLD_WEIGHTS)>();
     for (var step = start; step < min(start + job.chunk, job.steps); step++) {

@@ -15,14 +15,18 @@ struct Job {
     fan: u32,
     // Within the prefix, the tasks that share this level's letter.
     same_letter: u32,
+    // The tasks of a path, and the prefix of the squad's first task.
     prefixes: u32,
     first_prefix: u32,
+    // Places in `state`: this level before and after, and the distance between two states.
     state_in: u32,
     state_out: u32,
     state_stride: u32,
+    // This level's first entry among those of all levels.
     history: u32,
     // 0 if this level's history is not kept.
     history_stride: u32,
+    // The places and the rows of the partial sums of the level below and of this one.
     sums_in: u32,
     sums_out: u32,
     rows_below: u32,
@@ -49,6 +53,7 @@ const WEIGHTS = STATES * (1u + BLOCK);
 @group(0) @binding(2) var<storage, read_write> state: array<Real>;
 @group(0) @binding(3) var<storage, read_write> scratch: array<Real>;
 
+// Of the entry that was last located.
 var<private> path: u32;
 var<private> parent: u32;
 var<private> letter: u32;
@@ -65,6 +70,7 @@ fn locate(entry: u32) {
     }
 }
 
+// The place in `input` of a step of the path: its table's place, then its increments.
 fn segment(step: u32) -> u32 {
     return (step * job.paths + path) * (1u + COMPONENTS * LETTERS);
 }
@@ -85,6 +91,7 @@ fn sum_place(step: u32, row: u32, entry: u32) -> u32 {
     return job.sums_out + (step * job.rows + row) * job.entries + entry;
 }
 
+// The entries of the level below.
 fn parents() -> u32 {
     return select(job.entries, job.entries / LETTERS, job.fan == LETTERS);
 }

@@ -5,7 +5,8 @@ fn run(id: u32) {
     var sum = Real();
     for (var r = 0u; r < STATES; r++) {
         if job.history_stride != 0u {
-            sum += input[job.readout + r] * scratch[history_place(id / job.entries + 1u, r, entry)];
+            let step = id / job.entries;
+            sum += input[job.readout + r] * scratch[history_place(step + 1u, r, entry)];
         } else {
             sum += input[job.readout + r] * state[job.state_in + r * job.state_stride + entry];
         }

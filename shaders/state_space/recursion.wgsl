@@ -19,6 +19,7 @@ fn run(id: u32) {
         }
     }
 
+    // An even grid has one table, which is then loaded once. No table starts at 0.
     var held_table = 0u;
     var keep = array<Real, SPAN>();
     var change = array<Real, select(1u, SPAN * BLOCK, HOLD_TABLE)>();

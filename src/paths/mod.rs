@@ -1,10 +1,17 @@
 //! Batches of piecewise linear paths with their times, validated once.
 
+pub(crate) mod path;
 pub(crate) mod transforms;
+
+use std::ops::Range;
 
 use ndarray::{ArrayView1, ArrayView2, ArrayView3};
 
-use crate::error::{Result, ensure};
+use crate::error::{Result, fault, require};
+use crate::remedy::{Knob, knobs};
+pub(crate) use path::Path; // ALIAS
+
+const TIES: Knob = Knob::new("ties", "Paths::with_jumps");
 
 /// A batch of paths that share their channels and may differ in length and in times.
 ///
@@ -18,64 +25,52 @@ use crate::error::{Result, ensure};
 /// assert_eq!((paths.len(), paths.channels()), (2, 1));
 /// # Ok::<(), vsig::Error>(())
 /// ```
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct Paths {
     channels: usize,
     /// Path `i` has the points `starts[i]..starts[i + 1]`.
     starts: Vec<usize>,
     values: Vec<f64>,
     times: Vec<f64>,
+    /// Whether neighbouring points may share a time.
+    allows_jumps: bool,
+}
+
+impl PartialEq for Paths {
+    fn eq(&self, other: &Self) -> bool {
+        self.channels == other.channels && self.iter().eq(other.iter())
+    }
 }
 
 impl Paths {
     /// Paths of equal length, from an array of shape (paths, points, channels) with any strides.
     pub fn from_array<A: Copy + Into<f64>>(array: ArrayView3<'_, A>) -> Result<Self> {
-        let paths = Self::from_ragged(array.outer_iter())?;
-        Ok(Self {
-            channels: array.dim().2,
-            ..paths
-        })
+        let (count, points, channels) = array.dim();
+        let mut paths = Self::empty(channels);
+        if !array.is_empty() {
+            // A broadcast view can be larger than any memory, and is refused before the first copy.
+            paths.reserve(count, count * points)?;
+        }
+        paths.append_arrays(array.outer_iter())
     }
 
     /// Paths of any lengths, each from an array of shape (points, channels).
     pub fn from_ragged<'a, A: Copy + Into<f64> + 'a>(
         arrays: impl IntoIterator<Item = ArrayView2<'a, A>>,
     ) -> Result<Self> {
-        let mut paths = Self::empty(0);
-        for (index, array) in arrays.into_iter().enumerate() {
-            let (points, channels) = array.dim();
-            ensure!(
-                points > 0,
-                Input,
-                "path {index} has no points; give it at least one, or leave it out"
-            );
-            ensure!(
-                channels > 0,
-                Input,
-                "path {index} has no channels; give it at least one"
-            );
-            if index == 0 {
-                paths.channels = channels;
-            }
-            ensure!(
-                channels == paths.channels,
-                Input,
-                "path {index} has {channels} channels but path 0 has {}; all paths need the same channels",
-                paths.channels
-            );
-            match array.as_slice() {
-                Some(values) => paths
-                    .values
-                    .extend(values.iter().map(|&value| value.into())),
-                None => paths.values.extend(array.iter().map(|&value| value.into())),
-            }
-            paths
-                .times
-                .extend((0..points).map(|point| point as f64 / (points - 1).max(1) as f64));
-            paths.starts.push(paths.times.len());
+        let mut arrays = arrays.into_iter().peekable();
+        let channels = arrays.peek().map_or(0, ArrayView2::ncols);
+        Self::empty(channels).append_arrays(arrays)
+    }
+
+    /// Lets the times that are given after this call repeat. Between two points of one time a
+    /// path jumps: it moves along a line, and no time passes.
+    #[must_use]
+    pub fn with_jumps(self) -> Self {
+        Self {
+            allows_jumps: true,
+            ..self
         }
-        paths.check_values()?;
-        Ok(paths)
     }
 
     /// Gives every path these times. They must be finite and increase.
@@ -89,43 +84,50 @@ impl Paths {
         mut self,
         times: impl IntoIterator<Item = T>,
     ) -> Result<Self> {
-        let times: Vec<T> = times.into_iter().take(self.len() + 1).collect();
-        ensure!(
-            times.len() == self.len(),
+        let count = self.len();
+        // One more than needed shows a surplus, even in an endless iterator.
+        let lists: Vec<T> = times.into_iter().take(count + 1).collect();
+        require!(
+            lists.len() == count,
             Input,
-            "the number of lists of times differs from the number of paths, {}; give one list a path",
-            self.len()
+            "the number of lists of times differs from the number of paths, {count}",
+            "give one list a path"
         );
-        for (index, times) in times.iter().enumerate() {
-            let (times, own) = (
-                times.as_ref(),
-                &mut self.times[self.starts[index]..self.starts[index + 1]],
-            );
-            ensure!(
-                times.len() == own.len(),
+        for (index, list) in lists.iter().enumerate() {
+            let given = list.as_ref();
+            let points = self.range(index);
+            require!(
+                given.len() == points.len(),
                 Input,
-                "path {index} has {} points but {} times; give one time a point",
-                own.len(),
-                times.len()
+                format!(
+                    "path {index} has {} points but {} times",
+                    points.len(),
+                    given.len()
+                ),
+                "give one time a point"
             );
-            own.copy_from_slice(times);
+            self.times[points].copy_from_slice(given);
         }
         self.check_times()?;
         Ok(self)
     }
 
     /// Gives every path the times `0, dt, 2 dt, ...`.
-    pub fn with_dt(self, dt: f64) -> Result<Self> {
-        ensure!(
+    pub fn with_dt(mut self, dt: f64) -> Result<Self> {
+        require!(
             dt > 0.0 && dt.is_finite(),
             Usage,
-            "the time step (--dt) is {dt}; give a positive number"
+            "the time step is {dt}",
+            knobs::DT.advise("give a positive number")
         );
-        let times: Vec<Vec<f64>> = self
-            .iter()
-            .map(|path| (0..path.len()).map(|point| point as f64 * dt).collect())
-            .collect();
-        self.with_ragged_times(times)
+        for index in 0..self.len() {
+            let points = self.range(index);
+            for (point, time) in self.times[points].iter_mut().enumerate() {
+                *time = point as f64 * dt;
+            }
+        }
+        self.check_times()?;
+        Ok(self)
     }
 
     /// The number of paths.
@@ -155,12 +157,41 @@ impl Paths {
     }
 
     pub(crate) fn empty(channels: usize) -> Self {
+        Self::from_parts(channels, vec![0], Vec::new(), None)
+    }
+
+    /// Takes the vectors as they are, unchecked. Path `i` has the points
+    /// `starts[i]..starts[i + 1]`, at least one. Without times, each path spans `[0, 1]`.
+    pub(crate) fn from_parts(
+        channels: usize,
+        starts: Vec<usize>,
+        values: Vec<f64>,
+        times: Option<Vec<f64>>,
+    ) -> Self {
+        let lengths = starts.windows(2).map(|pair| pair[1] - pair[0]);
         Self {
             channels,
-            starts: vec![0],
-            values: Vec::new(),
-            times: Vec::new(),
+            times: times.unwrap_or_else(|| lengths.flat_map(unit_times).collect()),
+            starts,
+            values,
+            allows_jumps: false,
         }
+    }
+
+    /// Makes room for more paths, with so many points in all.
+    pub(crate) fn reserve(&mut self, paths: usize, points: usize) -> Result<()> {
+        let channels = self.channels;
+        let values = self.values.try_reserve(points.saturating_mul(channels));
+        let granted = values.is_ok()
+            && self.times.try_reserve(points).is_ok()
+            && self.starts.try_reserve(paths).is_ok();
+        require!(
+            granted,
+            Limit,
+            "the system refused the memory for {points} points of {channels} channel(s)",
+            "take fewer or shorter paths at a time"
+        );
+        Ok(())
     }
 
     /// Appends a path that the caller has made from valid ones.
@@ -168,22 +199,30 @@ impl Paths {
         self.values.extend_from_slice(values);
         self.times.extend_from_slice(times);
         self.starts.push(self.times.len());
+        // Such a path has a jump only if its source allowed it.
+        self.allows_jumps |= times.windows(2).any(|pair| pair[0] == pair[1]);
     }
 
+    /// A copy of some paths of other batches.
     pub(crate) fn collect<'a>(channels: usize, paths: impl IntoIterator<Item = Path<'a>>) -> Self {
         let mut all = Self::empty(channels);
-        paths
-            .into_iter()
-            .for_each(|path| all.push(path.values, path.times));
+        for path in paths {
+            all.push(path.values, path.times);
+        }
         all
     }
 
+    /// Where a path's points lie among all.
+    fn range(&self, index: usize) -> Range<usize> {
+        self.starts[index]..self.starts[index + 1]
+    }
+
     pub(crate) fn path(&self, index: usize) -> Path<'_> {
-        let (start, end) = (self.starts[index], self.starts[index + 1]);
+        let points = self.range(index);
         Path {
             channels: self.channels,
-            values: &self.values[start * self.channels..end * self.channels],
-            times: &self.times[start..end],
+            values: &self.values[points.start * self.channels..points.end * self.channels],
+            times: &self.times[points],
         }
     }
 
@@ -192,37 +231,92 @@ impl Paths {
     }
 
     pub(crate) fn total_points(&self) -> usize {
-        self.times.len()
+        self.starts[self.len()]
     }
 
     /// The segments of the longest path.
     pub(crate) fn longest(&self) -> usize {
-        self.iter().map(|path| path.segments()).max().unwrap_or(0)
+        let segments = (0..self.len()).map(|index| self.range(index).len() - 1);
+        segments.max().unwrap_or(0)
     }
 
-    /// The shortest step and the longest horizon, if there is a step.
+    pub(crate) fn allows_jumps(&self) -> bool {
+        self.allows_jumps
+    }
+
+    /// Whether some step takes no time.
+    pub(crate) fn has_jumps(&self) -> bool {
+        self.allows_jumps && self.all_steps().any(|step| step == 0.0)
+    }
+
+    /// The shortest positive step and the longest horizon, if there is such a step.
     pub(crate) fn time_scales(&self) -> Option<(f64, f64)> {
-        let shortest = self
-            .iter()
-            .flat_map(|path| path.times.windows(2))
-            .map(|pair| pair[1] - pair[0])
-            .reduce(f64::min)?;
-        Some((
-            shortest,
-            self.iter().map(|path| path.horizon()).fold(0.0, f64::max),
-        ))
+        let positive = self.all_steps().filter(|&step| step > 0.0);
+        let shortest = positive.reduce(f64::min)?;
+        let longest = self.iter().map(|path| path.horizon()).fold(0.0, f64::max);
+        Some((shortest, longest))
+    }
+
+    fn all_steps(&self) -> impl Iterator<Item = f64> {
+        let pairs = self.iter().flat_map(|path| path.times.windows(2));
+        pairs.map(|pair| pair[1] - pair[0])
+    }
+
+    fn append_arrays<'a, A: Copy + Into<f64> + 'a>(
+        mut self,
+        arrays: impl Iterator<Item = ArrayView2<'a, A>>,
+    ) -> Result<Self> {
+        for (index, array) in arrays.enumerate() {
+            let (points, channels) = array.dim();
+            self.check_shape(index, points, channels)?;
+            self.reserve(1, points)?;
+            let widen = |&value: &A| value.into();
+            match array.as_slice() {
+                Some(values) => self.values.extend(values.iter().map(widen)),
+                None => self.values.extend(array.iter().map(widen)),
+            }
+            self.times.extend(unit_times(points));
+            self.starts.push(self.times.len());
+        }
+        self.check_values()?;
+        Ok(self)
+    }
+
+    fn check_shape(&self, index: usize, points: usize, channels: usize) -> Result<()> {
+        require!(
+            points > 0,
+            Input,
+            "path {index} has no points",
+            "give it at least one",
+            "leave it out"
+        );
+        require!(
+            channels > 0,
+            Input,
+            "path {index} has no channels",
+            "give it at least one"
+        );
+        let first = self.channels;
+        require!(
+            channels == first,
+            Input,
+            "path {index} has {channels} channels but path 0 has {first}",
+            "all paths need the same channels"
+        );
+        Ok(())
     }
 
     fn check_values(&self) -> Result<()> {
         for (index, path) in self.iter().enumerate() {
             if let Some(at) = path.values.iter().position(|value| !value.is_finite()) {
-                let (point, channel, value) =
-                    (at / self.channels, at % self.channels, path.values[at]);
-                ensure!(
-                    false,
+                let point = at / self.channels;
+                let channel = at % self.channels;
+                let value = path.values[at];
+                return Err(fault!(
                     Input,
-                    "path {index}, point {point}, channel {channel} is {value}; remove or replace values that are not finite"
-                );
+                    "path {index}, point {point}, channel {channel} is {value}",
+                    "remove or replace values that are not finite"
+                ));
             }
         }
         Ok(())
@@ -230,75 +324,33 @@ impl Paths {
 
     pub(crate) fn check_times(&self) -> Result<()> {
         for (index, path) in self.iter().enumerate() {
+            let mut before = f64::NEG_INFINITY;
             for (point, &time) in path.times.iter().enumerate() {
-                ensure!(
+                require!(
                     (time - path.times[0]).is_finite(),
                     Input,
-                    "path {index}, point {point} has the time {time}; times and their differences must be finite"
+                    "path {index}, point {point} has the time {time}",
+                    "times and their differences must be finite"
                 );
-                ensure!(
-                    point == 0 || time > path.times[point - 1],
-                    Input,
-                    "path {index}, point {point}: the time {time} does not come after {}; times must increase, so sort the points and merge those that share a time",
-                    path.times[point - 1]
-                );
+                let is_tie = time == before;
+                if time < before || (is_tie && !self.allows_jumps) {
+                    let error = fault!(
+                        Input,
+                        "path {index}, point {point}: the time {time} does not come after {before}",
+                        "times must increase, so sort the points and merge those that share a time"
+                    );
+                    let jump = TIES.set("jump", "keep them as moves that take no time");
+                    return Err(error.or(is_tie.then_some(jump)));
+                }
+                before = time;
             }
         }
         Ok(())
     }
 }
 
-/// One path of a batch. It has at least one point.
-#[derive(Clone, Copy)]
-pub(crate) struct Path<'a> {
-    pub channels: usize,
-    pub values: &'a [f64],
-    pub times: &'a [f64],
-}
-
-impl<'a> Path<'a> {
-    pub fn len(&self) -> usize {
-        self.times.len()
-    }
-
-    pub fn segments(&self) -> usize {
-        self.len() - 1
-    }
-
-    pub fn point(&self, index: usize) -> &'a [f64] {
-        &self.values[index * self.channels..][..self.channels]
-    }
-
-    pub fn horizon(&self) -> f64 {
-        self.times[self.segments()] - self.times[0]
-    }
-
-    /// The increments, segment after segment.
-    pub fn increments(&self) -> impl Iterator<Item = f64> + use<'a> {
-        self.values[self.channels..]
-            .iter()
-            .zip(self.values)
-            .map(|(next, value)| next - value)
-    }
-
-    /// The common step, if no time is further than `slack` from the even grid.
-    pub fn even_step(&self, slack: f64) -> Option<f64> {
-        let step = self.horizon() / self.segments().max(1) as f64;
-        let on_grid = |(index, time): (usize, &f64)| {
-            (time - self.times[0] - index as f64 * step).abs() <= slack
-        };
-        self.times.iter().enumerate().all(on_grid).then_some(step)
-    }
-
-    /// The step lengths. Steps that differ only by rounding are equal here, so they share tables.
-    pub fn steps(&self) -> Vec<f64> {
-        match self.even_step(4.0 * f64::EPSILON * self.horizon()) {
-            Some(step) => vec![step; self.segments()],
-            None => self
-                .times
-                .windows(2)
-                .map(|pair| pair[1] - pair[0])
-                .collect(),
-        }
-    }
+/// So many even times on `[0, 1]`.
+fn unit_times(points: usize) -> impl Iterator<Item = f64> {
+    let segments = (points - 1).max(1) as f64;
+    (0..points).map(move |point| point as f64 / segments)
 }

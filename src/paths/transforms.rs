@@ -3,8 +3,10 @@
 use std::borrow::Cow;
 
 use super::Paths;
-use crate::error::{Result, ensure};
+use super::path::Path;
+use crate::error::{Result, require};
 use crate::numeric::add_scaled;
+use crate::remedy::knobs;
 
 /// What is done to the paths before anything else: scale, then lead-lag, then time as a channel.
 ///
@@ -12,7 +14,8 @@ use crate::numeric::add_scaled;
 /// use vsig::{Paths, Transforms, ndarray::array};
 /// let paths = Paths::from_array(array![[[1.0], [3.0]]].view())?;
 /// let lifted = Transforms::new().scale(0.5).lead_lag(true).add_time(true).apply(&paths)?;
-/// assert_eq!(lifted.points(0).unwrap(), array![[0.5, 0.5, 0.0], [0.5, 1.5, 0.5], [1.5, 1.5, 1.0]]);
+/// let expected = array![[0.5, 0.5, 0.0], [0.5, 1.5, 0.5], [1.5, 1.5, 1.0]];
+/// assert_eq!(lifted.points(0).unwrap(), expected);
 /// # Ok::<(), vsig::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -64,70 +67,78 @@ impl Transforms {
     }
 
     pub(crate) fn check(&self) -> Result<()> {
-        ensure!(
-            self.scale.is_finite(),
+        let scale = self.scale;
+        require!(
+            scale.is_finite(),
             Usage,
-            "the scale is {}; give a finite number",
-            self.scale
+            "the scale is {scale}",
+            knobs::SCALE.advise("give a finite number")
         );
         Ok(())
     }
 
+    /// The channels after the transforms.
     pub(crate) fn channels(&self, before: usize) -> usize {
-        before
-            .saturating_mul(1 + usize::from(self.lead_lag))
-            .saturating_add(usize::from(self.add_time))
+        let moving = before.saturating_mul(self.copies());
+        moving.saturating_add(usize::from(self.add_time))
     }
 
-    /// The cotangent of a path's points, from that of its transformed points.
-    pub(crate) fn pull(&self, channels: usize, transformed_bar: &[f64]) -> Vec<f64> {
-        let (rows, stride) = (
-            transformed_bar.chunks_exact(self.channels(channels)),
-            1 + usize::from(self.lead_lag),
-        );
-        let mut points_bar = vec![0.0; rows.len().div_ceil(stride) * channels];
-        for (index, row) in rows.enumerate() {
-            for (point, part) in [index / stride, index.div_ceil(stride)]
-                .into_iter()
-                .zip(row.chunks_exact(channels))
-                .take(stride)
-            {
-                add_scaled(&mut points_bar[point * channels..], self.scale, part);
-            }
-        }
-        points_bar
+    /// How often each channel, and each segment, appears after the transforms.
+    fn copies(&self) -> usize {
+        if self.lead_lag { 2 } else { 1 }
     }
 
+    /// The transformed paths, which are the given ones if there is nothing to do.
     pub(crate) fn applied<'a>(&self, paths: &'a Paths) -> Result<Cow<'a, Paths>> {
         if *self == Self::default() {
             return Ok(Cow::Borrowed(paths));
         }
         let mut out = Paths::empty(self.channels(paths.channels));
+        out.allows_jumps = paths.allows_jumps;
+        let segments = paths.total_points() - paths.len();
+        out.reserve(paths.len(), paths.len() + segments * self.copies())?;
         for path in paths.iter() {
-            let mut append = |lag: usize, lead: usize| {
-                let time = path.times[lag] + (path.times[lead] - path.times[lag]) / 2.0;
-                let lead = if self.lead_lag { path.point(lead) } else { &[] };
-                out.values.extend(
-                    path.point(lag)
-                        .iter()
-                        .chain(lead)
-                        .map(|value| value * self.scale),
-                );
-                out.values
-                    .extend(self.add_time.then_some(time - path.times[0]));
-                out.times.push(time);
-            };
             for point in 0..path.len() {
                 if self.lead_lag && point > 0 {
-                    append(point - 1, point);
+                    self.append_point(&mut out, path, point - 1, point);
                 }
-                append(point, point);
+                self.append_point(&mut out, path, point, point);
             }
             out.starts.push(out.times.len());
         }
-        out.check_values()
-            .and_then(|()| out.check_times())
-            .map_err(|error| error.at("after the transforms"))?;
+        // A scale can overflow, and a mid time can round to one of its neighbours.
+        let checked = out.check_values().and_then(|()| out.check_times());
+        checked.map_err(|error| error.at("after the transforms"))?;
         Ok(Cow::Owned(out))
+    }
+
+    /// Appends the point whose lag and lead are these points of `path`.
+    fn append_point(&self, out: &mut Paths, path: Path<'_>, lag: usize, lead: usize) {
+        let scaled = |point| path.point(point).iter().map(|value| value * self.scale);
+        let time = path.times[lag] + (path.times[lead] - path.times[lag]) / 2.0;
+        out.values.extend(scaled(lag));
+        if self.lead_lag {
+            out.values.extend(scaled(lead));
+        }
+        if self.add_time {
+            out.values.push(time - path.times[0]);
+        }
+        out.times.push(time);
+    }
+
+    /// The cotangent of a path's points, from that of its transformed points.
+    pub(crate) fn pull(&self, channels: usize, transformed_bar: &[f64]) -> Vec<f64> {
+        let rows = transformed_bar.chunks_exact(self.channels(channels));
+        let mut points_bar = vec![0.0; rows.len().div_ceil(self.copies()) * channels];
+        for (index, row) in rows.enumerate() {
+            let mut add = |point: usize, part: &[f64]| {
+                add_scaled(&mut points_bar[point * channels..], self.scale, part);
+            };
+            add(index / self.copies(), &row[..channels]);
+            if self.lead_lag {
+                add(index.div_ceil(2), &row[channels..2 * channels]);
+            }
+        }
+        points_bar
     }
 }

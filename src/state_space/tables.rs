@@ -1,33 +1,59 @@
 //! Step tables on demand: remembered for few distinct steps, interpolated for many.
+//!
+//! A table holds the weights of section 4.2 of *Computational aspects of the Volterra Signature*.
+//! The interpolation is not from the paper. It cuts the step lengths into *octaves*, and makes a
+//! table for at most [`NODES`] multiply-adds an entry, exact to rounding.
 
 use std::collections::{BTreeMap, HashMap};
-use std::f64::consts::PI;
 
-use fearless_simd::Simd;
 use rayon::prelude::*;
 
-use crate::device::simd::{Real, SimdJob, dispatch};
+use super::chebyshev::{self, NODES};
+use crate::device::simd::Real;
 use crate::numeric::{add_scaled, largest, largest_magnitude};
 use crate::volterra::segment_weights::SegmentWeights;
 
-/// Chebyshev nodes for an octave of steps.
-pub(super) const NODES: usize = 24;
-/// Numbers that may be kept in exact tables, and as many in interpolants.
-const KEPT: usize = 1 << 23;
+/// The numbers that may be kept in exact tables: 64 MiB.
+const EXACT_NUMBERS: usize = 1 << 23;
+/// The most exact tables, however small they are.
+const EXACT_TABLES: usize = 4096;
+/// The numbers that may be kept in interpolants: 256 MiB.
+const INTERPOLANT_NUMBERS: usize = 1 << 25;
+/// All octaves together cost as much as [`NODES`] exact tables, so they pay from twice as many on.
+const STEPS_WORTH_INTERPOLATING: usize = 2 * NODES;
+/// Not many more doublings would leave the range of f64.
+const LAST_OCTAVE: f64 = 1000.0;
+/// A coefficient below this share of a table's size is what rounding left in the nodes.
+const NEGLIGIBLE: f64 = 4e-14;
+/// A series has converged if at least this many of its last coefficients are negligible.
+const NEGLIGIBLE_TAIL: usize = 2;
+/// Fewer numbers than this are filled faster than other threads wake.
+const NUMBERS_WORTH_THREADS: usize = 1 << 15;
 
 /// A step's table is its `keep` and `change` (see `Transition`), then its [`SegmentWeights`].
-pub(crate) struct Tables {
+pub(super) struct StepTables {
     pub weights: SegmentWeights,
+    /// By the bits of the step.
     exact: HashMap<u64, Vec<f64>>,
     /// How many distinct steps have been prepared.
     seen: usize,
-    /// The longest step of octave 0.
+    /// The longest step of octave 0, which reaches down to 0.
     base: f64,
-    /// Chebyshev coefficients, or none where they do not converge. Octave 0 reaches down to 0.
-    octaves: BTreeMap<i32, Vec<Vec<f64>>>,
+    /// Chebyshev coefficients, `[degree][entry]`, or `None` where they do not converge.
+    octaves: BTreeMap<i32, Option<Vec<Vec<f64>>>>,
 }
 
-impl Tables {
+/// The tables of a sequence of steps.
+pub(super) struct FilledTables<T> {
+    /// One table for each distinct step, in the order of their first use.
+    pub numbers: Vec<T>,
+    /// The distinct steps.
+    pub steps: Vec<f64>,
+    /// For each step of the sequence, where its table starts.
+    pub places: Vec<usize>,
+}
+
+impl StepTables {
     pub fn new(weights: SegmentWeights) -> Self {
         Self {
             weights,
@@ -43,31 +69,23 @@ impl Tables {
         self.weights.system.states() * (1 + self.weights.system.block)
     }
 
+    /// The numbers in a table.
     pub fn len(&self) -> usize {
         self.head() + self.weights.len()
     }
 
-    /// The steps of a path, all the same if the tables do not depend on them.
-    pub fn steps(&self, path: crate::paths::Path<'_>) -> Vec<f64> {
-        if self.weights.system.is_constant() {
-            vec![1.0; path.segments()]
-        } else {
-            path.steps()
-        }
-    }
-
     fn octave(&self, step: f64) -> i32 {
-        (step / self.base).log2().ceil().clamp(0.0, 1000.0) as i32
+        (step / self.base).log2().ceil().clamp(0.0, LAST_OCTAVE) as i32
     }
 
-    /// The step at `x` in `[-1, 1]`. Fast modes give powers of the step, which are smoothest in its logarithm.
-    pub(super) fn step_at(&self, octave: i32, x: f64) -> f64 {
-        self.base
-            * if octave == 0 {
-                (1.0 + x) / 2.0
-            } else {
-                2f64.powi(octave) * ((x - 1.0) / 2.0).exp2()
-            }
+    /// The step at `x` in `[-1, 1]`. Fast modes give powers of the step, which are smoothest in
+    /// its logarithm.
+    pub fn step_at(&self, octave: i32, x: f64) -> f64 {
+        let in_bases = match octave {
+            0 => (1.0 + x) / 2.0,
+            _ => 2f64.powi(octave) * ((x - 1.0) / 2.0).exp2(),
+        };
+        self.base * in_bases
     }
 
     /// The inverse of [`step_at`](Self::step_at).
@@ -78,38 +96,33 @@ impl Tables {
         }
     }
 
-    /// Builds what makes [`fill`](Self::fill) quick for these steps.
+    /// The octave and the position in it of a step whose table is interpolated.
+    pub fn interpolated(&self, step: f64) -> Option<(i32, f64)> {
+        self.coefficients(step)?;
+        Some((self.octave(step), self.position(step)))
+    }
+
+    fn coefficients(&self, step: f64) -> Option<&[Vec<f64>]> {
+        self.octaves.get(&self.octave(step))?.as_deref()
+    }
+
+    /// Builds what makes [`fill_all`](Self::fill_all) quick for these steps.
     pub fn prepare(&mut self, steps: impl Iterator<Item = f64>) {
-        let mut last = f64::NAN;
-        let mut steps: Vec<f64> = steps
-            .filter(|&step| {
-                std::mem::replace(&mut last, step) != step
-                    && !self.exact.contains_key(&step.to_bits())
-            })
-            .collect();
-        steps.sort_unstable_by(f64::total_cmp);
-        steps.dedup();
+        let mut steps = self.new_steps(steps);
         self.seen += steps.len();
-        // All octaves together cost as much as `NODES` exact tables.
-        if self.seen > 2 * NODES {
-            if let Some(&longest) = steps.last().filter(|_| self.octaves.is_empty()) {
+        // A jump is a step of 0, which gives the octaves no scale.
+        let longest = steps.last().copied().unwrap_or(0.0);
+        if self.seen > STEPS_WORTH_INTERPOLATING && longest > 0.0 {
+            if self.octaves.is_empty() {
+                // Below this length no mode has time to decay or turn, and tables are polynomials.
                 self.base = longest.min(0.5 / self.weights.system.norm());
             }
-            let mut wanted: Vec<(usize, i32)> = steps
-                .chunk_by(|&a, &b| self.octave(a) == self.octave(b))
-                .map(|same| (same.len(), self.octave(same[0])))
-                .collect();
-            wanted.retain(|(_, octave)| !self.octaves.contains_key(octave));
-            wanted.sort_unstable_by(|a, b| b.cmp(a));
-            wanted.truncate((4 * KEPT / (NODES * self.len())).saturating_sub(self.octaves.len()));
-            self.interpolate(wanted.into_iter().map(|(_, octave)| octave).collect());
+            self.interpolate(&self.busiest_new_octaves(&steps));
         }
+
         steps.retain(|&step| self.coefficients(step).is_none());
-        steps.truncate(
-            (KEPT / self.len())
-                .clamp(1, 4096)
-                .saturating_sub(self.exact.len()),
-        );
+        let room = (EXACT_NUMBERS / self.len()).clamp(1, EXACT_TABLES);
+        steps.truncate(room.saturating_sub(self.exact.len()));
         let build = |&step: &f64| (step.to_bits(), self.weights.at(step));
         let built: Vec<_> = if steps.len() > 1 {
             steps.par_iter().map(build).collect()
@@ -119,197 +132,158 @@ impl Tables {
         self.exact.extend(built);
     }
 
-    /// The octave and the position in it of a step whose table is interpolated.
-    pub(super) fn interpolated(&self, step: f64) -> Option<(i32, f64)> {
-        self.coefficients(step)
-            .map(|_| (self.octave(step), self.position(step)))
+    /// The distinct steps that have no exact table, in increasing order.
+    fn new_steps(&self, steps: impl Iterator<Item = f64>) -> Vec<f64> {
+        let mut new = Vec::new();
+        let mut previous = None;
+        for step in steps {
+            // An even grid repeats its step, and then costs no look-ups.
+            if previous != Some(step) && !self.exact.contains_key(&step.to_bits()) {
+                new.push(step);
+            }
+            previous = Some(step);
+        }
+        new.sort_unstable_by(f64::total_cmp);
+        new.dedup();
+        new
     }
 
-    fn coefficients(&self, step: f64) -> Option<&Vec<Vec<f64>>> {
-        self.octaves
-            .get(&self.octave(step))
-            .filter(|coefficients| !coefficients.is_empty())
+    /// The octaves not yet fitted that hold the most of these sorted steps, as many as there is
+    /// room for, in increasing order.
+    fn busiest_new_octaves(&self, steps: &[f64]) -> Vec<i32> {
+        let mut counted: Vec<(usize, i32)> = steps
+            .chunk_by(|&a, &b| self.octave(a) == self.octave(b))
+            .map(|same| (same.len(), self.octave(same[0])))
+            .filter(|(_, octave)| !self.octaves.contains_key(octave))
+            .collect();
+        counted.sort_unstable_by(|a, b| b.cmp(a));
+        let room = INTERPOLANT_NUMBERS / (NODES * self.len());
+        counted.truncate(room.saturating_sub(self.octaves.len()));
+        let mut octaves: Vec<i32> = counted.into_iter().map(|(_, octave)| octave).collect();
+        octaves.sort_unstable();
+        octaves
     }
 
     /// The nodes of an octave are twice those of the one below, so one squaring leads there.
-    fn interpolate(&mut self, mut octaves: Vec<i32>) {
-        octaves.sort_unstable();
+    fn interpolate(&mut self, octaves: &[i32]) {
         let mut nodes = vec![(0.0, Vec::new()); NODES];
-        for (position, &octave) in octaves.iter().enumerate() {
-            let below = position
-                .checked_sub(1)
-                .map(|position| octaves[position])
-                .filter(|&below| below > 0);
-            nodes
-                .par_iter_mut()
-                .enumerate()
-                .for_each(|(k, (step, table))| match below {
-                    Some(below) => (below..octave).for_each(|_| {
-                        (*table, *step) = (self.weights.doubled(table, *step), 2.0 * *step)
-                    }),
-                    None => {
-                        *step = self.step_at(octave, chebyshev(1, k));
-                        *table = self.weights.at(*step);
-                    }
-                });
+        // The octave whose tables `nodes` holds. Octave 0 has other nodes, and leads nowhere.
+        let mut held: Option<i32> = None;
+        for &octave in octaves {
+            let move_node = |(k, (step, table)): (usize, &mut (f64, Vec<f64>))| {
+                let Some(held) = held else {
+                    *step = self.step_at(octave, chebyshev::node(k));
+                    *table = self.weights.at(*step);
+                    return;
+                };
+                for _ in held..octave {
+                    *table = self.weights.doubled(table, *step);
+                    *step *= 2.0;
+                }
+            };
+            nodes.par_iter_mut().enumerate().for_each(move_node);
+            held = (octave > 0).then_some(octave);
             let tables: Vec<&[f64]> = nodes.iter().map(|(_, table)| &table[..]).collect();
             self.octaves.insert(octave, self.fit(&tables));
         }
     }
 
     /// The coefficients that matter, judged for each word against its smallest size on the octave.
-    fn fit(&self, tables: &[&[f64]]) -> Vec<Vec<f64>> {
+    fn fit(&self, tables: &[&[f64]]) -> Option<Vec<Vec<f64>>> {
         let coefficient = |degree: usize| {
             let mut sum = vec![0.0; self.weights.len()];
-            let scale = if degree == 0 { 1.0 } else { 2.0 } / NODES as f64;
-            tables
-                .iter()
-                .enumerate()
-                .for_each(|(k, table)| add_scaled(&mut sum, scale * chebyshev(degree, k), table));
+            for (k, table) in tables.iter().enumerate() {
+                add_scaled(&mut sum, chebyshev::node_weight(degree, k), table);
+            }
             sum
         };
         let mut coefficients: Vec<Vec<f64>> = (0..NODES).into_par_iter().map(coefficient).collect();
-        let (size, columns) = (self.weights.matrix(), self.weights.columns());
-        // The state columns and the source column decay differently.
-        let sizes = |table: &[f64]| -> Vec<f64> {
-            let part = |matrix: &[f64], part: std::ops::Range<usize>| {
-                largest(
-                    matrix
-                        .chunks_exact(columns)
-                        .map(|row| largest_magnitude(&row[part.clone()])),
-                )
-            };
-            table
-                .chunks_exact(size)
-                .flat_map(|matrix| {
-                    [
-                        part(matrix, 0..columns - 1),
-                        part(matrix, columns - 1..columns),
-                    ]
-                })
-                .collect()
-        };
-        let least = |a: Vec<f64>, b: Vec<f64>| a.iter().zip(b).map(|(a, b)| a.min(b)).collect();
-        let smallest = tables
-            .iter()
-            .map(|table| sizes(table))
-            .reduce(least)
-            .unwrap_or_default();
-        let negligible = |coefficient: &Vec<f64>| {
-            sizes(coefficient)
-                .iter()
-                .zip(&smallest)
-                .all(|(size, smallest)| *size <= 4e-14 * smallest)
-        };
-        let needed = NODES
-            - coefficients
-                .iter()
-                .rev()
-                .take_while(|coefficient| negligible(coefficient))
-                .count();
-        coefficients.truncate(if needed + 2 <= NODES { needed + 1 } else { 0 });
-        coefficients
-    }
 
-    pub fn fill<T: Real>(&self, step: f64, out: &mut [T]) {
-        let transition = self.weights.system.transition(step);
-        let (head, out) = out.split_at_mut(self.head());
-        let narrow = |out: &mut [T], values: &[f64]| {
-            out.iter_mut()
-                .zip(values)
-                .for_each(|(out, &value)| *out = T::narrow(value))
-        };
-        narrow(head, &[transition.keep, transition.change].concat());
-        if let Some(table) = self.exact.get(&step.to_bits()) {
-            return narrow(out, table);
-        }
-        let Some(coefficients) = self.coefficients(step) else {
-            return narrow(out, &self.weights.at(step));
-        };
-
-        dispatch(Interpolate {
-            coefficients,
-            x: self.position(step),
-            out,
-        });
-    }
-
-    /// The tables of the distinct steps, and for each step the number of its own.
-    pub fn fill_all<T: Real>(
-        &self,
-        steps: impl Iterator<Item = f64>,
-        tables: &mut Vec<T>,
-    ) -> Vec<usize> {
-        let (mut distinct, mut known, mut last) = (Vec::new(), HashMap::new(), (f64::NAN, 0));
-        let number = |step: f64| {
-            if step != last.0 {
-                let next = known.len();
-                last = (step, *known.entry(step.to_bits()).or_insert(next));
-                distinct.extend((last.1 == next).then_some(step));
+        let mut smallest = self.sizes(tables[0]);
+        for table in &tables[1..] {
+            for (smallest, size) in smallest.iter_mut().zip(self.sizes(table)) {
+                *smallest = smallest.min(size);
             }
-            last.1
-        };
-        let numbers = steps.map(number).collect();
-        tables.resize(distinct.len() * self.len(), T::zero());
-        if tables.len() < 1 << 15 {
-            tables
-                .chunks_exact_mut(self.len())
-                .zip(distinct)
-                .for_each(|(table, step)| self.fill(step, table));
-        } else {
-            tables
-                .par_chunks_exact_mut(self.len())
-                .zip(distinct)
-                .for_each(|(table, step)| self.fill(step, table));
         }
-        numbers
+        let is_negligible = |coefficient: &&Vec<f64>| {
+            let mut pairs = self.sizes(coefficient).into_iter().zip(&smallest);
+            pairs.all(|(size, smallest)| size <= NEGLIGIBLE * smallest)
+        };
+        let tail = coefficients.iter().rev().take_while(is_negligible).count();
+        if tail < NEGLIGIBLE_TAIL {
+            return None;
+        }
+        // The first negligible coefficient is kept as a margin.
+        coefficients.truncate(NODES - tail + 1);
+        Some(coefficients)
+    }
+
+    /// For each word's matrix, the size of its state columns and that of its source column, which
+    /// decay differently.
+    fn sizes(&self, weights: &[f64]) -> Vec<f64> {
+        let states = self.weights.system.states();
+        let mut sizes = Vec::new();
+        for matrix in weights.chunks_exact(self.weights.matrix()) {
+            let rows = || matrix.chunks_exact(self.weights.columns());
+            sizes.push(largest(rows().map(|row| largest_magnitude(&row[..states]))));
+            sizes.push(largest(rows().map(|row| row[states].abs())));
+        }
+        sizes
+    }
+
+    fn fill<T: Real>(&self, step: f64, table: &mut [T]) {
+        let transition = self.weights.system.transition(step);
+        let (head, weights) = table.split_at_mut(self.head());
+        let (keep, change) = head.split_at_mut(transition.keep.len());
+        narrow_into(keep, &transition.keep);
+        narrow_into(change, &transition.change);
+        if let Some(exact) = self.exact.get(&step.to_bits()) {
+            narrow_into(weights, exact);
+        } else if let Some(coefficients) = self.coefficients(step) {
+            chebyshev::evaluate(coefficients, self.position(step), weights);
+        } else {
+            narrow_into(weights, &self.weights.at(step));
+        }
+    }
+
+    /// The caller bounds the memory, by the number of steps that it asks for.
+    pub fn fill_all<T: Real>(&self, sequence: impl Iterator<Item = f64>) -> FilledTables<T> {
+        let length = self.len();
+        let mut steps = Vec::new();
+        let mut places = Vec::new();
+        let mut known = HashMap::new();
+        let mut previous = None;
+        let mut place = 0;
+        for step in sequence {
+            if previous != Some(step) {
+                place = *known.entry(step.to_bits()).or_insert_with(|| {
+                    steps.push(step);
+                    (steps.len() - 1) * length
+                });
+            }
+            previous = Some(step);
+            places.push(place);
+        }
+
+        let mut numbers = vec![T::zero(); steps.len() * length];
+        let fill = |(table, &step): (&mut [T], &f64)| self.fill(step, table);
+        if numbers.len() < NUMBERS_WORTH_THREADS {
+            numbers.chunks_exact_mut(length).zip(&steps).for_each(fill);
+        } else {
+            let tables = numbers.par_chunks_exact_mut(length);
+            tables.zip(&steps).for_each(fill);
+        }
+        FilledTables {
+            numbers,
+            steps,
+            places,
+        }
     }
 }
 
-/// The Chebyshev polynomial of this degree at node `k`.
-pub(super) fn chebyshev(degree: usize, k: usize) -> f64 {
-    (PI * (degree * (2 * k + 1) % (4 * NODES)) as f64 / (2 * NODES) as f64).cos()
-}
-
-/// The Chebyshev polynomials at `x`.
-pub(super) fn polynomials(x: f64) -> [f64; NODES] {
-    let mut polynomials = [1.0; NODES];
-    polynomials[1] = x;
-    (2..NODES).for_each(|degree| {
-        polynomials[degree] = 2.0 * x * polynomials[degree - 1] - polynomials[degree - 2]
-    });
-    polynomials
-}
-
-struct Interpolate<'a, T> {
-    coefficients: &'a [Vec<f64>],
-    x: f64,
-    out: &'a mut [T],
-}
-
-impl<T: Real> SimdJob for Interpolate<'_, T> {
-    type Output = ();
-
-    fn run<S: Simd>(self, simd: S) {
-        let polynomials = polynomials(self.x);
-        simd.vectorize(
-            #[inline(always)]
-            || {
-                const PIECE: usize = 256;
-                for (index, out) in self.out.chunks_mut(PIECE).enumerate() {
-                    let sums = &mut [0.0; PIECE][..out.len()];
-                    for (coefficients, polynomial) in self.coefficients.iter().zip(polynomials) {
-                        for (sum, coefficient) in
-                            sums.iter_mut().zip(&coefficients[index * PIECE..])
-                        {
-                            *sum += polynomial * coefficient;
-                        }
-                    }
-                    for (out, &sum) in out.iter_mut().zip(&*sums) {
-                        *out = T::narrow(sum);
-                    }
-                }
-            },
-        );
+/// Copies as many values as fit, in the precision of `out`.
+pub(super) fn narrow_into<T: Real>(out: &mut [T], values: &[f64]) {
+    for (out, &value) in out.iter_mut().zip(values) {
+        *out = T::narrow(value);
     }
 }

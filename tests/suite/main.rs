@@ -5,6 +5,7 @@ mod baselines;
 mod common;
 
 mod awkward_inputs;
+mod classical;
 #[cfg(feature = "cli")]
 mod command;
 mod devices;
@@ -16,6 +17,7 @@ mod kernel_descriptions;
 mod readers;
 mod reference_cases;
 mod signature_kernels;
+mod signature_sizes;
 mod state_space;
 mod streams;
 mod tolerances;

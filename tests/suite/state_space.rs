@@ -1,14 +1,12 @@
 //! Exact signatures against identities, closed forms and brute force.
 
-use vsig::ndarray::{Array1, Array2, Array3, ArrayView1, Axis, array, s};
-use vsig::{
-    Device, ErrorKind, Features, Limits, Paths, Precision, Signature, Transforms, VolterraKernel,
-};
+use vsig::ndarray::{Array1, Array2, Axis, array, s};
+use vsig::{Device, ErrorKind, Features, Paths, Precision, Signature, Transforms};
 
 use crate::baselines::{StateSpace, each_path, factorial_error, sample_paths, slope};
 use crate::common::*;
 
-fn features(signature: &Signature, device: &Device, paths: &Paths) -> Features {
+pub fn features(signature: &Signature, device: &Device, paths: &Paths) -> Features {
     signature.compute(device, paths).unwrap().into_values()
 }
 
@@ -74,105 +72,6 @@ fn scalar(lambda: Array2<f64>, b: Array1<f64>, channels: usize) -> StateSpace {
         lambda,
         b: b.insert_axis(Axis(0)),
         maps: Array2::eye(channels).insert_axis(Axis(0)),
-    }
-}
-
-/// The concatenation product of two flat signatures.
-fn chen(left: ArrayView1<'_, f64>, right: ArrayView1<'_, f64>, letters: usize) -> Array1<f64> {
-    Array1::from_shape_fn(left.len(), |word| {
-        let (mut head, mut tail, mut place, mut sum) = (word, 0, 1, left[word] * right[0]);
-        while head > 0 {
-            (tail, head) = (
-                tail + place * ((head - 1) % letters + 1),
-                (head - 1) / letters,
-            );
-            (sum, place) = (sum + left[head] * right[tail], place * letters);
-        }
-        sum
-    })
-}
-
-#[test]
-fn a_zero_matrix_gives_the_classical_signature_of_the_mapped_path() {
-    let (b, maps, path) = (
-        array![[0.5, 0.25, -0.1], [0.2, 0.3, 0.6]],
-        Array3::from_shape_fn((2, 2, 3), |(p, i, j)| ((p + 2 * i + 5 * j) as f64).sin()),
-        walk(1, 7, 3),
-    );
-    let mapped = path.dot(
-        &(&maps.index_axis(Axis(0), 0) * b.row(0).sum()
-            + &maps.index_axis(Axis(0), 1) * b.row(1).sum())
-        .t(),
-    );
-    let exponential = |increment: Array1<f64>| {
-        let mut tensor = Array1::<f64>::ones(2047);
-        (1..2047).for_each(|word| {
-            tensor[word] = tensor[(word - 1) / 2] * increment[(word - 1) % 2]
-                / f64::from((word + 1usize).ilog2())
-        });
-        tensor
-    };
-    let expected = (1..7)
-        .map(|point| exponential(&mapped.row(point) - &mapped.row(point - 1)))
-        .reduce(|left, right| chen(left.view(), right.view(), 2))
-        .unwrap()
-        .insert_axis(Axis(0));
-    let zero = VolterraKernel::state_space(Array2::zeros((3, 3)).view(), b.view())
-        .unwrap()
-        .with_maps(maps.view())
-        .unwrap();
-    for (device, precision) in targets() {
-        assert_below!(
-            level_error(
-                &features(
-                    &Signature::new(&zero, 10).precision(precision),
-                    &device,
-                    &single(path.view())
-                ),
-                expected.view()
-            ),
-            10.0 * rounding(precision)
-        );
-    }
-}
-
-#[test]
-fn the_classical_signature_obeys_chens_and_the_shuffle_identity() {
-    let path = walk(2, 21, 3);
-    let parts = Paths::from_ragged([
-        path.view(),
-        path.slice(s![..9, ..]),
-        path.slice(s![8.., ..]),
-    ])
-    .unwrap();
-    for (device, precision) in targets() {
-        let all = features(
-            &Signature::new(&kernel("classical"), 4).precision(precision),
-            &device,
-            &parts,
-        );
-        assert_below!(
-            distance(
-                &chen(all.flat().row(1), all.flat().row(2), 3).insert_axis(Axis(0)),
-                &all.flat().slice(s![..1, ..]).to_owned()
-            ),
-            rounding(precision)
-        );
-        let word = |letters: &[usize]| all.word(letters).unwrap()[0];
-        let shuffles = [
-            [0, 1, 2, 0],
-            [0, 2, 1, 0],
-            [0, 2, 0, 1],
-            [2, 0, 1, 0],
-            [2, 0, 0, 1],
-            [2, 0, 0, 1],
-        ];
-        assert_below!(
-            (word(&[0, 1]) * word(&[2, 0])
-                - shuffles.iter().map(|letters| word(letters)).sum::<f64>())
-            .abs(),
-            rounding(precision) / 10.0
-        );
     }
 }
 
@@ -405,7 +304,9 @@ fn a_point_on_a_segment_changes_nothing() {
         .unwrap();
     let signature = Signature::new(
         &kernel(
-            r#"{"type": "prony", "terms": [{"rate": 2, "frequency": 9, "cos": [1, 2], "sin": [0.5, -1]}, {"rate": 300, "cos": [3]}]}"#,
+            r#"{"type": "prony", "terms": [
+                {"rate": 2, "frequency": 9, "cos": [1, 2], "sin": [0.5, -1]},
+                {"rate": 300, "cos": [3]}]}"#,
         ),
         6,
     );
@@ -481,39 +382,6 @@ fn results_do_not_depend_on_the_threads() {
 }
 
 #[test]
-fn what_cannot_fit_is_refused_with_its_size() {
-    let paths = walks(1, 2, 5, 9);
-    for (device, _) in defaults() {
-        assert_refused(
-            Signature::new(&kernel("classical"), 30).compute(&device, &paths),
-            ErrorKind::Limit,
-            &["7.6e29 bytes", "--max-memory"],
-        );
-        assert_refused(
-            Signature::new(&kernel("classical"), usize::MAX).compute(&device, &paths),
-            ErrorKind::Limit,
-            &["more than 1e308"],
-        );
-        assert_refused(
-            Signature::new(&kernel("classical"), 30).stream(&device, 1, 9),
-            ErrorKind::Limit,
-            &["bytes"],
-        );
-    }
-    assert_refused(
-        Signature::new(&kernel("classical"), 40).compute(&Device::cpu(), &lines(&[1.0], 2)),
-        ErrorKind::Limit,
-        &["--max-depth"],
-    );
-    let deep = features(
-        &Signature::new(&kernel("classical"), 40).limits(Limits::new().depth(40)),
-        &Device::cpu(),
-        &lines(&[1.0], 2),
-    );
-    assert_below!((deep.flat()[(0, 40)] * gamma(41.0) - 1.0).abs(), 1e-13);
-}
-
-#[test]
 fn batches_large_enough_for_the_gpus_fused_levels() {
     let memories = [
         kernel("classical"),
@@ -544,5 +412,27 @@ fn batches_large_enough_for_the_gpus_fused_levels() {
                 .into_values();
             assert_below!(level_error(&found, expected.flat()), rounding(precision));
         }
+    }
+}
+
+#[test]
+fn a_jump_matches_brute_force() {
+    let system = StateSpace::sample(2, 3);
+    // Enough distinct steps for the tables to be interpolated, and every third one is 0.
+    let times: Vec<f64> = (0..120)
+        .map(|k| f64::from(2 * k / 3).powf(1.3) / 300.0)
+        .collect();
+    let paths = walks(10, 2, 120, 3);
+    assert_refused(
+        paths.clone().with_times(&times),
+        ErrorKind::Input,
+        &["with_jumps"],
+    );
+    let paths = paths.with_jumps().with_times(&times).unwrap();
+    let expected = brute_force(&system, &paths, 3, 0.0);
+    let signature = Signature::new(&system.kernel(), 3).prefixes(true);
+    for (device, precision) in defaults() {
+        let found = features(&signature, &device, &paths);
+        assert_below!(level_error(&found, expected.view()), rounding(precision));
     }
 }

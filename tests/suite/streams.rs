@@ -1,12 +1,15 @@
 //! Streams against batches, and their stored form.
 
+use std::ops::ControlFlow;
+
 use vsig::ndarray::{array, s};
 use vsig::{Device, ErrorKind, Paths, Precision, Signature, Stream, Transforms};
 
 use crate::baselines::StateSpace;
 use crate::common::*;
 
-/// Pushes the paths in random pieces, each to a random subset, with a save and a restore in between.
+/// Pushes the paths in random pieces, each to a random subset, with a save and a restore in
+/// between.
 fn streamed(signature: &Signature, device: &Device, paths: &Paths, seed: u64) -> Stream {
     let mut random = fastrand::Rng::with_seed(seed);
     let (mut stream, mut sent) = (
@@ -238,7 +241,8 @@ fn version_1_of_the_stored_format_opens_and_goes_on() {
     let samples = [
         (
             &include_bytes!("../stored/prony-v1.stream")[..],
-            r#"{"type": "prony", "terms": [{"rate": 1, "frequency": 3, "cos": [0.5], "sin": [0.25]}]}"#,
+            r#"{"type": "prony", "terms": [
+                {"rate": 1, "frequency": 3, "cos": [0.5], "sin": [0.25]}]}"#,
             1e-13,
         ),
         (
@@ -290,5 +294,31 @@ fn every_damaged_or_torn_copy_is_refused() {
             ErrorKind::Input,
             &["saved stream"],
         );
+    }
+}
+
+#[test]
+fn a_restored_stream_can_be_cancelled_and_stays_as_it_was() {
+    let start = walks(4, 2, 3, 2);
+    let times: Vec<f64> = (2..6000).map(f64::from).collect();
+    let rest = walks(5, 2, times.len(), 2).with_times(&times).unwrap();
+    let signature = Signature::new(&kernel("exponential:rates=0.001"), 2);
+    for device in [Device::cpu(), SMALL_GPU.clone()] {
+        let mut first = signature.stream(&device, 2, 2).unwrap();
+        first.push(&start).unwrap();
+        let before = saved(&first);
+        let mut stream = Stream::restore(&device, &before[..]).unwrap();
+        // Some of the steps have been taken by then.
+        stream.set_progress(|progress| match progress.fraction() > 0.0 {
+            true => ControlFlow::Break(()),
+            false => ControlFlow::Continue(()),
+        });
+        assert_refused(stream.push(&rest), ErrorKind::Cancelled, &["cancelled"]);
+        assert_eq!(saved(&stream), before);
+
+        stream.set_progress(|_| ControlFlow::Continue(()));
+        stream.push(&rest).unwrap();
+        first.push(&rest).unwrap();
+        assert_eq!(stream.signature().unwrap(), first.signature().unwrap());
     }
 }

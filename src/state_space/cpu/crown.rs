@@ -1,4 +1,4 @@
-//! The last three levels of a kernel without memory, twin of `shaders/state_space/crown.wgsl`, and their reverse.
+//! The last three levels of a kernel without memory, and their reverse.
 //!
 //! One word and its descendants stay in registers through a run of steps. With memory they
 //! would not fit, and a word's own arithmetic outweighs its loads and stores.
@@ -10,30 +10,31 @@
 
 use fearless_simd::prelude::*;
 
-use super::run::{Bars, Run};
+use super::run::StepRun;
 use crate::device::simd::{Real, Vector};
-use crate::precision::Precision;
 
 #[derive(Clone, Copy)]
 pub(super) struct Crown<'a, V> {
     /// The place of the root's last letter among a step's increments.
     pub slot: usize,
     /// The positions of the root, of its first child and of its first grandchild.
-    pub positions: [usize; 3],
+    pub root: usize,
+    pub child: usize,
+    pub leaf: usize,
     /// The partial sums of the root's parent, for the root's level and the two above.
     pub parent: &'a [[V; 3]],
 }
 
 /// The root and its `L` children.
 #[derive(Clone, Copy)]
-struct Inner<V, const L: usize> {
+struct CrownStem<V, const L: usize> {
     root: V,
     children: [V; L],
 }
 
-impl<V: Copy, const L: usize> Inner<V, L> {
+impl<V: Copy, const L: usize> CrownStem<V, L> {
     #[inline(always)]
-    fn load(state: &[V], [root, child, _]: [usize; 3]) -> Self {
+    fn load(state: &[V], Crown { root, child, .. }: Crown<'_, V>) -> Self {
         Self {
             root: state[root],
             children: state[child..][..L].as_chunks().0[0],
@@ -43,7 +44,7 @@ impl<V: Copy, const L: usize> Inner<V, L> {
 
 /// The weights of a word on the next level and on the one after.
 #[inline(always)]
-fn weights<T: Real, S: Simd>(run: &Run<'_, T, S>) -> [Vector<T, S>; 2] {
+fn weights<T: Real, S: Simd>(run: &StepRun<'_, T, S>) -> [Vector<T, S>; 2] {
     [
         Vector::<T, S>::splat(run.simd, run.tables[2]),
         Vector::<T, S>::splat(run.simd, run.tables[4]),
@@ -65,23 +66,20 @@ fn root_sums<S: Simd, V: SimdFloat<S>>(
 }
 
 pub(super) fn advance<T: Real, S: Simd, const L: usize>(
-    run: &Run<'_, T, S>,
+    run: &StepRun<'_, T, S>,
     crown: Crown<'_, Vector<T, S>>,
     state: &mut [Vector<T, S>],
-    dropped: &mut [Vector<T, S>],
+    dropped: Option<&mut [Vector<T, S>]>,
 ) {
     run.simd.vectorize(
         #[inline(always)]
         move || {
-            let (compensated, zero, weights) = (
-                T::PRECISION == Precision::F32,
-                Vector::<T, S>::splat(run.simd, T::zero()),
-                weights(run),
-            );
-            let mut z = Inner::<_, L>::load(state, crown.positions);
+            let zero = run.splat(T::zero());
+            let weights = weights(run);
+            let mut z = CrownStem::<_, L>::load(state, crown);
             // A run's gains are summed first and added once.
             let (mut gain, mut leaves) = (
-                Inner {
+                CrownStem {
                     root: zero,
                     children: [zero; L],
                 },
@@ -109,8 +107,10 @@ pub(super) fn advance<T: Real, S: Simd, const L: usize>(
                     );
                 }
             }
-            let [root, child, leaf] = crown.positions;
-            if compensated {
+            let Crown {
+                root, child, leaf, ..
+            } = crown;
+            if let Some(dropped) = dropped {
                 add_compensated(&mut state[root..], &mut dropped[root..], &[gain.root]);
                 add_compensated(&mut state[child..], &mut dropped[child..], &gain.children);
                 add_compensated(
@@ -148,11 +148,11 @@ pub(super) struct CrownBars<'a, V> {
 
 /// The reverse of [`advance`], from the state before the run.
 pub(super) fn retreat<T: Real, S: Simd, const L: usize>(
-    run: &Run<'_, T, S>,
+    run: &StepRun<'_, T, S>,
     crown: Crown<'_, Vector<T, S>>,
     state: &[Vector<T, S>],
     out: CrownBars<'_, Vector<T, S>>,
-    bars: &mut Bars<Vector<T, S>>,
+    all_increments_bar: &mut [Vector<T, S>],
 ) {
     run.simd.vectorize(
         #[inline(always)]
@@ -163,7 +163,7 @@ pub(super) fn retreat<T: Real, S: Simd, const L: usize>(
                 crown.parent.len(),
             );
             let (mut z, history) = (
-                Inner::<_, L>::load(state, crown.positions),
+                CrownStem::<_, L>::load(state, crown),
                 &mut out.history[..steps * (L + 2)],
             );
             let increments = &run.increments[..steps * run.width];
@@ -181,10 +181,10 @@ pub(super) fn retreat<T: Real, S: Simd, const L: usize>(
                     z.children[a] = sums[L].mul_add(y[a], z.children[a]);
                 }
             }
-            let (mut bar, [root, child, leaf]) = (
-                Inner::<_, L>::load(out.state, crown.positions),
-                crown.positions,
-            );
+            let mut bar = CrownStem::<_, L>::load(out.state, crown);
+            let Crown {
+                root, child, leaf, ..
+            } = crown;
             let leaves: [[Vector<T, S>; L]; L] =
                 out.state[leaf..][..L * L].as_chunks().0.as_chunks().0[0];
             for step in (0..steps).rev() {
@@ -195,7 +195,7 @@ pub(super) fn retreat<T: Real, S: Simd, const L: usize>(
                 );
                 let (increments, increments_bar) = (
                     &increments[step * run.width..],
-                    &mut bars.increments[step * run.width..],
+                    &mut all_increments_bar[step * run.width..],
                 );
                 let (own, y, y_bar) = (
                     increments[crown.slot],

@@ -1,54 +1,59 @@
 //! The recursion on the CPU, with a task in each lane.
 //!
-//! Paths with the same steps form a bundle, so that a table entry is one number for all lanes.
+//! Paths with the same steps form a *bundle*, so that a table entry is one number for all lanes.
 //! A path with steps of its own fills the lanes with its prefixes.
+//!
+//! From the outside in: a [`bundle`] takes turns, a [`pack`] takes runs, a [`walk`] visits the
+//! words, and [`horner`] and [`recursion`] do the arithmetic. Each has its reverse beside it.
 
+mod bundle;
 mod crown;
 mod horner;
+mod horner_reverse;
 mod pack;
+mod pack_reverse;
+mod readout;
 mod recursion;
-mod reverse;
+mod recursion_reverse;
+mod routines;
 mod run;
+mod tree;
 mod walk;
+mod walk_reverse;
 
+use std::cmp::Ordering;
 use std::marker::PhantomData;
-use std::ops::Range;
 
 use fearless_simd::prelude::*;
 use rayon::prelude::*;
 
-use super::cotangent::TableBars;
-use super::{Readout, Split, StateSpaceSolver, Track};
+use super::cotangent::StepTableBars;
+use super::model::StateModel;
+use super::track::{StateReadout, Track};
 use crate::device::simd::{Real, SimdJob, Vector, dispatch};
 use crate::error::Result;
-use crate::numeric::{add_scaled, merge_in_order, pieces};
+use crate::numeric::merge_in_order;
 use crate::progress::Monitor;
-use pack::{Pack, Turn};
-use reverse::ReversePack;
-use walk::Shape;
+use bundle::{BundleDriver, WORTH_A_THREAD};
 
-/// Multiply-adds below which starting other threads costs more than it saves.
-const WORTH_A_THREAD: f64 = 2e5;
+/// The numbers in the states of a bundle of several paths: 64 MiB in f64.
+const BUNDLE_NUMBERS: usize = 1 << 23;
+/// The same in reverse, where many states are saved.
+const REVERSE_BUNDLE_NUMBERS: usize = 1 << 18;
+/// In reverse the split decides the order of the sums, so it is made for this many threads on
+/// every machine.
+const REVERSE_THREADS: usize = 4;
 
-struct Advance<'a, 'b, T> {
-    plan: &'a StateSpaceSolver,
-    tracks: Vec<Track<'b>>,
-    readout: &'a Readout,
-    bars: Option<&'a mut TableBars>,
-    monitor: &'a Monitor,
-    real: PhantomData<T>,
-}
-
-/// With `bars`, the tracks' cotangents are pulled back too.
-pub(super) fn advance<T: Real>(
-    plan: &StateSpaceSolver,
+/// Moves the tracks and fills their rows. With `bars`, their cotangents are pulled back too.
+pub(super) fn run<T: Real>(
+    model: &StateModel,
     tracks: Vec<Track<'_>>,
-    readout: &Readout,
-    bars: Option<&mut TableBars>,
+    readout: &StateReadout,
+    bars: Option<&mut StepTableBars>,
     monitor: &Monitor,
 ) -> Result<()> {
-    dispatch(Advance::<T> {
-        plan,
+    dispatch(TrackJob::<T> {
+        model,
         tracks,
         readout,
         bars,
@@ -57,211 +62,69 @@ pub(super) fn advance<T: Real>(
     })
 }
 
-impl<T: Real> SimdJob for Advance<'_, '_, T> {
+/// The arguments of [`run()`].
+struct TrackJob<'a, 'b, T> {
+    model: &'a StateModel,
+    tracks: Vec<Track<'b>>,
+    readout: &'a StateReadout,
+    bars: Option<&'a mut StepTableBars>,
+    monitor: &'a Monitor,
+    real: PhantomData<T>,
+}
+
+impl<T: Real> SimdJob for TrackJob<'_, '_, T> {
     type Output = Result<()>;
 
     fn run<S: Simd>(mut self, simd: S) -> Result<()> {
-        let mut tracks = std::mem::take(&mut self.tracks);
-        let work = self.plan.work()
-            * tracks
-                .iter()
-                .map(|track| track.steps.len() as f64)
-                .sum::<f64>();
-        tracks.sort_by(|a, b| {
-            (b.steps.len(), &b.steps)
-                .partial_cmp(&(a.steps.len(), &a.steps))
-                .unwrap_or(std::cmp::Ordering::Equal)
-        });
-        // Bundles of large signatures are smaller, to bound the memory of their states.
-        let room = if self.bars.is_some() {
-            1 << 18
-        } else {
-            1 << 23
+        let model = self.model;
+        let driver = BundleDriver::<T, S>::new(simd, model, self.readout, self.monitor);
+        let segments: usize = self.tracks.iter().map(|track| track.steps.len()).sum();
+        let room = match self.bars {
+            Some(_) => REVERSE_BUNDLE_NUMBERS,
+            None => BUNDLE_NUMBERS,
         };
-        let paths = (room / (self.plan.layout.width() * self.plan.system().states()))
-            .clamp(1, Vector::<T, S>::LEN);
-        let bundles: Vec<_> = tracks
-            .chunk_by_mut(|a, b| a.steps == b.steps)
-            .flat_map(|same| same.chunks_mut(paths))
-            .collect();
-        if let Some(bars) = self.bars.take() {
-            // The split decides the order of the sums, so it may not depend on the machine's threads.
-            let threads = 4usize.div_ceil(bundles.len().max(1));
-            return merge_in_order(
-                bundles,
-                |bundle| self.reverse_bundle(simd, bundle, threads),
-                |own| bars.merge(self.plan, own),
-            );
+        let paths = (room / model.state_size()).clamp(1, Vector::<T, S>::LEN);
+        let bundles = bundles(&mut self.tracks, paths);
+        // The limit on memory covers one state. So large ones take turns, each with all threads.
+        let is_large = model.state_size() > BUNDLE_NUMBERS;
+        let side_by_side = if is_large { 1 } else { bundles.len().max(1) };
+
+        if let Some(bars) = self.bars {
+            let threads = REVERSE_THREADS.div_ceil(side_by_side);
+            let reverse = |bundle| driver.reverse(bundle, threads);
+            let mut merge = |own| bars.merge(&model.tables, own);
+            if !is_large {
+                return merge_in_order(bundles, reverse, merge);
+            }
+            for bundle in bundles {
+                merge(reverse(bundle)?);
+            }
+            return Ok(());
         }
-        if work < WORTH_A_THREAD {
-            return bundles
-                .into_iter()
-                .try_for_each(|bundle| self.run_bundle(simd, bundle, 1));
+
+        let is_small = model.work() * (segments as f64) < WORTH_A_THREAD;
+        let threads = if is_small {
+            1
+        } else {
+            rayon::current_num_threads().div_ceil(side_by_side)
+        };
+        let forward = |bundle| driver.forward(bundle, threads);
+        if is_small || is_large {
+            return bundles.into_iter().try_for_each(forward);
         }
-        let threads = rayon::current_num_threads().div_ceil(bundles.len());
-        bundles
-            .into_par_iter()
-            .with_max_len(1)
-            .try_for_each(|bundle| self.run_bundle(simd, bundle, threads))
+        let bundles = bundles.into_par_iter().with_max_len(1);
+        bundles.try_for_each(forward)
     }
 }
 
-impl<T: Real> Advance<'_, '_, T> {
-    /// Longer prefixes fill lanes and threads better, but repeat the low levels.
-    fn shape<S: Simd>(&self, paths: usize, threads: usize) -> Shape<'_> {
-        let layout = self.plan.layout;
-        let time = |split: &Split| {
-            let rounds = (paths * split.tasks())
-                .div_ceil(Vector::<T, S>::LEN)
-                .div_ceil(threads);
-            rounds as f64 * (60.0 + self.plan.work_with(|level| split.words(level) as f64 + 3.0))
-        };
-        let splits = (0..=if layout.letters == 1 { 0 } else { layout.depth })
-            .map(|length| Split { layout, length });
-        let split = splits
-            .min_by(|a, b| time(a).total_cmp(&time(b)))
-            .unwrap_or(Split { layout, length: 0 });
-        Shape::new(self.plan, split, size_of::<Vector<T, S>>())
-    }
-
-    /// Enough steps at a time to wake threads rarely, as far as their tables and readouts fit.
-    fn turn_length<S: Simd>(
-        &self,
-        shape: &Shape<'_>,
-        bundle: &[Track<'_>],
-        wanted: usize,
-    ) -> usize {
-        let steps = &bundle[0].steps;
-        let tables = if steps.iter().all(|&step| step == steps[0]) {
-            1
-        } else {
-            self.plan.tables.len()
-        };
-        let lanes = (bundle.len() * shape.split.tasks()).next_multiple_of(Vector::<T, S>::LEN);
-        let outputs = if self.readout.every {
-            lanes * shape.split.width()
-        } else {
-            1
-        };
-        wanted.min((1 << 19) / tables.max(outputs)).max(8)
-    }
-
-    fn turn(&self, bundle: &[Track<'_>], steps: Range<usize>) -> Turn<T> {
-        let mut tables = Vec::new();
-        let numbers = self
-            .plan
-            .tables
-            .fill_all::<T>(bundle[0].steps[steps.clone()].iter().copied(), &mut tables);
-        Turn {
-            first: steps.start,
-            places: numbers
-                .into_iter()
-                .map(|number| number * self.plan.tables.len())
-                .collect(),
-            tables,
-        }
-    }
-
-    fn for_each_pack<P: Send>(
-        &self,
-        packs: &mut [P],
-        segments: usize,
-        threads: usize,
-        take: impl Fn(&mut P) + Sync,
-    ) {
-        let work = self.plan.work() * segments as f64;
-        if packs.len() > 1 && work > WORTH_A_THREAD && (threads > 1 || work > 2e8) {
-            packs.par_iter_mut().for_each(&take);
-        } else {
-            packs.iter_mut().for_each(take);
-        }
-    }
-
-    fn run_bundle<S: Simd>(&self, simd: S, bundle: &mut [Track<'_>], threads: usize) -> Result<()> {
-        let shape = &self.shape::<S>(bundle.len(), threads);
-        let tasks = pieces(bundle.len() * shape.split.tasks(), Vector::<T, S>::LEN);
-        let mut packs: Vec<_> = tasks
-            .map(|tasks| Pack::<T, S>::new(simd, shape, bundle, tasks))
-            .collect();
-        let wanted = ((2e7 / self.plan.work() / bundle.len() as f64) as usize).clamp(256, 4096);
-        for steps in pieces(
-            bundle[0].steps.len(),
-            self.turn_length::<S>(shape, bundle, wanted),
-        ) {
-            let (turn, segments) = (self.turn(bundle, steps.clone()), steps.len() * bundle.len());
-            self.for_each_pack(&mut packs, segments, threads, |pack| {
-                pack.advance(bundle, &turn, self.readout, |_| ())
-            });
-            packs
-                .iter_mut()
-                .for_each(|pack| pack.write_rows(bundle, steps.start));
-            self.monitor.advance(segments as f64)?;
-        }
-        packs
-            .iter_mut()
-            .for_each(|pack| pack.finish(bundle, self.readout));
-        Ok(())
-    }
-
-    fn reverse_bundle<S: Simd>(
-        &self,
-        simd: S,
-        bundle: &mut [Track<'_>],
-        threads: usize,
-    ) -> Result<TableBars> {
-        let (shape, count) = (
-            &self.shape::<S>(bundle.len(), threads),
-            bundle[0].steps.len(),
-        );
-        let tasks = pieces(bundle.len() * shape.split.tasks(), Vector::<T, S>::LEN);
-        let mut packs: Vec<_> = tasks
-            .map(|tasks| ReversePack::new(Pack::<T, S>::new(simd, shape, bundle, tasks)))
-            .collect();
-        // The fewest states are saved when there are as many turns as a turn has runs.
-        let affordable = (1 << 19) / (shape.split.width() * shape.sizes.states) * shape.run;
-        let length = self
-            .turn_length::<S>(shape, bundle, affordable.min(4096))
-            .max((count * shape.run).isqrt());
-        let unread = Readout {
-            weights: Vec::new(),
-            every: false,
-        };
-        for steps in pieces(count, length).filter(|steps| steps.end < count) {
-            let (turn, segments) = (self.turn(bundle, steps.clone()), steps.len() * bundle.len());
-            self.for_each_pack(&mut packs, segments, threads, |own| {
-                own.starts.push(own.pack.state.clone());
-                own.pack.advance(bundle, &turn, &unread, |_| ());
-            });
-            self.monitor.advance(0.0)?;
-        }
-        let mut bars = TableBars::new(self.plan);
-        for steps in pieces(count, length).rev() {
-            let (turn, segments) = (self.turn(bundle, steps.clone()), steps.len() * bundle.len());
-            self.for_each_pack(&mut packs, segments, threads, |own| {
-                own.retreat(bundle, &turn, self.readout)
-            });
-            let mut tables_bar = vec![0.0; packs[0].tables_bar.len()];
-            for own in &mut packs {
-                own.pack.write_rows(bundle, steps.start);
-                if steps.end == count {
-                    own.pack.finish(bundle, self.readout);
-                }
-                own.write_increments(bundle, steps.start);
-                add_scaled(&mut tables_bar, 1.0, &std::mem::take(&mut own.tables_bar));
-            }
-            // The tables lie in the order of their first use.
-            let mut next = 0;
-            for (&step, &place) in bundle[0].steps[steps].iter().zip(&turn.places) {
-                if place == next && next < tables_bar.len() {
-                    next += self.plan.tables.len();
-                    bars.add(self.plan, step, &tables_bar[place..next]);
-                }
-            }
-            self.monitor.advance(segments as f64)?;
-        }
-        packs
-            .iter()
-            .for_each(|own| add_scaled(&mut bars.readout, 1.0, &own.readout_bar));
-        Ok(bars)
-    }
+/// Groups of at most `paths` tracks with equal steps, the longest first.
+fn bundles<'a, 'b>(tracks: &'a mut [Track<'b>], paths: usize) -> Vec<&'a mut [Track<'b>]> {
+    tracks.sort_by(|a, b| {
+        let by_steps = || b.steps.partial_cmp(&a.steps).unwrap_or(Ordering::Equal);
+        b.steps.len().cmp(&a.steps.len()).then_with(by_steps)
+    });
+    tracks
+        .chunk_by_mut(|a, b| a.steps == b.steps)
+        .flat_map(|same| same.chunks_mut(paths))
+        .collect()
 }

@@ -1,101 +1,135 @@
-//! One vector's worth of tasks: moves their numbers between the tracks and the lanes.
+//! A *pack*, one vector's worth of tasks: moves their numbers between the tracks and the lanes.
 
 use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
-use super::run::{Compiled, Run};
-use super::walk::{Shape, Walk, read_state};
+use super::readout::read_state;
+use super::routines::WordRoutines;
+use super::run::StepRun;
+use super::tree::WordTree;
+use super::walk::{StepRows, WordWalk};
 use crate::device::simd::{Real, Vector, splat};
+use crate::error::Result;
 use crate::numeric::pieces;
 use crate::precision::Precision;
-use crate::state_space::{Readout, Track};
+use crate::state_space::memory::{copied, filled, reserve};
+use crate::state_space::tables::FilledTables;
+use crate::state_space::track::{StateReadout, Track};
 
-/// The steps that all packs take before any goes on, with their tables.
+/// The steps that all packs take before any goes on.
 pub(super) struct Turn<T> {
+    /// The number of the first among a track's steps.
     pub first: usize,
-    /// Where each step's table starts.
-    pub places: Vec<usize>,
-    pub tables: Vec<T>,
+    pub tables: FilledTables<T>,
 }
 
-/// `[word][state]`.
-#[derive(Clone)]
-pub(super) struct State<V> {
+impl<T> Turn<T> {
+    pub fn steps(&self) -> usize {
+        self.tables.places.len()
+    }
+}
+
+/// The states of a pack's tasks, `[word][state]`.
+pub(super) struct PackState<V> {
     pub values: Vec<V>,
     /// In f32, what rounding has dropped from the values.
-    pub dropped: Vec<V>,
+    pub dropped: Option<Vec<V>>,
 }
 
-pub(super) struct Pack<'a, T: Real, S: Simd> {
+impl<V: Clone> PackState<V> {
+    pub fn try_clone(&self) -> Result<Self> {
+        Ok(Self {
+            values: copied(&self.values)?,
+            dropped: self.dropped.as_deref().map(copied).transpose()?,
+        })
+    }
+}
+
+/// The task in one lane.
+#[derive(Clone, Copy)]
+pub(super) struct LaneTask {
+    /// Its number in the bundle.
+    pub track: usize,
+    pub prefix: usize,
+}
+
+/// Some tasks of a bundle on their way through its steps.
+pub(super) struct TaskPack<'a, T: Real, S: Simd> {
     pub simd: S,
-    pub shape: &'a Shape<'a>,
-    pub compiled: Compiled<T, S>,
-    /// The track and the prefix of each lane that is in use.
-    pub lanes: Vec<(usize, usize)>,
-    pub state: State<Vector<T, S>>,
-    /// Readouts that wait for [`write_rows`](Self::write_rows).
+    pub tree: &'a WordTree<'a>,
+    /// One for each lane that is in use.
+    pub tasks: Vec<LaneTask>,
+    pub state: PackState<Vector<T, S>>,
+    /// `[row][word]`: readouts that wait for [`write_rows`](Self::write_rows).
     rows: Vec<Vector<T, S>>,
 }
 
-impl<'a, T: Real, S: Simd> Pack<'a, T, S> {
-    pub fn new(simd: S, shape: &'a Shape<'a>, bundle: &[Track<'_>], tasks: Range<usize>) -> Self {
-        let states = shape.sizes.states;
-        let values = vec![splat::<T, S>(simd, 0.0); shape.split.width() * states];
-        let mut state = State {
-            dropped: if T::PRECISION == Precision::F32 {
-                values.clone()
-            } else {
-                Vec::new()
-            },
-            values,
+impl<'a, T: Real, S: Simd> TaskPack<'a, T, S> {
+    /// The tasks are numbered `[prefix][track]`.
+    pub fn new(
+        simd: S,
+        tree: &'a WordTree<'a>,
+        bundle: &[Track<'_>],
+        tasks: Range<usize>,
+    ) -> Result<Self> {
+        let length = tree.split.width() * tree.sizes.states;
+        let zeros = || filled(splat::<T, S>(simd, 0.0), length);
+        let task = |task| LaneTask {
+            track: task % bundle.len(),
+            prefix: task / bundle.len(),
         };
-        let lanes: Vec<_> = tasks
-            .map(|task| (task % bundle.len(), task / bundle.len()))
-            .collect();
-        for (lane, &(track, prefix)) in lanes
-            .iter()
-            .enumerate()
-            .filter(|&(_, &(track, _))| !bundle[track].state.is_empty())
-        {
-            shape.for_each_word(prefix, |position, word, _| {
-                for (at, &value) in
-                    (position * states..).zip(&bundle[track].state[word * states..][..states])
-                {
-                    state.values[at][lane] = T::narrow(value);
-                    if let Some(dropped) = state.dropped.get_mut(at) {
-                        dropped[lane] = T::narrow(value - T::narrow(value).into());
+        let mut pack = Self {
+            simd,
+            tree,
+            tasks: tasks.map(task).collect(),
+            state: PackState {
+                values: zeros()?,
+                dropped: (T::PRECISION == Precision::F32).then(zeros).transpose()?,
+            },
+            rows: Vec::new(),
+        };
+        pack.load_states(bundle);
+        Ok(pack)
+    }
+
+    fn load_states(&mut self, bundle: &[Track<'_>]) {
+        let states = self.tree.sizes.states;
+        for (lane, task) in self.tasks.iter().enumerate() {
+            let Some(given) = &bundle[task.track].state else {
+                continue;
+            };
+            self.tree.for_each_word(task.prefix, |position, word, _| {
+                for (at, &value) in (position * states..).zip(&given[word * states..][..states]) {
+                    let rounded = T::narrow(value);
+                    self.state.values[at][lane] = rounded;
+                    if let Some(dropped) = &mut self.state.dropped {
+                        dropped[at][lane] = T::narrow(value - rounded.into());
                     }
                 }
             });
         }
-        Self {
-            simd,
-            shape,
-            compiled: Compiled::new(shape.plan.system(), shape.split),
-            lanes,
-            state,
-            rows: Vec::new(),
+    }
+
+    fn store_states(&self, bundle: &mut [Track<'_>]) {
+        let states = self.tree.sizes.states;
+        for (lane, task) in self.tasks.iter().enumerate() {
+            let Some(out) = &mut bundle[task.track].state else {
+                continue;
+            };
+            self.tree.for_each_word(task.prefix, |position, word, _| {
+                for (at, out) in (position * states..).zip(&mut out[word * states..][..states]) {
+                    *out = self.state.values[at][lane].into();
+                    if let Some(dropped) = &self.state.dropped {
+                        *out += dropped[at][lane].into();
+                    }
+                }
+            });
         }
     }
 
-    /// The vectors of one step's increments.
-    pub fn width(&self) -> usize {
-        (self.shape.plan.layout.letters + self.shape.split.length) * self.shape.sizes.q
-    }
-
-    /// For each vector of a step, which number of a track's segment the lane of this prefix takes.
-    pub fn sources(&self, prefix: usize) -> impl Iterator<Item = usize> + use<T, S> {
-        let (layout, length, q) = (
-            self.shape.plan.layout,
-            self.shape.split.length,
-            self.shape.sizes.q,
-        );
-        let own =
-            (1..=length).map(move |level| prefix / layout.words(length - level) % layout.letters);
-        (0..layout.letters)
-            .chain(own)
-            .flat_map(move |letter| (0..q).map(move |p| p * layout.letters + letter))
+    pub fn zero(&self) -> Vector<T, S> {
+        splat::<T, S>(self.simd, 0.0)
     }
 
     /// Fills `increments` with those of these steps of the turn, and describes their run.
@@ -105,117 +139,100 @@ impl<'a, T: Real, S: Simd> Pack<'a, T, S> {
         turn: &'r Turn<T>,
         steps: Range<usize>,
         increments: &'r mut [Vector<T, S>],
-    ) -> Run<'r, T, S>
+    ) -> StepRun<'r, T, S>
     where
         'a: 'r,
     {
-        let (width, segment) = (
-            self.width(),
-            self.shape.plan.layout.letters * self.shape.sizes.q,
-        );
-        for (lane, &(track, prefix)) in self.lanes.iter().enumerate() {
-            let segments = &bundle[track].increments[(turn.first + steps.start) * segment..];
-            for (slot, source) in self.sources(prefix).enumerate() {
-                (0..steps.len()).for_each(|step| {
-                    increments[step * width + slot][lane] =
-                        T::narrow(segments[step * segment + source])
-                });
+        let width = self.tree.step_width();
+        let segment = self.tree.model.increment_size();
+        for (lane, task) in self.tasks.iter().enumerate() {
+            let segments = &bundle[task.track].increments[(turn.first + steps.start) * segment..];
+            for (vector, source) in self.tree.sources(task.prefix).enumerate() {
+                for step in 0..steps.len() {
+                    let increment = segments[step * segment + source];
+                    increments[step * width + vector][lane] = T::narrow(increment);
+                }
             }
         }
-        let (simd, sizes, raised) = (self.simd, self.shape.sizes, &self.shape.raised);
-        Run {
-            simd,
-            sizes,
-            tables: &turn.tables,
-            places: &turn.places[steps],
+        StepRun {
+            simd: self.simd,
+            sizes: self.tree.sizes,
+            tables: &turn.tables.numbers,
+            places: &turn.tables.places[steps],
             increments,
             width,
-            raised,
+            raised: &self.tree.raised,
         }
     }
 
-    /// Takes a turn's steps, and shows `visit` the state before each run.
+    /// Takes a turn's steps, and shows `visit` the state before each run. With `readout`, the
+    /// state is read with these weights after every step.
     pub fn advance(
         &mut self,
         bundle: &[Track<'_>],
         turn: &Turn<T>,
-        readout: &Readout,
-        mut visit: impl FnMut(&State<Vector<T, S>>),
-    ) {
-        let (shape, zero) = (self.shape, splat::<T, S>(self.simd, 0.0));
-        let (mut stack, mut increments) = (
-            vec![zero; shape.stack()],
-            vec![zero; shape.run * self.width()],
-        );
-        for steps in pieces(turn.places.len(), shape.run) {
-            visit(&self.state);
-            let (run, read) = (
-                self.run(bundle, turn, steps.clone(), &mut increments),
-                self.rows.len(),
-            );
-            if readout.every {
-                self.rows
-                    .resize(read + steps.len() * shape.split.width(), zero);
-            }
-            let State {
-                values: state,
-                dropped,
-            } = &mut self.state;
-            Walk {
-                shape,
-                compiled: &self.compiled,
-                run,
-                state,
-                dropped,
-                readout: &readout.weights,
-                rows: &mut self.rows[read..],
-            }
-            .forward(&mut stack);
+        readout: Option<&[f64]>,
+        mut visit: impl FnMut(&[Vector<T, S>]),
+    ) -> Result<()> {
+        let tree = self.tree;
+        let zero = self.zero();
+        let words = tree.split.width();
+        let mut stack = filled(zero, tree.stack())?;
+        let mut increments = filled(zero, tree.run.min(turn.steps()) * tree.step_width())?;
+        if readout.is_some() {
+            reserve(&mut self.rows, turn.steps() * words)?;
+            self.rows.resize(turn.steps() * words, zero);
         }
+        for steps in pieces(turn.steps(), tree.run) {
+            visit(&self.state.values);
+            let mut walk = WordWalk {
+                tree,
+                routines: WordRoutines::new(tree.model.system(), tree.split),
+                run: self.run(bundle, turn, steps.clone(), &mut increments),
+                state: &mut self.state.values,
+                dropped: self.state.dropped.as_deref_mut(),
+                rows: readout.map(|weights| StepRows {
+                    weights,
+                    values: &mut self.rows[steps.start * words..steps.end * words],
+                }),
+            };
+            walk.forward(&mut stack);
+        }
+        Ok(())
     }
 
+    /// Moves the readouts that wait into the tracks' rows, from row `first` on.
     pub fn write_rows(&mut self, bundle: &mut [Track<'_>], first: usize) {
-        let (width, own) = (self.shape.plan.layout.width(), self.shape.split.width());
-        for (step, row) in (first..).zip(self.rows.chunks_exact(own)) {
-            for (lane, &(track, prefix)) in self.lanes.iter().enumerate() {
-                let out = &mut bundle[track].out[step * width..][..width];
-                self.shape.for_each_word(prefix, |position, word, _| {
-                    out[word] = row[position][lane].into()
+        let width = self.tree.model.layout.width();
+        for (row, values) in (first..).zip(self.rows.chunks_exact(self.tree.split.width())) {
+            for (lane, task) in self.tasks.iter().enumerate() {
+                let out = &mut bundle[task.track].out[row * width..][..width];
+                self.tree.for_each_word(task.prefix, |position, word, _| {
+                    out[word] = values[position][lane].into();
                 });
             }
         }
         self.rows.clear();
     }
 
-    pub fn finish(&mut self, bundle: &mut [Track<'_>], readout: &Readout) {
-        let (simd, states) = (self.simd, self.shape.sizes.states);
-        if !readout.every {
-            simd.vectorize(
-                #[inline(always)]
-                || {
-                    for state in self.state.values.chunks_exact(states) {
-                        self.rows
-                            .push(read_state::<T, S>(simd, state, &readout.weights));
-                    }
-                },
-            );
-            self.write_rows(bundle, 0);
+    /// After the last step: gives the tracks their states, and their row if they have only one.
+    pub fn finish(&mut self, bundle: &mut [Track<'_>], readout: &StateReadout) -> Result<()> {
+        self.store_states(bundle);
+        if readout.every {
+            return Ok(());
         }
-        for (lane, &(track, prefix)) in self.lanes.iter().enumerate() {
-            let out = &mut *bundle[track].state;
-            if out.is_empty() {
-                continue;
-            }
-            self.shape.for_each_word(prefix, |position, word, _| {
-                for (at, out) in (position * states..).zip(&mut out[word * states..][..states]) {
-                    *out = self.state.values[at][lane].into()
-                        + self
-                            .state
-                            .dropped
-                            .get(at)
-                            .map_or(0.0, |dropped| dropped[lane].into());
+        let simd = self.simd;
+        reserve(&mut self.rows, self.tree.split.width())?;
+        simd.vectorize(
+            #[inline(always)]
+            || {
+                for state in self.state.values.chunks_exact(self.tree.sizes.states) {
+                    let value = read_state::<T, S>(simd, state, &readout.weights);
+                    self.rows.push(value);
                 }
-            });
-        }
+            },
+        );
+        self.write_rows(bundle, 0);
+        Ok(())
     }
 }

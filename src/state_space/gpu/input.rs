@@ -4,104 +4,103 @@ use std::collections::HashSet;
 use std::ops::Range;
 
 use crate::device::simd::Real;
-use crate::state_space::{Readout, StateSpaceSolver, Track};
+use crate::state_space::model::StateModel;
+use crate::state_space::tables::narrow_into;
+use crate::state_space::track::{StateReadout, Track};
 
-pub(super) struct Input<T> {
+/// The buffer's numbers, and the places of its parts. Indices are stored as floats too.
+///
+/// It starts with `[step][path]` segments, each the place of its table and then its increments.
+/// The tables come last.
+pub(super) struct RunInput<T> {
     pub numbers: Vec<T>,
+    /// The readout's weights.
     pub readout: usize,
+    /// `[multi-index][p]`: the multi-index with one more of component `p`.
     pub raised: usize,
+    /// The same with one less, or -1.
     pub lowered: usize,
-}
-
-/// The part of these steps that a track has.
-pub(super) fn own_steps(track: &Track<'_>, steps: &Range<usize>) -> Range<usize> {
-    steps.start.min(track.steps.len())..steps.end.min(track.steps.len())
 }
 
 fn step_lengths<'a>(
     tracks: &'a [Track<'_>],
     steps: &'a Range<usize>,
 ) -> impl Iterator<Item = f64> + 'a {
-    tracks
-        .iter()
-        .flat_map(move |track| track.steps[own_steps(track, steps)].iter().copied())
+    let of_track = move |track: &'a Track<'_>| &track.steps[track.own_steps(steps)];
+    tracks.iter().flat_map(of_track).copied()
 }
 
-/// A bound on the numbers of [`Input::new`].
-pub(super) fn size(plan: &StateSpaceSolver, tracks: &[Track<'_>], steps: &Range<usize>) -> usize {
-    let mut last = f64::NAN;
-    let changes =
-        step_lengths(tracks, steps).filter(|&step| std::mem::replace(&mut last, step) != step);
-    let tables = 1 + changes.map(f64::to_bits).collect::<HashSet<_>>().len();
-    let segments =
-        steps.len() * tracks.len() * (1 + plan.system().components() * plan.layout.letters);
-    plan.system().states() + 2 * plan.matrices(0) + segments + tables * plan.tables.len()
+/// A bound on the numbers of [`RunInput::new`].
+pub(super) fn size(model: &StateModel, tracks: &[Track<'_>], steps: &Range<usize>) -> usize {
+    let mut distinct = HashSet::new();
+    let mut previous = None;
+    for step in step_lengths(tracks, steps) {
+        // An even grid repeats its step, and then costs no look-ups.
+        if previous != Some(step) {
+            distinct.insert(step.to_bits());
+        }
+        previous = Some(step);
+    }
+    let segments = steps.len() * tracks.len() * (1 + model.increment_size());
+    let lists = model.system().states() + 2 * model.matrices(0);
+    segments + lists + (1 + distinct.len()) * model.tables.len()
 }
 
-impl<T: Real> Input<T> {
+impl<T: Real> RunInput<T> {
     pub fn new(
-        plan: &StateSpaceSolver,
+        model: &StateModel,
         tracks: &[Track<'_>],
         steps: &Range<usize>,
-        readout: &Readout,
+        readout: &StateReadout,
     ) -> Self {
-        let (system, size) = (plan.system(), plan.tables.len());
-        let (components, increment) = (
-            system.components(),
-            system.components() * plan.layout.letters,
-        );
-        let mut numbers = vec![T::zero(); steps.len() * tracks.len() * (1 + increment)];
-        let list = plan.tables.weights.indices.all_raised();
-        let (weights, raised) = (numbers.len(), numbers.len() + system.states());
-        let (lowered, idle) = (raised + list.len(), raised + list.len() + plan.matrices(0));
-        numbers.extend(
-            readout
-                .weights
-                .iter()
-                .copied()
-                .chain(list.iter().map(|&index| index as f64))
-                .map(T::narrow),
-        );
-        numbers.resize(idle, -T::one());
-        for (word, index) in list.into_iter().enumerate() {
-            numbers[lowered + index * components + word % components] =
-                T::narrow((word / components) as f64);
+        let segments = steps.len() * tracks.len() * (1 + model.increment_size());
+        let mut numbers = vec![T::zero(); segments];
+        numbers.extend(readout.weights.iter().map(|&weight| T::narrow(weight)));
+
+        let raised = numbers.len();
+        let raised_indices = model.tables.weights.indices.all_raised();
+        numbers.extend(raised_indices.iter().map(|&index| T::narrow(index as f64)));
+
+        let lowered = numbers.len();
+        let q = model.system().components();
+        numbers.resize(lowered + model.matrices(0), -T::one());
+        for (word, index) in raised_indices.into_iter().enumerate() {
+            numbers[lowered + index * q + word % q] = T::narrow((word / q) as f64);
         }
-        // A path that has ended stands still, by a table that keeps everything and adds nothing.
-        numbers.extend((0..size).map(|entry| {
-            if entry < system.states() {
-                T::one()
-            } else {
-                T::zero()
-            }
-        }));
-        numbers[..weights]
-            .iter_mut()
-            .step_by(1 + increment)
-            .for_each(|place| *place = T::narrow(idle as f64));
-        let mut tables = Vec::new();
-        let mut table_numbers = plan
-            .tables
-            .fill_all::<T>(step_lengths(tracks, steps), &mut tables)
-            .into_iter();
-        for (path, track) in tracks.iter().enumerate() {
-            for (step, number) in own_steps(track, steps).zip(table_numbers.by_ref()) {
-                let segment = &mut numbers
-                    [((step - steps.start) * tracks.len() + path) * (1 + increment)..]
-                    [..1 + increment];
-                segment[0] = T::narrow((idle + (1 + number) * size) as f64);
-                segment[1..]
-                    .iter_mut()
-                    .zip(&track.increments[step * increment..])
-                    .for_each(|(out, &value)| *out = T::narrow(value));
-            }
-        }
-        numbers.append(&mut tables);
-        Self {
+
+        let mut input = Self {
             numbers,
-            readout: weights,
+            readout: segments,
             raised,
             lowered,
+        };
+        input.add_segments(model, tracks, steps);
+        input
+    }
+
+    /// Appends the tables, and fills the segments.
+    fn add_segments(&mut self, model: &StateModel, tracks: &[Track<'_>], steps: &Range<usize>) {
+        let increment = model.increment_size();
+        // A path that has ended stands still, by a table that keeps everything and adds nothing.
+        let idle = self.numbers.len();
+        let first_table = idle + model.tables.len();
+        self.numbers
+            .resize(idle + model.system().states(), T::one());
+        self.numbers.resize(first_table, T::zero());
+        for segment in self.numbers[..self.readout].chunks_exact_mut(1 + increment) {
+            segment[0] = T::narrow(idle as f64);
         }
+
+        let tables = model.tables.fill_all::<T>(step_lengths(tracks, steps));
+        let mut places = tables.places.into_iter();
+        for (path, track) in tracks.iter().enumerate() {
+            for (step, place) in track.own_steps(steps).zip(places.by_ref()) {
+                let at = ((step - steps.start) * tracks.len() + path) * (1 + increment);
+                self.numbers[at] = T::narrow((first_table + place) as f64);
+                let out = &mut self.numbers[at + 1..][..increment];
+                narrow_into(out, &track.increments[step * increment..]);
+            }
+        }
+        self.numbers.extend(tables.numbers);
     }
 }

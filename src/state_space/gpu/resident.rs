@@ -1,116 +1,110 @@
 //! States that stay on the GPU between calls.
 
-use super::Engine;
-use super::piece::Piece;
+use std::ops::Range;
+
+use super::fitted::FittedModel;
+use super::pass;
+use super::squad::Squad;
 use crate::device::gpu::Gpu;
 use crate::device::recorder::Recorder;
 use crate::device::simd::Real;
 use crate::error::Result;
+use crate::limits::zeros;
 use crate::progress::Monitor;
-use crate::state_space::{Readout, StateSpaceSolver, Track};
+use crate::state_space::model::StateModel;
+use crate::state_space::track::{StateReadout, Track};
 
-/// Its methods are called inside [`Gpu::guarded`], always with the same plan and float type.
+/// The states of some paths. Its methods are called inside [`Gpu::guarded`], always with the same
+/// model and float type.
 #[derive(Clone)]
-pub(crate) struct Resident {
-    pieces: Vec<Piece>,
+pub(crate) struct ResidentStates {
+    squads: Vec<Squad>,
 }
 
-impl Resident {
+impl ResidentStates {
     /// From states of shape `[path][word][state]`.
-    pub fn upload<T: Real>(gpu: &Gpu, plan: &StateSpaceSolver, states: &[f64]) -> Result<Self> {
-        let engine = Engine::new::<T>(gpu, plan, None);
-        let piece = |tasks| {
-            let mut numbers = vec![T::zero(); 2 * Piece::half_size(&engine, &tasks)];
-            engine.for_each_number(&tasks, |places, at| {
-                let mut rest = states[at];
-                for place in places {
+    pub fn upload<T: Real>(gpu: &Gpu, model: &StateModel, states: &[f64]) -> Result<Self> {
+        let fitted = FittedModel::new::<T>(gpu, model, None);
+        let mut squads = Vec::new();
+        for tasks in fitted.cut(0..states.len() / model.state_size()) {
+            let half = fitted.half_size(tasks.len());
+            let mut numbers = zeros::<T>(2 * half)?;
+            for_each_number(&fitted, &tasks, |first_part, on_host| {
+                // Each part takes what rounding dropped from those before it.
+                let mut rest = states[on_host];
+                for place in (first_part..half).step_by(half / fitted.parts) {
                     numbers[place] = T::narrow(rest);
                     rest -= numbers[place].into();
                 }
             });
-            Ok(Piece {
+            squads.push(Squad {
                 tasks,
                 state: gpu.upload(&numbers)?,
                 half: 0,
-            })
-        };
-        let paths = states.len() / (plan.layout.width() * plan.system().states());
-        Ok(Self {
-            pieces: engine.cut(0..paths).map(piece).collect::<Result<_>>()?,
-        })
+            });
+        }
+        Ok(Self { squads })
     }
 
+    /// The inverse of [`upload`](Self::upload).
     pub fn download<T: Real>(
         &self,
         gpu: &Gpu,
-        plan: &StateSpaceSolver,
+        model: &StateModel,
         states: &mut [f64],
     ) -> Result<()> {
-        let (engine, monitor) = (Engine::new::<T>(gpu, plan, None), Monitor::default());
-        let mut recorder = Recorder::<T>::new(gpu, &monitor);
-        for piece in &self.pieces {
-            let size = Piece::half_size(&engine, &piece.tasks);
-            recorder.read(&piece.state, piece.half * size..(piece.half + 1) * size)?;
-        }
-        for (piece, numbers) in self.pieces.iter().zip(recorder.finish()?) {
-            engine.for_each_number(&piece.tasks, |places, at| {
-                states[at] = places.map(|place| numbers[place].into()).sum()
+        let fitted = FittedModel::new::<T>(gpu, model, None);
+        let monitor = Monitor::default();
+        // One squad at a time, so that the host never holds a second copy of all states.
+        for squad in &self.squads {
+            let mut recorder = Recorder::<T>::new(gpu, &monitor);
+            recorder.read(&squad.state, squad.numbers(&fitted))?;
+            let numbers = recorder.finish()?.pop().unwrap_or_default();
+            for_each_number(&fitted, &squad.tasks, |first_part, on_host| {
+                let parts = numbers[first_part..].iter();
+                let parts = parts.step_by(numbers.len() / fitted.parts);
+                states[on_host] = parts.map(|&part| part.into()).sum();
             });
         }
         Ok(())
     }
 
-    /// The states after one track for each path. `self` stays valid until the result is advanced in turn.
+    /// The states after one track for each path. `self` stays valid, after an error too, until
+    /// the result is advanced in turn.
     pub fn advanced<T: Real>(
         &self,
         gpu: &Gpu,
-        plan: &StateSpaceSolver,
+        model: &StateModel,
         tracks: &mut [Track<'_>],
-        readout: &Readout,
+        readout: &StateReadout,
         monitor: &Monitor,
     ) -> Result<Self> {
-        let halves = Engine::new::<T>(gpu, plan, None).advance::<T>(
-            self.pieces.iter().cloned().map(Ok),
-            tracks,
-            readout,
-            monitor,
-        )?;
-        Ok(Self {
-            pieces: self
-                .pieces
-                .iter()
-                .zip(halves)
-                .map(|(piece, half)| Piece {
-                    half,
-                    ..piece.clone()
-                })
-                .collect(),
-        })
+        let fitted = FittedModel::new::<T>(gpu, model, None);
+        let squads = self.squads.iter().cloned().map(Ok);
+        let halves = pass::advance::<T>(&fitted, squads, tracks, readout, monitor)?;
+        let mut next = self.clone();
+        for (squad, half) in next.squads.iter_mut().zip(halves) {
+            squad.half = half;
+        }
+        Ok(next)
     }
 }
 
-impl Engine<'_> {
-    /// Calls `visit` with the places of each number's parts in half a buffer, and its place on the host.
-    fn for_each_number(
-        &self,
-        tasks: &std::ops::Range<usize>,
-        mut visit: impl FnMut(std::iter::StepBy<std::ops::Range<usize>>, usize),
-    ) {
-        let (states, width, stride) = (
-            self.plan.system().states(),
-            self.plan.layout.width(),
-            tasks.len() * self.split.width(),
-        );
-        let size = Piece::half_size(self, tasks);
-        self.for_each_run(tasks, |entries, path, first_word, _| {
-            for (entry, word) in entries.zip(first_word..) {
-                (0..states).for_each(|r| {
-                    visit(
-                        (r * stride + entry..size).step_by(states * stride),
-                        (path * width + word) * states + r,
-                    )
-                });
+/// Calls `visit` with the place of each number's first part in half a buffer, and its place on
+/// the host.
+fn for_each_number(
+    fitted: &FittedModel<'_>,
+    tasks: &Range<usize>,
+    mut visit: impl FnMut(usize, usize),
+) {
+    let states = fitted.model.system().states();
+    let width = fitted.model.layout.width();
+    let entries = tasks.len() * fitted.split.width();
+    fitted.for_each_span(tasks, |span| {
+        for (entry, word) in span.entries.zip(span.share.first_word..) {
+            for r in 0..states {
+                visit(r * entries + entry, (span.path * width + word) * states + r);
             }
-        });
-    }
+        }
+    });
 }

@@ -1,61 +1,59 @@
 //! Where a run's numbers lie in the scratch buffer.
 
-use super::Engine;
+use super::dots::WORDS_IN_A_CHUNK;
+use crate::state_space::model::StateModel;
+use crate::state_space::split::PrefixSplit;
 
-/// The most words in one of `shaders/state_space/dots.wgsl`'s sums.
-pub(super) const CHUNK: usize = 512;
+/// What the runs of a squad must store.
+#[derive(Clone, Copy)]
+pub(super) struct RunDemand {
+    pub tasks: usize,
+    /// The top level, or the first of the crown. The levels below it store partial sums.
+    pub top: usize,
+    /// Whether the state is read after every step.
+    pub every: bool,
+    pub reverse: bool,
+}
 
-pub(super) struct Scratch {
-    /// The entries whose history is kept. It starts the buffer.
+/// The places of the buffer's parts, in their order. The history starts it.
+pub(super) struct RunScratch {
+    /// The entries whose history is kept.
     pub kept: usize,
     /// The partial sums of each level from 0 on.
     pub sums: Vec<usize>,
     pub readouts: usize,
-    /// In reverse: the distance from the history and the sums to their cotangents, then the
-    /// letters' products, then the output of the sums over words.
+    /// In reverse: the cotangents of the history and of the partial sums, laid out like those.
     pub bar: usize,
+    /// In reverse: what each entry gives the increment of its last letter.
     pub products: usize,
+    /// In reverse: the sums over words.
     pub dots: usize,
     pub size: usize,
 }
 
-impl Scratch {
-    /// For a run whose partial sums are stored below level `top`.
-    pub fn new(engine: &Engine<'_>, tasks: usize, steps: usize, top: usize, every: bool) -> Self {
-        let (plan, split, reverse) = (engine.plan, engine.split, engine.reverse_steps.is_some());
-        let (states, components, entries) = (
-            plan.system().states(),
-            plan.system().components(),
-            tasks * split.width(),
-        );
-        let kept = if every || reverse {
+impl RunScratch {
+    pub fn new(model: &StateModel, split: PrefixSplit, demand: RunDemand, steps: usize) -> Self {
+        let states = model.system().states();
+        let entries = demand.tasks * split.width();
+        let kept = if demand.every || demand.reverse {
             entries
         } else {
-            tasks * split.start(top)
+            demand.tasks * split.start(demand.top)
         };
-        let mut size = (steps + 1) * states * kept;
-        let mut place = |numbers: usize| {
-            size += steps * numbers;
-            size - steps * numbers
-        };
-        let sums = (0..top)
-            .map(|level| place(tasks * split.words(level) * plan.matrices(level) * states))
-            .collect();
-        let readouts = place(if every { entries } else { 0 });
-        // One more readout fits, for the last point.
-        let bar = size + entries;
-        let (products, dots) = (
-            bar + readouts,
-            bar + readouts + steps * components * entries,
-        );
-        let outputs = |level: usize| {
-            let of_tables = states * (plan.matrices(level) * states + plan.system().block + 1);
-            split.words(level).div_ceil(CHUNK)
-                * (components * plan.layout.letters
-                    + usize::from(plan.system().differentiated) * of_tables)
-        };
-        let size = if reverse {
-            dots + steps * tasks * (0..=plan.layout.depth).map(outputs).sum::<usize>()
+        let mut end = (steps + 1) * states * kept;
+        let mut sums = Vec::new();
+        for level in 0..demand.top {
+            sums.push(end);
+            end += steps * demand.tasks * split.words(level) * model.matrices(level) * states;
+        }
+        let readouts = end;
+        // One row more than the steps, so that a run of no steps can be read.
+        let rows = if demand.every { steps + 1 } else { 1 };
+        let bar = readouts + rows * entries;
+        let products = bar + readouts;
+        let dots = products + steps * model.system().components() * entries;
+        let size = if demand.reverse {
+            dots + steps * demand.tasks * dots_of_step(model, split)
         } else {
             bar
         };
@@ -69,4 +67,18 @@ impl Scratch {
             size,
         }
     }
+}
+
+/// A bound on the sums over words for one step of one task.
+fn dots_of_step(model: &StateModel, split: PrefixSplit) -> usize {
+    let system = model.system();
+    let of_level = |level: usize| {
+        let mut sums = model.increment_size();
+        if system.differentiated {
+            // The weights, the change and the readout.
+            sums += system.states() * (model.matrices(level) * system.states() + system.block + 1);
+        }
+        sums * split.words(level).div_ceil(WORDS_IN_A_CHUNK)
+    };
+    (0..=model.layout.depth).map(of_level).sum()
 }

@@ -16,14 +16,17 @@ fn run(id: u32) {
         var gains = array<Real, SPAN>();
         for (var i = 0u; i < SPAN; i++) {
             if step >= job.first_read {
-                let read_bar = input[job.reads + (step - job.first_read) * job.state_stride + job.history + entry];
+                let reads = job.reads + (step - job.first_read) * job.state_stride;
+                let read_bar = input[reads + job.history + entry];
                 z_bar[i] += input[job.readout + first + i] * read_bar;
             }
             let place = job.bar + history_place(step, first + i, entry);
+            // The top level has no partial sums, so nothing was written there.
             gains[i] += select(Real(), scratch[place], job.rows > 0u);
             scratch[place] = z_bar[i];
             for (var j = 0u; j < BLOCK; j++) {
-                gains[i - i % BLOCK + j] += input[own + STATES + (first + i) * BLOCK + j] * z_bar[i];
+                let change = input[own + STATES + (first + i) * BLOCK + j];
+                gains[i - i % BLOCK + j] += change * z_bar[i];
             }
         }
         for (var i = 0u; i < SPAN; i++) {

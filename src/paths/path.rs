@@ -1,0 +1,57 @@
+//! One path of a batch.
+
+/// Times within this many roundings of the horizon from an even grid were meant to be on it.
+const GRID_ROUNDINGS: f64 = 4.0;
+
+/// It has at least one point.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) struct Path<'a> {
+    pub channels: usize,
+    /// `[point][channel]`.
+    pub values: &'a [f64],
+    pub times: &'a [f64],
+}
+
+impl<'a> Path<'a> {
+    /// The number of points.
+    pub fn len(&self) -> usize {
+        self.times.len()
+    }
+
+    pub fn segments(&self) -> usize {
+        self.len() - 1
+    }
+
+    pub fn point(&self, index: usize) -> &'a [f64] {
+        &self.values[index * self.channels..][..self.channels]
+    }
+
+    /// The time from the first point to the last.
+    pub fn horizon(&self) -> f64 {
+        self.times[self.segments()] - self.times[0]
+    }
+
+    /// The increments, segment after segment.
+    pub fn increments(&self) -> impl Iterator<Item = f64> + use<'a> {
+        let later = self.values[self.channels..].iter();
+        later.zip(self.values).map(|(next, value)| next - value)
+    }
+
+    /// The common step, if no time is further than `slack` from the even grid.
+    pub fn even_step(&self, slack: f64) -> Option<f64> {
+        let step = self.horizon() / self.segments().max(1) as f64;
+        let on_grid = |(index, time): (usize, &f64)| {
+            (time - self.times[0] - index as f64 * step).abs() <= slack
+        };
+        self.times.iter().enumerate().all(on_grid).then_some(step)
+    }
+
+    /// The step lengths. Steps that differ only by rounding are equal here, so they share tables.
+    pub fn steps(&self) -> Vec<f64> {
+        if let Some(step) = self.even_step(GRID_ROUNDINGS * f64::EPSILON * self.horizon()) {
+            return vec![step; self.segments()];
+        }
+        let pairs = self.times.windows(2);
+        pairs.map(|pair| pair[1] - pair[0]).collect()
+    }
+}

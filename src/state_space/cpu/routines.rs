@@ -1,0 +1,100 @@
+//! Chooses among the copies of the inner loops that are compiled for common sizes.
+
+use fearless_simd::prelude::*;
+
+use super::crown::{self, Crown, CrownBars};
+use super::horner::{self, SumInputs};
+use super::horner_reverse::{self, SumInputBars};
+use super::recursion::{self, SIBLINGS, Siblings};
+use super::recursion_reverse::{self, SiblingBars};
+use super::run::{ANY, StepRun, StepRunBars};
+use crate::device::simd::{Real, Vector};
+use crate::state_space::split::PrefixSplit;
+use crate::volterra::realization::Realization;
+
+type Climb<R, V> = fn(&R, SumInputs<'_, V>, &mut [V]);
+type Descend<R, V> = fn(&R, SumInputs<'_, V>, &[V], SumInputBars<'_, V>, &mut StepRunBars<'_, V>);
+type Advance<R, V> = fn(&R, Siblings<'_, V>);
+type Retreat<R, V> = fn(&R, SiblingBars<'_, V>, &mut StepRunBars<'_, V>);
+type CrownAdvance<R, V> = fn(&R, Crown<'_, V>, &mut [V], Option<&mut [V]>);
+type CrownRetreat<R, V> = fn(&R, Crown<'_, V>, &[V], CrownBars<'_, V>, &mut [V]);
+
+/// A routine with its reverse.
+#[derive(Clone, Copy)]
+pub(super) struct BothWays<F, R> {
+    pub forward: F,
+    pub reverse: R,
+}
+
+/// The inner loops for runs of type `R` and vectors of type `V`.
+pub(super) struct WordRoutines<R, V> {
+    pub horner: BothWays<Climb<R, V>, Descend<R, V>>,
+    /// For 1, 2, ... siblings.
+    pub recursions: [BothWays<Advance<R, V>, Retreat<R, V>>; SIBLINGS],
+    pub crown: Option<BothWays<CrownAdvance<R, V>, CrownRetreat<R, V>>>,
+}
+
+impl<T: Real, S: Simd> WordRoutines<StepRun<'_, T, S>, Vector<T, S>> {
+    pub fn new(system: &Realization, split: PrefixSplit) -> Self {
+        macro_rules! both {
+            ($forward:expr, $reverse:expr) => {
+                BothWays {
+                    forward: $forward as _,
+                    reverse: $reverse as _,
+                }
+            };
+        }
+        macro_rules! horner {
+            (q = $q:tt, states = $states:tt) => {
+                both!(
+                    horner::climb::<T, S, $q, $states>,
+                    horner_reverse::descend::<T, S, $q, $states>
+                )
+            };
+        }
+        macro_rules! diagonal {
+            (q = $q:tt, decays = $decays:tt) => {
+                diagonal!($q, $decays, [1, 2, 3, 4])
+            };
+            ($q:tt, $decays:tt, [$($siblings:tt),+]) => {
+                [$(both!(
+                    recursion::diagonal::<T, S, $siblings, $q, $decays>,
+                    recursion_reverse::diagonal::<T, S, $siblings, $q, $decays>
+                )),+]
+            };
+        }
+        macro_rules! crown {
+            ($letters:tt) => {
+                Some(both!(
+                    crown::advance::<T, S, $letters>,
+                    crown::retreat::<T, S, $letters>
+                ))
+            };
+        }
+        let is_memoryless = system.is_constant() && system.inputs.len() == 1;
+        let has_crowns = is_memoryless && split.length + 2 <= split.layout.depth;
+        Self {
+            horner: match (system.components(), system.states()) {
+                (1, 1) => horner!(q = 1, states = 1),
+                (1, 2) => horner!(q = 1, states = 2),
+                (1, 3) => horner!(q = 1, states = 3),
+                (1, _) => horner!(q = 1, states = ANY),
+                _ => horner!(q = ANY, states = ANY),
+            },
+            recursions: match (system.components(), system.block) {
+                (1, 1) if system.is_constant() => diagonal!(q = 1, decays = false),
+                (1, 1) => diagonal!(q = 1, decays = true),
+                (_, 1) => diagonal!(q = ANY, decays = true),
+                _ => {
+                    [both!(recursion::blocks::<T, S>, recursion_reverse::blocks::<T, S>); SIBLINGS]
+                }
+            },
+            crown: match split.layout.letters {
+                2 if has_crowns => crown!(2),
+                3 if has_crowns => crown!(3),
+                4 if has_crowns => crown!(4),
+                _ => None,
+            },
+        }
+    }
+}

@@ -1,0 +1,180 @@
+//! The reverse of a [`walk`](super::walk). It forms each word's history and partial sums again on
+//! the way to the top level, and pulls their cotangents back on the way down.
+
+use fearless_simd::prelude::*;
+
+use super::crown::CrownBars;
+use super::horner::SumInputs;
+use super::horner_reverse::SumInputBars;
+use super::readout::{pull_readout, pull_state};
+use super::recursion::SIBLINGS;
+use super::recursion_reverse::SiblingBars;
+use super::run::StepRunBars;
+use super::walk::{WordWalk, broods};
+use crate::device::simd::{Real, Vector};
+
+/// A walk with the cotangents that it changes.
+pub(super) struct ReverseWalk<'a, T: Real, S: Simd> {
+    /// Its state is that before the run, and is used up.
+    pub walk: WordWalk<'a, T, S>,
+    /// After the run on entry, and before it on return.
+    pub state_bar: &'a mut [Vector<T, S>],
+    pub bars: StepRunBars<'a, Vector<T, S>>,
+    /// Room for one word's states.
+    pub spare: &'a mut [Vector<T, S>],
+}
+
+/// Room for some vectors and for their cotangents.
+struct Mirrored<'a, V> {
+    values: &'a mut [V],
+    bars: &'a mut [V],
+}
+
+impl<V> Mirrored<'_, V> {
+    /// The first so many vectors of both, and the rest.
+    fn split(&mut self, length: usize) -> (Mirrored<'_, V>, Mirrored<'_, V>) {
+        let (values, other_values) = self.values.split_at_mut(length);
+        let (bars, other_bars) = self.bars.split_at_mut(length);
+        let rest = Mirrored {
+            values: other_values,
+            bars: other_bars,
+        };
+        (Mirrored { values, bars }, rest)
+    }
+}
+
+impl<T: Real, S: Simd> ReverseWalk<'_, T, S> {
+    /// `stacks` has twice [`WordTree::stack`](super::tree::WordTree::stack) vectors.
+    pub fn backward(&mut self, stacks: &mut [Vector<T, S>]) {
+        let (values, bars) = stacks.split_at_mut(stacks.len() / 2);
+        let mut stack = Mirrored { values, bars };
+        let (mut root, stack) = stack.split(self.walk.root_length());
+        self.walk.fill_root(root.values);
+        self.retreat(0, 0, &mut root, stack);
+
+        let Some(tables_bar) = &mut self.bars.tables else {
+            return;
+        };
+        let rows = self.walk.tree.levels[0].parent_rows;
+        for (step, sums_bar) in root.bars.chunks_exact(rows).enumerate() {
+            let table_bar = &mut tables_bar[step * self.bars.table_stride..];
+            for (row, &sum_bar) in sums_bar.iter().enumerate() {
+                table_bar[self.walk.source(row)] += sum_bar;
+            }
+        }
+    }
+
+    /// Takes back the descendants of a word of level `below`. Its partial sums are given, and
+    /// their cotangent is overwritten.
+    fn retreat(
+        &mut self,
+        below: usize,
+        word: usize,
+        parent: &mut Mirrored<'_, Vector<T, S>>,
+        mut stack: Mirrored<'_, Vector<T, S>>,
+    ) {
+        let run = self.walk.run;
+        let zero = run.splat(T::zero());
+        run.simd.vectorize(
+            #[inline(always)]
+            || parent.bars.fill(zero),
+        );
+        if let Some(routine) = self.walk.routines.crown
+            && self.walk.is_under_crowns(below)
+        {
+            for crown in self.walk.crowns(word, parent.values) {
+                let out = CrownBars {
+                    state: self.state_bar,
+                    parent: parent.bars.as_chunks_mut().0,
+                    history: stack.values,
+                };
+                (routine.reverse)(&run, crown, self.walk.state, out, self.bars.increments);
+            }
+            return;
+        }
+
+        let tree = self.walk.tree;
+        let level = &tree.levels[below];
+        let above = tree.levels.get(below + 1);
+        let states = run.sizes.states;
+        let length = run.history_length();
+        let has_state = level.first * states < self.walk.state.len();
+        let is_read = above.is_some() || self.walk.rows.is_some();
+        let (histories, mut stack) = stack.split(SIBLINGS * length);
+        for brood in broods(level, word) {
+            if has_state {
+                let histories = Some(&mut *histories.values);
+                self.walk.recur(level, &brood, parent.values, histories);
+            }
+            for (sibling, position) in brood.positions.clone().enumerate() {
+                if !is_read {
+                    break;
+                }
+                let history = &histories.values[sibling * length..][..length];
+                let history_bar = &mut histories.bars[sibling * length..][..length];
+                if let Some(above) = above {
+                    let inputs = SumInputs {
+                        slot: brood.slot + sibling,
+                        indices: level.indices,
+                        history,
+                        parent: parent.values,
+                        parent_rows: level.parent_rows,
+                    };
+                    let horner = self.walk.routines.horner;
+                    let (mut sums, stack) = stack.split(above.parent_rows * run.steps());
+                    (horner.forward)(&run, inputs, sums.values);
+                    self.retreat(below + 1, brood.child + sibling, &mut sums, stack);
+                    // The partial sums do not read the states after the last step.
+                    history_bar[length - states..].fill(zero);
+                    let out = SumInputBars {
+                        history: history_bar,
+                        parent: parent.bars,
+                    };
+                    (horner.reverse)(&run, inputs, sums.bars, out, &mut self.bars);
+                } else {
+                    history_bar.fill(zero);
+                }
+                self.pull_rows(position, history, history_bar);
+            }
+            let own = brood.positions.start * states..brood.positions.end * states;
+            let siblings = SiblingBars {
+                slot: brood.slot,
+                parent: parent.values,
+                parent_bar: parent.bars,
+                parent_rows: level.parent_rows,
+                state_bar: &mut self.state_bar[own],
+                history: has_state.then_some(histories.values),
+                history_bar: is_read.then_some(histories.bars),
+                spare: self.spare,
+            };
+            let recursion = self.walk.routines.recursions[brood.positions.len() - 1];
+            (recursion.reverse)(&run, siblings, &mut self.bars);
+        }
+    }
+
+    /// Pulls back one word's readouts after each step, if there are any.
+    #[inline]
+    fn pull_rows(
+        &mut self,
+        position: usize,
+        history: &[Vector<T, S>],
+        history_bar: &mut [Vector<T, S>],
+    ) {
+        let Some(rows) = &self.walk.rows else { return };
+        let run = &self.walk.run;
+        let width = rows.values.len() / run.steps();
+        run.simd.vectorize(
+            #[inline(always)]
+            || {
+                for step in 0..run.steps() {
+                    let read_bar = rows.values[step * width + position];
+                    let after = (step + 1) * run.sizes.states;
+                    pull_state::<T, S>(run.simd, read_bar, rows.weights, &mut history_bar[after..]);
+                    if let Some(weights_bar) = &mut self.bars.readout {
+                        pull_readout::<T, S>(read_bar, &history[after..], weights_bar);
+                    }
+                }
+            },
+        );
+    }
+}
