@@ -77,6 +77,11 @@ impl Error {
         self
     }
 
+    /// The message without its remedies.
+    pub(crate) fn problem(&self) -> &str {
+        &self.message.problem
+    }
+
     /// The class of the fault.
     pub fn kind(&self) -> ErrorKind {
         self.kind

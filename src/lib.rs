@@ -46,7 +46,8 @@ mod stream;
 mod tensor;
 mod volterra;
 
-pub use device::{Adapter, Device};
+pub use device::Device;
+pub use device::adapter::Adapter;
 pub use error::{Error, ErrorKind, Result};
 pub use gradients::Gradients;
 pub use limits::Limits;

@@ -83,7 +83,7 @@ impl Report {
             error_estimate: None,
             compute_seconds: 0.0,
             compile_seconds: 0.0,
-            warnings: Vec::new(),
+            warnings: executor.warning.iter().map(ToString::to_string).collect(),
         }
     }
 

@@ -2,9 +2,11 @@
 
 alias Real = f32;
 const EPSILON: Real = 1.1920929e-7;
+// Exponents stop here, which keeps subnormal numbers out of what follows.
+const LEAST_EXPONENT: Real = -60.0;
 
 fn exp_of_negative(x: Real) -> Real {
-    return exp(max(x, -60.0));
+    return exp(max(x, LEAST_EXPONENT));
 }
 
 // Returns `x`, hiding it from fast math, which would cancel a compensated sum.

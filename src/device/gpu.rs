@@ -1,105 +1,74 @@
-//! The wgpu device: adapters, buffers, cached pipelines, and errors in place of panics.
+//! One open GPU: its limits, buffers and cached pipelines, and errors in place of panics.
 
+use std::any::Any;
 use std::collections::HashMap;
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::sync::{Mutex, OnceLock, PoisonError};
+use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
-use wgpu::{BufferUsages, DeviceType, ErrorFilter, Features};
+use wgpu::{ComputePipeline, ErrorFilter, Features};
 
-use super::shader::{Variant, WORKGROUP};
-use crate::error::{Error, Result, ensure, error};
-
-/// Storage buffers of every shader: the control block, an input and two states.
-/// Four is what `Limits::downlevel_defaults` allows.
-pub(crate) const BINDINGS: u32 = 4;
+use super::adapter::{describe, is_software};
+use super::buffer::Buffer;
+use super::commands::{BINDINGS, CommandList};
+use super::control::WORKGROUP;
+use super::queue::{SealedQueue, failure, out_of_memory};
+use super::shader::Variant;
+use crate::error::{Error, Result, require};
+use crate::remedy::knobs;
 
 /// Loop trips that one invocation may take in a dispatch. Mesa's software adapters end all
 /// loops silently after 65,535, and real drivers' watchdogs need a bound too.
 pub(crate) const TRIPS: usize = 60_000;
 
 /// Indices travel in float buffers, and f32 holds whole numbers up to this.
-const MOST_ELEMENTS: u64 = 1 << 24;
+const MOST_ELEMENTS: u64 = 1 << f32::MANTISSA_DIGITS;
 
+/// The smallest limit on buffers under which work can still be cut to fit.
+const LEAST_BUFFER_BYTES: u64 = 4096;
+
+/// A binding must hold one of the largest elements that its shader declares, a `vec4<f64>`.
+const LEAST_BINDING_BYTES: usize = 32;
+
+/// A device that many threads may use at once.
 pub(crate) struct Gpu {
     pub name: String,
+    /// Whether its shaders run on the CPU.
     pub software: bool,
-    pub(super) device: wgpu::Device,
-    pub(super) queue: wgpu::Queue,
+    pub(super) queue: SealedQueue,
     pub(super) limits: wgpu::Limits,
-    layout: OnceLock<wgpu::BindGroupLayout>,
-    pipelines: Mutex<HashMap<Variant, wgpu::ComputePipeline>>,
+    pipelines: Mutex<HashMap<Variant, ComputePipeline>>,
     compile_time: Mutex<Duration>,
 }
 
-/// The adapters with compute shaders, best first.
-pub(super) fn adapters() -> Vec<wgpu::Adapter> {
-    // One instance for the process: some drivers crash when instances come and go concurrently.
-    static ADAPTERS: OnceLock<Vec<wgpu::Adapter>> = OnceLock::new();
-    let find = || {
-        let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle();
-        descriptor.flags = wgpu::InstanceFlags::empty();
-        descriptor = descriptor.with_env();
-        let allowed = descriptor.backends;
-        let on = |backends: wgpu::Backends| {
-            let descriptor = wgpu::InstanceDescriptor {
-                backends,
-                flags: descriptor.flags,
-                ..wgpu::InstanceDescriptor::new_without_display_handle_from_env()
-            };
-            let mut found =
-                pollster::block_on(wgpu::Instance::new(descriptor).enumerate_adapters(backends));
-            found.retain(|adapter| {
-                adapter
-                    .get_downlevel_capabilities()
-                    .flags
-                    .contains(wgpu::DownlevelFlags::COMPUTE_SHADERS)
-            });
-            found
-        };
-        // GL shows the same hardware again, and its start-up is slow and noisy without a display.
-        let mut found = on(allowed & wgpu::Backends::PRIMARY);
-        if found.is_empty() {
-            found = on(allowed & wgpu::Backends::SECONDARY);
-        }
-        found.sort_by_key(|adapter| match adapter.get_info() {
-            info if is_software(&info) => 3,
-            info if info.device_type == DeviceType::DiscreteGpu => 0,
-            info if info.device_type == DeviceType::IntegratedGpu => 1,
-            _ => 2,
-        });
-        found
-    };
-    ADAPTERS
-        .get_or_init(|| catch_unwind(find).unwrap_or_default())
-        .clone()
+/// A panic under these locks leaves nothing half done.
+pub(super) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-pub(super) fn is_software(info: &wgpu::AdapterInfo) -> bool {
-    info.device_type == DeviceType::Cpu
+fn most_buffer_bytes(limits: &wgpu::Limits) -> u64 {
+    limits
+        .max_storage_buffer_binding_size
+        .min(limits.max_buffer_size)
 }
 
-pub(super) fn describe(info: &wgpu::AdapterInfo) -> String {
-    format!(
-        "{}, {}, {}",
-        info.name,
-        info.backend,
-        if is_software(info) {
-            "software"
-        } else {
-            "hardware"
-        }
-    )
+fn suffice(limits: &wgpu::Limits) -> bool {
+    limits.max_storage_buffers_per_shader_stage >= BINDINGS
+        && limits.max_compute_invocations_per_workgroup as usize >= WORKGROUP
+        && limits.max_compute_workgroup_size_x as usize >= WORKGROUP
+        && limits.max_compute_workgroups_per_dimension > 0
+        && most_buffer_bytes(limits) >= LEAST_BUFFER_BYTES
 }
 
-pub(super) fn failure(cause: impl std::fmt::Display) -> Error {
-    error!(
-        Device,
-        "the GPU failed or was lost ({cause}); open the device again, or use the CPU (--device cpu)"
-    )
+fn from_panic(payload: Box<dyn Any + Send>) -> Error {
+    if let Some(text) = payload.downcast_ref::<String>() {
+        return failure(text);
+    }
+    failure(payload.downcast_ref::<&str>().unwrap_or(&"no reason given"))
 }
 
 impl Gpu {
+    /// Asks an adapter for its device, with all that it offers.
     pub(super) fn open(adapter: &wgpu::Adapter) -> Result<Self> {
         let descriptor = wgpu::DeviceDescriptor {
             label: Some("vsig"),
@@ -107,201 +76,178 @@ impl Gpu {
             required_limits: adapter.limits(),
             ..Default::default()
         };
-        let (device, queue) =
-            pollster::block_on(adapter.request_device(&descriptor)).map_err(failure)?;
-        Self::new(device, queue)
+        let request = adapter.request_device(&descriptor);
+        let (device, queue) = pollster::block_on(request).map_err(failure)?;
+        let gpu = Self::new(device, queue)?;
+        gpu.queue.listen_for_loss();
+        Ok(gpu)
     }
 
     pub(super) fn new(device: wgpu::Device, queue: wgpu::Queue) -> Result<Self> {
-        let (info, limits) = (device.adapter_info(), device.limits());
-        ensure!(
-            limits.max_storage_buffers_per_shader_stage >= BINDINGS
-                && limits
-                    .max_compute_invocations_per_workgroup
-                    .min(limits.max_compute_workgroup_size_x) as usize
-                    >= WORKGROUP
-                && limits.max_compute_workgroups_per_dimension > 0
-                && limits
-                    .max_storage_buffer_binding_size
-                    .min(limits.max_buffer_size)
-                    >= 4096,
+        let info = device.adapter_info();
+        let limits = device.limits();
+        require!(
+            suffice(&limits),
             Device,
-            "the device's limits are too low: it needs {BINDINGS} storage buffers of 4 KiB and workgroups of {WORKGROUP}; request wgpu's downlevel_defaults or more"
+            "the device's limits are too low: it needs {BINDINGS} storage buffers of \
+             {LEAST_BUFFER_BYTES} bytes and workgroups of {WORKGROUP}",
+            "request wgpu's downlevel_defaults or more",
         );
-        let name = format!("gpu ({})", describe(&info));
         Ok(Self {
-            name,
+            name: format!("gpu ({})", describe(&info)),
             software: is_software(&info),
-            device,
-            queue,
+            queue: SealedQueue::new(device, queue),
             limits,
-            layout: OnceLock::new(),
             pipelines: Mutex::default(),
             compile_time: Mutex::default(),
         })
     }
 
+    /// The same wgpu device with its compiled shaders, but a pool and a fate of its own.
+    #[cfg(test)]
+    pub(super) fn twin(&self) -> Self {
+        let twin = Self::new(self.queue.device.clone(), self.queue.raw.clone()).unwrap();
+        lock(&twin.pipelines).clone_from(&lock(&self.pipelines));
+        twin
+    }
+
     pub fn has_f64(&self) -> bool {
-        self.device.features().contains(Features::SHADER_F64)
+        self.queue.device.features().contains(Features::SHADER_F64)
     }
 
     /// The most numbers in a buffer, and the most invocations in a dispatch.
     pub fn capacity<T>(&self) -> usize {
-        let bytes = self
-            .limits
-            .max_storage_buffer_binding_size
-            .min(self.limits.max_buffer_size);
-        let invocations = u64::from(self.limits.max_compute_workgroups_per_dimension)
-            .pow(2)
-            .saturating_mul(WORKGROUP as u64);
-        (bytes / size_of::<T>() as u64)
-            .min(invocations)
-            .min(MOST_ELEMENTS) as usize
+        let numbers = most_buffer_bytes(&self.limits) / size_of::<T>() as u64;
+        let workgroups = u64::from(self.limits.max_compute_workgroups_per_dimension).pow(2);
+        let invocations = workgroups.saturating_mul(WORKGROUP as u64);
+        numbers.min(invocations).min(MOST_ELEMENTS) as usize
     }
 
     /// Runs wgpu calls so that their errors and panics come back as `Err`.
     pub fn guarded<R>(&self, calls: impl FnOnce() -> Result<R>) -> Result<R> {
-        let scoped = || {
-            let scopes = [
-                ErrorFilter::Validation,
-                ErrorFilter::OutOfMemory,
-                ErrorFilter::Internal,
-            ]
-            .map(|filter| self.device.push_error_scope(filter));
-            // Caught inside the scopes, which must be popped in order.
-            let result = catch_unwind(AssertUnwindSafe(calls));
-            let errors: Vec<_> = scopes
-                .into_iter()
-                .rev()
-                .filter_map(|scope| pollster::block_on(scope.pop()))
-                .collect();
-            errors
-                .first()
-                .map_or(result, |error| Ok(Err(failure(error))))
-        };
-        catch_unwind(AssertUnwindSafe(scoped))
-            .and_then(|result| result)
-            .unwrap_or_else(|panic| {
-                let text = panic
-                    .downcast_ref::<String>()
-                    .map(String::as_str)
-                    .or_else(|| panic.downcast_ref::<&str>().copied());
-                Err(failure(text.unwrap_or("no reason given")))
-            })
+        self.queue.check_alive()?;
+        // On a lost device even the error scopes may panic.
+        let scoped = AssertUnwindSafe(|| self.in_error_scopes(calls));
+        let outcome = self.queue.pool.during(|| catch_unwind(scoped));
+        outcome.unwrap_or_else(|payload| Err(from_panic(payload)))
+    }
+
+    fn in_error_scopes<R>(&self, calls: impl FnOnce() -> Result<R>) -> Result<R> {
+        let device = &self.queue.device;
+        let validation = device.push_error_scope(ErrorFilter::Validation);
+        let internal = device.push_error_scope(ErrorFilter::Internal);
+        let memory = device.push_error_scope(ErrorFilter::OutOfMemory);
+        // Caught inside the scopes, which must be popped in order.
+        let result = catch_unwind(AssertUnwindSafe(calls));
+        let memory = pollster::block_on(memory.pop());
+        let internal = pollster::block_on(internal.pop());
+        let validation = pollster::block_on(validation.pop());
+        // What found no memory is invalid, so that error is the cause of the others.
+        if memory.is_some() {
+            return Err(out_of_memory());
+        }
+        if let Some(error) = internal.or(validation) {
+            return Err(failure(error));
+        }
+        result.unwrap_or_else(|payload| Err(from_panic(payload)))
     }
 
     /// A storage buffer of zeros.
-    pub fn zeros<T>(&self, length: usize) -> Result<wgpu::Buffer> {
-        let capacity = self.capacity::<T>();
-        ensure!(
-            length <= capacity,
-            Unsupported,
-            "the smallest piece of this work needs a buffer of {length} numbers, and {} holds {capacity}; use fewer channels or a smaller kernel, or the CPU (--device cpu)",
-            self.name
-        );
-        Ok(self.buffer(
-            length.max(2) * size_of::<T>(),
-            BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST,
-        ))
+    pub fn zeros<T>(&self, length: usize) -> Result<Buffer> {
+        Ok(self.storage::<T>(length)?.zeroed())
     }
 
-    pub fn upload<T: bytemuck::Pod>(&self, values: &[T]) -> Result<wgpu::Buffer> {
-        let buffer = self.zeros::<T>(values.len())?;
+    /// A storage buffer that holds anything, for numbers that are written before they are read.
+    pub fn scratch<T>(&self, length: usize) -> Result<Buffer> {
+        let buffer = self.storage::<T>(length)?;
+        // All ones are a NaN in both precisions.
+        #[cfg(test)]
         self.queue
-            .write_buffer(&buffer, 0, bytemuck::cast_slice(values));
+            .write(&buffer, &vec![u8::MAX; length * size_of::<T>()])?;
         Ok(buffer)
     }
 
-    pub(super) fn buffer(&self, bytes: usize, usage: BufferUsages) -> wgpu::Buffer {
-        self.device.create_buffer(&wgpu::BufferDescriptor {
-            label: None,
-            size: bytes as u64,
-            usage,
-            mapped_at_creation: false,
-        })
+    fn storage<T>(&self, length: usize) -> Result<Buffer> {
+        let capacity = self.capacity::<T>();
+        let name = &self.name;
+        require!(
+            length <= capacity,
+            Unsupported,
+            "the smallest piece of this work needs a buffer of {length} numbers, \
+             and {name} holds {capacity}",
+            "use fewer channels or a smaller Volterra kernel",
+            knobs::DEVICE.set("cpu", "use the CPU"),
+        );
+        let bytes = (length * size_of::<T>()).max(LEAST_BINDING_BYTES);
+        self.queue.storage(bytes as u64)
     }
 
-    pub(super) fn layout(&self) -> &wgpu::BindGroupLayout {
-        self.layout.get_or_init(|| {
-            let entry = |binding: u32| wgpu::BindGroupLayoutEntry {
-                binding,
-                visibility: wgpu::ShaderStages::COMPUTE,
-                ty: wgpu::BindingType::Buffer {
-                    ty: wgpu::BufferBindingType::Storage {
-                        read_only: binding == 1,
-                    },
-                    has_dynamic_offset: binding == 0,
-                    min_binding_size: None,
-                },
-                count: None,
-            };
-            let entries: Vec<_> = (0..BINDINGS).map(entry).collect();
-            self.device
-                .create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor {
-                    label: None,
-                    entries: &entries,
-                })
-        })
+    /// A storage buffer with these numbers.
+    pub fn upload<T: bytemuck::Pod>(&self, values: &[T]) -> Result<Buffer> {
+        let buffer = self.storage::<T>(values.len())?;
+        self.queue.write(&buffer, bytemuck::cast_slice(values))?;
+        Ok(buffer)
     }
 
     /// The pipeline of a variant, compiled on first use.
-    pub fn pipeline(&self, variant: &Variant) -> Result<wgpu::ComputePipeline> {
-        let mut pipelines = self
-            .pipelines
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner);
+    pub fn pipeline(&self, variant: &Variant) -> Result<ComputePipeline> {
+        // Held while compiling, so that threads never compile one variant twice.
+        let mut pipelines = lock(&self.pipelines);
         if let Some(pipeline) = pipelines.get(variant) {
             return Ok(pipeline.clone());
         }
         let started = Instant::now();
         let pipeline = self.guarded(|| {
             let pipeline = self.compile(variant);
-            super::recorder::warm_up(self, &pipeline).map(|()| pipeline)
+            self.warm_up(&pipeline)?;
+            Ok(pipeline)
         })?;
-        *self
-            .compile_time
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner) += started.elapsed();
+        self.add_compile_time(started.elapsed());
         pipelines.insert(variant.clone(), pipeline.clone());
         Ok(pipeline)
     }
 
     /// The time spent on compiling shaders so far.
     pub fn compile_time(&self) -> Duration {
-        *self
-            .compile_time
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
+        *lock(&self.compile_time)
     }
 
-    fn compile(&self, variant: &Variant) -> wgpu::ComputePipeline {
-        let source = wgpu::ShaderSource::Wgsl(variant.source().into());
-        let module = self
-            .device
-            .create_shader_module(wgpu::ShaderModuleDescriptor {
-                label: None,
-                source,
-            });
-        let layouts = [Some(self.layout())];
-        let layout = self
-            .device
-            .create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
-                label: None,
-                bind_group_layouts: &layouts,
-                immediate_size: 0,
-            });
-        self.device
-            .create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
-                label: None,
-                layout: Some(&layout),
-                module: &module,
-                entry_point: Some("main"),
-                // No shader reads workgroup memory before writing it, and zeroing it compiles slowly on GL.
-                compilation_options: wgpu::PipelineCompilationOptions {
-                    zero_initialize_workgroup_memory: false,
-                    ..Default::default()
-                },
-                cache: None,
-            })
+    pub(super) fn add_compile_time(&self, time: Duration) {
+        *lock(&self.compile_time) += time;
+    }
+
+    fn compile(&self, variant: &Variant) -> ComputePipeline {
+        let device = &self.queue.device;
+        let module = device.create_shader_module(wgpu::ShaderModuleDescriptor {
+            label: None,
+            source: wgpu::ShaderSource::Wgsl(variant.source().into()),
+        });
+        let layout = device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+            label: None,
+            bind_group_layouts: &[Some(self.queue.layout())],
+            immediate_size: 0,
+        });
+        device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+            label: None,
+            layout: Some(&layout),
+            module: &module,
+            entry_point: Some("main"),
+            // No shader reads workgroup memory before writing it, and zeroing it is slow on GL.
+            compilation_options: wgpu::PipelineCompilationOptions {
+                zero_initialize_workgroup_memory: false,
+                ..Default::default()
+            },
+            cache: None,
+        })
+    }
+
+    /// Runs a pipeline with nothing to do, since some drivers compile at the first dispatch.
+    fn warm_up(&self, pipeline: &ComputePipeline) -> Result<()> {
+        let spare = || self.scratch::<f32>(0);
+        let mut list = CommandList::default();
+        list.dispatch(pipeline, &[], [&spare()?, &spare()?, &spare()?], 0);
+        let receipt = self.queue.submit(list, None)?;
+        self.queue.wait::<f32>(receipt)?;
+        Ok(())
     }
 }

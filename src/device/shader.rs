@@ -1,11 +1,9 @@
 //! Assembles a shader variant from WGSL files and constants.
 
-use std::fmt::Write;
-
+use super::control::WORKGROUP;
+use super::tokens::{join, tokenize};
+use super::unroll::{Unrolled, Unroller};
 use crate::precision::Precision;
-
-/// Invocations in a workgroup, in every shader.
-pub(crate) const WORKGROUP: usize = 64;
 
 /// A shader with its sizes fixed. Equal variants share a pipeline.
 ///
@@ -14,103 +12,84 @@ pub(crate) const WORKGROUP: usize = 64;
 pub(crate) struct Variant {
     precision: Precision,
     files: Vec<&'static str>,
-    sizes: Vec<(&'static str, usize, bool)>,
+    sizes: Vec<(&'static str, usize)>,
+    /// The sizes whose loops are unrolled.
+    unrolled: Vec<(&'static str, usize)>,
     flags: Vec<(&'static str, bool)>,
 }
 
 impl Variant {
+    /// The text of these files, after that of `shaders/common`.
     pub fn new(precision: Precision, files: &[&'static str]) -> Self {
         Self {
             precision,
             files: files.to_vec(),
-            sizes: vec![("WORKGROUP", WORKGROUP, false)],
+            sizes: vec![("WORKGROUP", WORKGROUP)],
+            unrolled: Vec::new(),
             flags: Vec::new(),
         }
     }
 
-    pub fn size(self, name: &'static str, value: usize) -> Self {
-        self.bound(name, value, false)
-    }
-
-    /// A size whose loops, written `for (var i = 0u; i < NAME; i++)`, are unrolled if asked.
-    /// Drivers differ in what they unroll, and arrays stay in registers only if they do.
-    pub fn bound(mut self, name: &'static str, value: usize, unroll: bool) -> Self {
-        self.sizes.push((name, value, unroll));
+    /// Defines a constant of type `u32`.
+    pub fn size(mut self, name: &'static str, value: usize) -> Self {
+        self.sizes.push((name, value));
         self
     }
 
+    /// Defines a size whose loops are unrolled if asked. They must just count up to it.
+    pub fn bound(mut self, name: &'static str, value: usize, unroll: bool) -> Self {
+        if unroll {
+            self.unrolled.push((name, value));
+        }
+        self.size(name, value)
+    }
+
+    /// Defines a constant of type `bool`.
     pub fn flag(mut self, name: &'static str, value: bool) -> Self {
         self.flags.push((name, value));
         self
     }
 
+    /// The whole shader, as WGSL.
     pub fn source(&self) -> String {
         let mut text = String::from(match self.precision {
             Precision::F32 => include_str!("../../shaders/common/f32.wgsl"),
             Precision::F64 => include_str!("../../shaders/common/f64.wgsl"),
         });
-        for (name, value, _) in &self.sizes {
-            let _ = writeln!(text, "const {name} = {value}u;");
+        for (name, value) in &self.sizes {
+            text += &format!("const {name} = {value}u;\n");
         }
         for (name, value) in &self.flags {
-            let _ = writeln!(text, "const {name} = {value};");
+            text += &format!("const {name} = {value};\n");
         }
-        text.push_str(include_str!("../../shaders/common/control.wgsl"));
-        self.files
-            .iter()
-            .for_each(|file| self.unroll(file, &mut text));
-        text
-    }
+        text += include_str!("../../shaders/common/control.wgsl");
 
-    fn unroll(&self, mut code: &str, out: &mut String) {
-        while let Some(start) = code.find("for (var ") {
-            out.push_str(&code[..start]);
-            code = &code[start..];
-            let Some((index, trips, body, rest)) = self.unrolled_loop(code) else {
-                out.push_str("for ");
-                code = &code["for ".len()..];
-                continue;
-            };
-            let mut inner = String::new();
-            self.unroll(body, &mut inner);
-            for trip in 0..trips {
-                let _ = write!(out, "{{ const {index} = {trip}u; {inner}}}");
-            }
-            code = rest;
+        let unroller = Unroller::new(self.unrolled.clone());
+        let mut code = Unrolled::default();
+        for file in &self.files {
+            unroller.append(&tokenize(file), &mut code);
         }
-        out.push_str(code);
-    }
-
-    /// The index, trips, body and following code of a loop that is to be unrolled.
-    fn unrolled_loop<'a>(&self, code: &'a str) -> Option<(&'a str, usize, &'a str, &'a str)> {
-        let (header, code) = code.split_once('{')?;
-        let (index, header) = header.strip_prefix("for (var ")?.split_once(" = 0u; ")?;
-        let bound = header
-            .strip_prefix(&format!("{index} < "))?
-            .strip_suffix(&format!("; {index}++) "))?;
-        let &(_, trips, _) = self
-            .sizes
-            .iter()
-            .find(|&&(name, _, unroll)| unroll && name == bound)?;
-        let mut open = 1;
-        let end = code.find(|letter| {
-            open += i32::from(letter == '{') - i32::from(letter == '}');
-            open == 0
-        })?;
-        Some((index, trips, &code[..end], &code[end + 1..]))
+        // Such a shader is right but slow, which only a failing test would bring to light.
+        if cfg!(any(test, debug_assertions)) {
+            let refusals = code.refusals;
+            assert!(refusals.is_empty(), "cannot unroll {refusals:?}");
+        }
+        text + &join(&code.tokens)
     }
 }
 
 /// Declares the host twin of a shader's `Job` struct, whose fields are all `u32`.
 macro_rules! job_struct {
-    ($name:ident { $($field:ident),+ $(,)? }) => {
+    ($(#[$note:meta])* $name:ident { $($(#[$field_note:meta])* $field:ident),+ $(,)? }) => {
+        $(#[$note])*
         #[repr(C)]
         #[derive(Clone, Copy, Default, bytemuck::Pod, bytemuck::Zeroable)]
-        pub(super) struct $name { $(pub $field: u32),+ }
+        pub(super) struct $name { $($(#[$field_note])* pub $field: u32),+ }
 
         #[cfg(test)]
         impl $name {
-            pub const LAYOUT: &[(&str, usize)] = &[$((stringify!($field), std::mem::offset_of!($name, $field))),+];
+            pub const LAYOUT: &[(&str, usize)] =
+                &[$((stringify!($field), std::mem::offset_of!($name, $field))),+];
         }
     };
 }
@@ -119,19 +98,25 @@ pub(crate) use job_struct;
 /// Validates a variant, compares its `Job` with the host's, and translates it for each backend.
 #[cfg(test)]
 pub(crate) fn check(variant: &Variant, layout: &[(&str, usize)]) {
-    use naga::back::{hlsl, msl, spv};
-    use naga::valid::{ValidationFlags, Validator};
-
     let source = variant.source();
     let module = naga::front::wgsl::parse_str(&source)
         .unwrap_or_else(|error| panic!("{}", error.emit_to_string(&source)));
-    let fields = |name: &str| -> Vec<(&str, usize)> {
-        let found = module
-            .types
-            .iter()
-            .find(|(_, found)| found.name.as_deref() == Some(name))
-            .unwrap()
-            .1;
+    assert_eq!(tests::fields(&module, "Job"), layout);
+    assert_eq!(tests::fields(&module, "Control"), super::control::LAYOUT);
+    tests::translate(&module, variant.precision);
+}
+
+#[cfg(test)]
+mod tests {
+    use naga::back::{hlsl, msl, spv};
+    use naga::valid::{ValidationFlags, Validator};
+
+    use super::*;
+
+    /// The names and offsets of a struct's fields.
+    pub fn fields<'a>(module: &'a naga::Module, name: &str) -> Vec<(&'a str, usize)> {
+        let mut types = module.types.iter().map(|(_, own)| own);
+        let found = types.find(|own| own.name.as_deref() == Some(name)).unwrap();
         let naga::TypeInner::Struct { members, .. } = &found.inner else {
             panic!("{name} is no struct")
         };
@@ -139,37 +124,58 @@ pub(crate) fn check(variant: &Variant, layout: &[(&str, usize)]) {
             .iter()
             .map(|member| (member.name.as_deref().unwrap(), member.offset as usize))
             .collect()
-    };
-    assert_eq!(fields("Job"), layout);
-    assert_eq!(fields("Control"), super::recorder::CONTROL_LAYOUT);
+    }
 
-    let validate =
-        |capabilities| Validator::new(ValidationFlags::all(), capabilities).validate(&module);
-    let info = validate(spv::supported_capabilities()).unwrap();
-    assert!(
-        !spv::write_vec(&module, &info, &Default::default(), None)
-            .unwrap()
-            .is_empty()
-    );
+    pub fn translate(module: &naga::Module, precision: Precision) {
+        let validator = |capabilities| Validator::new(ValidationFlags::all(), capabilities);
 
-    let mut text = String::new();
-    let info = validate(hlsl::supported_capabilities()).unwrap();
-    hlsl::Writer::new(&mut text, &Default::default(), &Default::default())
-        .write(&module, &info, None)
-        .unwrap();
-    assert!(text.contains("numthreads"));
+        let info = validator(spv::supported_capabilities()).validate(module);
+        let words = spv::write_vec(module, &info.unwrap(), &Default::default(), None).unwrap();
+        assert!(!words.is_empty());
 
-    match (variant.precision, validate(msl::supported_capabilities())) {
-        (Precision::F64, refused) => assert!(refused.is_err(), "Metal has no f64"),
-        (_, info) => {
-            let (text, _) = msl::write_string(
-                &module,
-                &info.unwrap(),
-                &Default::default(),
-                &Default::default(),
-            )
+        let info = validator(hlsl::supported_capabilities()).validate(module);
+        let mut text = String::new();
+        hlsl::Writer::new(&mut text, &Default::default(), &Default::default())
+            .write(module, &info.unwrap(), None)
             .unwrap();
-            assert!(text.contains("kernel void"));
+        assert!(text.contains("numthreads"));
+
+        let info = validator(msl::supported_capabilities()).validate(module);
+        if precision == Precision::F64 {
+            assert!(info.is_err(), "Metal has no f64");
+            return;
         }
+        let info = info.unwrap();
+        let (text, _) =
+            msl::write_string(module, &info, &Default::default(), &Default::default()).unwrap();
+        assert!(text.contains("kernel void"));
+    }
+
+    fn with_patches_unrolled(file: &'static str) -> String {
+        let variant = Variant::new(Precision::F32, &[file]);
+        variant
+            .bound("PATCH", 8, true)
+            .bound("FOURS", 2, true)
+            .source()
+    }
+
+    #[test]
+    fn a_reformatted_shader_gives_the_same_source() {
+        let original = include_str!("../../shaders/device/matmul.wgsl");
+        let expected = with_patches_unrolled(original);
+        assert!(!expected.contains("< PATCH") && !expected.contains("< FOURS"));
+        let respelt = original
+            .replace("i++", "i += 1u")
+            .replace("j = 0u", "j = 0");
+        for gap in ["\t", "\r\n", " /* } /* for { */ */ ", " // {\n"] {
+            let reformatted = tokenize(&respelt).join(gap);
+            assert_eq!(with_patches_unrolled(reformatted.leak()), expected);
+        }
+    }
+
+    #[test]
+    #[should_panic(expected = "cannot unroll")]
+    fn a_loop_that_cannot_be_unrolled_fails_the_tests() {
+        with_patches_unrolled("for (var i = 0u; i < PATCH; i++) { break; }");
     }
 }

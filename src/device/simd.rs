@@ -13,11 +13,14 @@ pub(crate) trait Real:
     SimdFloatElement + ndarray::LinalgScalar + bytemuck::Pod + Into<f64> + Send + Sync
 {
     const PRECISION: Precision;
+    /// The bits below the exponent.
     const MANTISSA_BITS: u32;
     /// The degree at which `exp` is exact to rounding on `[-ln(2) / 2, ln(2) / 2]`.
     const EXP_DEGREE: usize;
+    /// What the format adds to an exponent before it stores it.
     const EXPONENT_BIAS: f64;
 
+    /// The nearest number of this type.
     fn narrow(value: f64) -> Self;
 }
 
@@ -45,6 +48,7 @@ impl Real for f64 {
     }
 }
 
+/// The nearest numbers of type `T`.
 pub(crate) fn narrowed<T: Real>(values: &[f64]) -> Vec<T> {
     values.iter().map(|&value| T::narrow(value)).collect()
 }
@@ -55,32 +59,42 @@ pub(crate) type Vector<T, S> = <T as SimdFloatElement>::Native<S>;
 /// Some vectors, with the sums that receive their cotangents.
 pub(crate) type WithBar<'a, V> = (&'a [V], &'a mut [V]);
 
+/// The value in every lane.
 #[inline(always)]
 pub(crate) fn splat<T: Real, S: Simd>(simd: S, value: f64) -> Vector<T, S> {
     Vector::<T, S>::splat(simd, T::narrow(value))
 }
 
+/// The sum of the lanes, taken in f64.
 pub(crate) fn lane_sum<T: Real, S: Simd>(vector: Vector<T, S>) -> f64 {
     vector.as_slice().iter().map(|&lane| lane.into()).sum()
 }
 
-/// `exp(x)` for `x <= 0`, to a few units in the last place. Below `exp(-60)` it stays there,
-/// which keeps subnormal numbers out of what follows.
+/// Exponents stop here, which keeps subnormal numbers out of what follows.
+const LEAST_EXPONENT: f64 = -60.0;
+
+/// The Taylor coefficients of `exp`, as far as any precision needs them.
+const INVERSE_FACTORIALS: [f64; f64::EXP_DEGREE + 1] = {
+    let mut table = [1.0; f64::EXP_DEGREE + 1];
+    let mut k = 1;
+    while k < table.len() {
+        table[k] = table[k - 1] / k as f64;
+        k += 1;
+    }
+    table
+};
+
+/// `exp(x)` for `x` from [`LEAST_EXPONENT`] to 0, to a few units in the last place.
+///
+/// It is a power of two, built from its bits, times a Taylor polynomial of the rest.
 #[inline(always)]
 pub(crate) fn exp_of_negative<T: Real, S: Simd>(simd: S, x: Vector<T, S>) -> Vector<T, S> {
-    const INVERSE_FACTORIALS: [f64; 13] = {
-        let (mut table, mut k) = ([1.0; 13], 1);
-        while k < 13 {
-            table[k] = table[k - 1] / k as f64;
-            k += 1;
-        }
-        table
-    };
-    let x = x.max(splat::<T, S>(simd, -60.0));
+    let x = x.max(splat::<T, S>(simd, LEAST_EXPONENT));
     // Adding this rounds to an integer and leaves the biased exponent in the low bits.
     let shifter = splat::<T, S>(simd, (1u64 << T::MANTISSA_BITS) as f64 + T::EXPONENT_BIAS);
     let shifted = x.mul_add(splat::<T, S>(simd, std::f64::consts::LOG2_E), shifter);
-    let rest = (shifted - shifter).mul_add(splat::<T, S>(simd, -std::f64::consts::LN_2), x);
+    let power = shifted - shifter;
+    let rest = power.mul_add(splat::<T, S>(simd, -std::f64::consts::LN_2), x);
     let mut sum = splat::<T, S>(simd, INVERSE_FACTORIALS[T::EXP_DEGREE]);
     for &coefficient in INVERSE_FACTORIALS[..T::EXP_DEGREE].iter().rev() {
         sum = sum.mul_add(rest, splat::<T, S>(simd, coefficient));
@@ -98,7 +112,7 @@ pub(crate) trait SimdJob {
 /// The environment variable that caps the instruction set, for benchmarks and bug reports.
 const CAP_VARIABLE: &str = "VSIG_SIMD";
 
-/// The widest instruction set of this processor that the cap allows. `None` if it is no cap.
+/// The widest instruction set of this processor that the cap allows. `None` for an unknown cap.
 fn capped_level(cap: &str) -> Option<Level> {
     let widest = Level::new();
     match cap {
@@ -140,6 +154,7 @@ pub(crate) fn dispatch<J: SimdJob>(job: J) -> J::Output {
     dispatch_at(level.unwrap_or_else(|_| Level::new()), job)
 }
 
+/// Runs the job with this instruction set.
 pub(crate) fn dispatch_at<J: SimdJob>(level: Level, job: J) -> J::Output {
     // ALIAS
     #[cfg(target_arch = "x86_64")]

@@ -1,12 +1,16 @@
-//! Small f64 building blocks for the plans.
+//! Small f64 building blocks for tables and plans, and two ways to cut work into parts.
+//!
+//! Matrices here are row-major slices, and small. The large product is `device::matmul`.
 
 pub(crate) mod quadrature;
+
+use std::ops::Range;
 
 use rayon::prelude::*;
 
 use crate::error::Result;
 
-/// `out += factor * left * right` for row-major matrices. `left` has `inner` columns.
+/// `out += factor * left * right`. `left` has `inner` columns.
 #[inline]
 pub(crate) fn add_product(out: &mut [f64], factor: f64, left: &[f64], right: &[f64], inner: usize) {
     let columns = right.len() / inner;
@@ -17,55 +21,7 @@ pub(crate) fn add_product(out: &mut [f64], factor: f64, left: &[f64], right: &[f
     }
 }
 
-/// `out += factor * values`.
-#[inline]
-pub(crate) fn add_scaled(out: &mut [f64], factor: f64, values: &[f64]) {
-    out.iter_mut()
-        .zip(values)
-        .for_each(|(out, value)| *out += factor * value);
-}
-
-#[inline]
-pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
-}
-
-pub(crate) fn distance_squared(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| (a - b) * (a - b)).sum()
-}
-
-/// The largest of some non-negative numbers, or 0. NaN counts as infinite.
-pub(crate) fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
-    values.into_iter().fold(0.0, |most, value| {
-        if value.is_nan() {
-            f64::INFINITY
-        } else {
-            value.max(most)
-        }
-    })
-}
-
-pub(crate) fn largest_magnitude(values: &[f64]) -> f64 {
-    largest(values.iter().map(|value| value.abs()))
-}
-
-/// `0..length` in pieces of at most `size`.
-pub(crate) fn pieces(
-    length: usize,
-    size: usize,
-) -> impl ExactSizeIterator<Item = std::ops::Range<usize>> + DoubleEndedIterator + Clone {
-    let size = size.max(1);
-    (0..length)
-        .step_by(size)
-        .map(move |start| start..length.min(start.saturating_add(size)))
-}
-
-/// How often `size` must be halved to be at most 1/2, where a Taylor series converges fast.
-pub(crate) fn halvings(size: f64) -> i32 {
-    (2.0 * size).log2().ceil().clamp(0.0, 1000.0) as i32
-}
-
-/// What `out += factor * left * right` gives `left`, from the cotangent of `out`.
+/// What [`add_product`] gives `left`, from the cotangent of `out`.
 #[inline]
 pub(crate) fn pull_left(
     left_bar: &mut [f64],
@@ -75,17 +31,15 @@ pub(crate) fn pull_left(
     inner: usize,
 ) {
     let columns = right.len() / inner;
-    for (left_bar, out_bar) in left_bar
-        .chunks_exact_mut(inner)
-        .zip(out_bar.chunks_exact(columns))
-    {
+    let rows = left_bar.chunks_exact_mut(inner);
+    for (left_bar, out_bar) in rows.zip(out_bar.chunks_exact(columns)) {
         for (entry, right) in left_bar.iter_mut().zip(right.chunks_exact(columns)) {
             *entry += factor * dot(out_bar, right);
         }
     }
 }
 
-/// What `out += factor * left * right` gives `right`, from the cotangent of `out`.
+/// What [`add_product`] gives `right`, from the cotangent of `out`.
 #[inline]
 pub(crate) fn pull_right(
     right_bar: &mut [f64],
@@ -102,6 +56,52 @@ pub(crate) fn pull_right(
     }
 }
 
+/// `out += factor * values`, as far as both reach.
+#[inline]
+pub(crate) fn add_scaled(out: &mut [f64], factor: f64, values: &[f64]) {
+    for (out, value) in out.iter_mut().zip(values) {
+        *out += factor * value;
+    }
+}
+
+#[inline]
+pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+pub(crate) fn distance_squared(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| (a - b) * (a - b)).sum()
+}
+
+/// The largest of some non-negative numbers, or 0. NaN counts as infinite.
+pub(crate) fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
+    // `f64::max` would skip a NaN, and a broken result would pass for a small one.
+    let ordered = |value: f64| if value.is_nan() { f64::INFINITY } else { value };
+    values.into_iter().map(ordered).fold(0.0, f64::max)
+}
+
+/// The largest absolute value, or 0. NaN counts as infinite.
+pub(crate) fn largest_magnitude(values: &[f64]) -> f64 {
+    largest(values.iter().map(|value| value.abs()))
+}
+
+/// How often `size` must be halved to be at most 1/2, where a Taylor series converges fast.
+pub(crate) fn halvings(size: f64) -> i32 {
+    /// Two to this power is still finite.
+    const MOST_HALVINGS: f64 = 1000.0;
+    (2.0 * size).log2().ceil().clamp(0.0, MOST_HALVINGS) as i32
+}
+
+/// `0..length` in pieces of at most `size`, or of 1 if that is 0.
+pub(crate) fn pieces(
+    length: usize,
+    size: usize,
+) -> impl ExactSizeIterator<Item = Range<usize>> + DoubleEndedIterator + Clone {
+    let size = size.max(1);
+    let starts = (0..length).step_by(size);
+    starts.map(move |start| start..length.min(start.saturating_add(size)))
+}
+
 /// Maps the items in parallel, a few at a time, and merges the results in their order.
 /// Sums that are built this way do not depend on the number of threads.
 pub(crate) fn merge_in_order<I: Send, R: Send>(
@@ -109,21 +109,18 @@ pub(crate) fn merge_in_order<I: Send, R: Send>(
     map: impl Fn(I) -> Result<R> + Sync,
     mut merge: impl FnMut(R),
 ) -> Result<()> {
+    /// Enough to even out the threads' loads, and few enough to keep their results in memory.
+    const ITEMS_PER_THREAD: usize = 16;
+    let at_once = ITEMS_PER_THREAD * rayon::current_num_threads();
     let mut items = items.into_iter();
     loop {
-        let round: Vec<I> = items
-            .by_ref()
-            .take(16 * rayon::current_num_threads())
-            .collect();
-        if round.is_empty() {
+        let some: Vec<I> = items.by_ref().take(at_once).collect();
+        if some.is_empty() {
             return Ok(());
         }
-        round
-            .into_par_iter()
-            .with_max_len(1)
-            .map(&map)
-            .collect::<Result<Vec<R>>>()?
-            .into_iter()
-            .for_each(&mut merge);
+        // An item is much work, so any idle thread should be able to take one.
+        let singly = some.into_par_iter().with_max_len(1);
+        let results: Vec<R> = singly.map(&map).collect::<Result<_>>()?;
+        results.into_iter().for_each(&mut merge);
     }
 }

@@ -228,7 +228,9 @@ impl Setup<'_> {
                 });
         let plan = GoursatSolver::new(&system, &paths, stencil, report.refine, &options.limits)?;
         if report.tolerance.is_none() {
-            report.warnings = self.warnings(&system, &paths, &plan)?;
+            report
+                .warnings
+                .extend(self.warnings(&system, &paths, &plan)?);
         }
         Ok((
             Engine::Goursat {

@@ -22,18 +22,19 @@ pub static SMALL_GPU: LazyLock<Device> = LazyLock::new(|| {
 });
 
 pub fn open_wgpu(required_limits: wgpu::Limits) -> (wgpu::Device, wgpu::Queue) {
-    static ADAPTER: LazyLock<wgpu::Adapter> = LazyLock::new(|| {
+    static INSTANCE: LazyLock<wgpu::Instance> = LazyLock::new(|| {
         LazyLock::force(&GPU);
         let options = wgpu::InstanceDescriptor {
             backends: wgpu::Backends::PRIMARY,
             flags: wgpu::InstanceFlags::empty(),
             ..wgpu::InstanceDescriptor::new_without_display_handle()
         };
-        pollster::block_on(wgpu::Instance::new(options).request_adapter(&Default::default()))
-            .unwrap()
+        wgpu::Instance::new(options.with_env())
     });
-    let required_features = ADAPTER.features() & wgpu::Features::SHADER_F64;
-    pollster::block_on(ADAPTER.request_device(&wgpu::DeviceDescriptor {
+    // A handle of an adapter may give only one device.
+    let adapter = pollster::block_on(INSTANCE.request_adapter(&Default::default())).unwrap();
+    let required_features = adapter.features() & wgpu::Features::SHADER_F64;
+    pollster::block_on(adapter.request_device(&wgpu::DeviceDescriptor {
         required_limits,
         required_features,
         ..Default::default()

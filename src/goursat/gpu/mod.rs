@@ -9,11 +9,12 @@ mod shaders;
 
 use std::ops::Range;
 
-use wgpu::{Buffer, ComputePipeline};
+use wgpu::ComputePipeline;
 
 use super::Pair;
 use super::lifted::Lifted;
 use super::solver::GoursatSolver;
+use crate::device::buffer::Buffer;
 use crate::device::gpu::{Gpu, TRIPS};
 use crate::device::recorder::{Dispatch, Recorder};
 use crate::device::simd::Real;

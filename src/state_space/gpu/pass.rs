@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use wgpu::Buffer;
+use crate::device::buffer::Buffer;
 
 use super::crown::{CROWN_LEVELS, crowns_pay};
 use super::fitted::{FittedModel, ShaderChoice};

@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use wgpu::Buffer;
+use crate::device::buffer::Buffer;
 
 use super::dots::{DotsTarget, LevelDots, WordDots};
 use super::fitted::ShaderChoice;

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use wgpu::Buffer;
+use crate::device::buffer::Buffer;
 
 use super::fitted::FittedModel;
 use crate::device::simd::Real;
