@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use ndarray::{Array2, ArrayD, ArrayViewD};
+use ndarray::{Array2, ArrayD, ArrayViewD, arr0};
 
 use crate::error::{Result, ensure, error};
 use crate::numeric::add_scaled;
@@ -12,6 +12,8 @@ use crate::paths::{Path, Paths};
 use crate::precision::Precision;
 use crate::volterra::VolterraKernel;
 use crate::volterra::parameters::ParameterBars;
+
+const RBF_GAMMA: &str = "rbf_gamma";
 
 /// The gradients of the sum of a result times its cotangent.
 ///
@@ -59,6 +61,8 @@ pub(crate) struct GradientSums<'a> {
     points: Vec<Vec<f64>>,
     shapes: BTreeMap<String, Vec<usize>>,
     pub parameters: ParameterBars,
+    /// The static kernel's one parameter, if it is wanted.
+    pub rbf_gamma: Option<f64>,
 }
 
 pub(crate) fn check_cotangent(cotangent: ArrayViewD<'_, f64>, shape: &[usize]) -> Result<()> {
@@ -84,14 +88,15 @@ impl<'a> GradientSums<'a> {
         wanted: &[&str],
     ) -> Result<Self> {
         let mut all = kernel.parameter_shapes();
-        all.extend(rbf.then(|| ("rbf_gamma".to_owned(), Vec::new())));
+        all.extend(rbf.then(|| (RBF_GAMMA.to_owned(), Vec::new())));
         let shape = |name: &&str| {
             all.iter().find(|(known, _)| known == name).cloned().ok_or_else(|| {
                 let names: Vec<&str> = all.iter().map(|(name, _)| &name[..]).collect();
                 error!(Usage, "there is no parameter `{name}` to differentiate; the parameters here are {names:?}")
             })
         };
-        let shapes: BTreeMap<_, _> = wanted.iter().map(shape).collect::<Result<_>>()?;
+        let mut shapes: BTreeMap<_, _> = wanted.iter().map(shape).collect::<Result<_>>()?;
+        let rbf_gamma = shapes.remove(RBF_GAMMA).map(|_| 0.0);
         let zeros = shapes
             .iter()
             .map(|(name, shape)| (name.clone(), vec![0.0; shape.iter().product()]))
@@ -106,6 +111,7 @@ impl<'a> GradientSums<'a> {
             points,
             shapes,
             parameters: ParameterBars(zeros),
+            rbf_gamma,
         })
     }
 
@@ -165,6 +171,7 @@ impl<'a> GradientSums<'a> {
             all.iter()
                 .flatten()
                 .chain(self.parameters.0.values().flatten())
+                .chain(&self.rbf_gamma)
                 .all(|value| value.is_finite()),
             Overflow,
             "the gradients overflow {precision}; make the paths (--scale) or the cotangent smaller"
@@ -181,6 +188,10 @@ impl<'a> GradientSums<'a> {
             .into_iter()
             .zip(self.parameters.0.into_values())
             .map(shaped)
+            .chain(
+                self.rbf_gamma
+                    .map(|bar| (RBF_GAMMA.to_owned(), arr0(bar).into_dyn())),
+            )
             .collect();
         Ok(Gradients {
             y: all.split_off(x.len()),

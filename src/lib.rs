@@ -63,7 +63,8 @@ pub use signature_kernel::SignatureKernel;
 pub use static_kernel::StaticKernel;
 pub use stream::running::Stream;
 pub use tensor::features::Features;
-pub use volterra::{PronyTerm, VolterraKernel};
+pub use volterra::VolterraKernel;
+pub use volterra::families::prony::PronyTerm;
 /// The versions of these crates whose types appear in this crate's API.
 pub use {ndarray, wgpu};
 

@@ -4,7 +4,6 @@ use super::ConvolutionSolver;
 use crate::device::simd::Real;
 use crate::error::{Result, ensure};
 use crate::paths::{Path, Paths};
-use crate::volterra::Family;
 
 pub(super) struct Grid {
     /// The path's first time. All other times count from it.
@@ -29,10 +28,7 @@ pub(super) struct Target {
 
 impl Grid {
     pub fn new(plan: &ConvolutionSolver<'_>, path: Path<'_>) -> Self {
-        let breaks = match &plan.kernel.family {
-            Family::PiecewiseConstant { breaks, .. } => &breaks[..],
-            _ => &[],
-        };
+        let breaks = plan.kernel.breaks().unwrap_or_default();
         let steps = if plan.scheme.fft {
             vec![path.horizon() / path.segments() as f64; path.segments()]
         } else {

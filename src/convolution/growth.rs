@@ -3,7 +3,8 @@
 use std::ops::RangeInclusive;
 
 use crate::numeric::dot;
-use crate::volterra::{Family, VolterraKernel};
+use crate::volterra::VolterraKernel;
+use crate::volterra::family::KernelForm;
 
 /// Samples in each octave of distances, which follow a power of the distance.
 const PER_OCTAVE: usize = 8;
@@ -90,7 +91,7 @@ fn log_sizes(kernel: &VolterraKernel) -> Box<dyn Fn(f64) -> Vec<f64> + '_> {
             inputs.map(|own| dot(&readout, own).abs().ln()).collect()
         });
     }
-    if let Family::Custom(custom) = &kernel.family {
+    if let KernelForm::Function(custom) = kernel.form() {
         return Box::new(|u| vec![(custom.function)(u, 0.0).abs().ln()]);
     }
     Box::new(|_| Vec::new())

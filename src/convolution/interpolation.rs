@@ -3,7 +3,8 @@
 use nalgebra::{DMatrix, DVectorViewMut, Dyn, LU};
 
 use crate::numeric::quadrature::lobatto_points;
-use crate::volterra::{Family, VolterraKernel};
+use crate::volterra::VolterraKernel;
+use crate::volterra::family::KernelForm;
 
 /// Close or many exponents make the interpolation singular to rounding, and add nothing.
 const WORST_CONDITION: f64 = 1e8;
@@ -25,10 +26,10 @@ fn powers(exponents: &[f64]) -> DMatrix<f64> {
 
 impl Interpolation {
     pub fn new(kernel: &VolterraKernel, order: u32) -> Self {
-        let (betas, order) = match &kernel.family {
+        let (betas, order) = match kernel.form() {
             // The past is constant on a cell, so order 0 is exact.
-            Family::PiecewiseConstant { .. } => (Vec::new(), 0),
-            Family::Custom(custom) => (vec![custom.beta], order),
+            KernelForm::Pieces(_) => (Vec::new(), 0),
+            KernelForm::Function(custom) => (vec![custom.beta], order),
             _ => (kernel.power_law().map_or(Vec::new(), |law| law.beta), order),
         };
         let mut exponents = vec![0.0];

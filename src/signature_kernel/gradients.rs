@@ -355,10 +355,9 @@ impl<'a> Reverse<'a> {
                 continue;
             };
             // The vectors are the mapped points, less a centre that changes no value, times the root of gamma.
-            sums.parameters.add(
-                "rbf_gamma",
-                [dot(&bar, paths.vectors(path)) / (2.0 * gamma)],
-            );
+            if let Some(gamma_bar) = &mut sums.rbf_gamma {
+                *gamma_bar += dot(&bar, paths.vectors(path)) / (2.0 * gamma);
+            }
             bar.iter_mut().for_each(|bar| *bar *= gamma.sqrt());
             sums.add_points(path, &bar);
         }

@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use ndarray::{Array2, ArrayView1, ArrayView2, s};
 
+use super::layout::Layout;
 use crate::error::Result;
-use crate::limits::Limits;
-use crate::tensor::layout::Layout;
+use crate::limits::{Limits, zero_matrix};
 
 /// Signatures as rows: the leading 1, then each level's words in lexicographic order.
 ///
@@ -15,7 +15,8 @@ use crate::tensor::layout::Layout;
 /// ```
 /// use vsig::{Device, Paths, Signature, VolterraKernel, ndarray::array};
 /// let corner = Paths::from_array(array![[[0.0, 0.0], [2.0, 0.0], [2.0, 3.0]]].view())?;
-/// let features = Signature::new(&VolterraKernel::classical(), 2).compute(&Device::cpu(), &corner)?.into_values();
+/// let signature = Signature::new(&VolterraKernel::classical(), 2);
+/// let features = signature.compute(&Device::cpu(), &corner)?.into_values();
 /// assert_eq!(features.level(2).unwrap(), array![[2.0, 6.0, 0.0, 4.5]]);
 /// assert_eq!(features.word(&[0, 1]).unwrap()[0], 6.0);
 /// assert_eq!(features.word_names()[4], "(0,1)");
@@ -50,8 +51,12 @@ impl Features {
         rows_of_paths: impl Iterator<Item = usize>,
     ) -> Result<Self> {
         let mut starts = vec![0];
-        rows_of_paths.for_each(|rows| starts.push(starts[starts.len() - 1] + rows));
-        let mut values = crate::limits::zero_matrix(starts[starts.len() - 1], layout.width())?;
+        let mut total = 0;
+        for rows in rows_of_paths {
+            total += rows;
+            starts.push(total);
+        }
+        let mut values = zero_matrix(total, layout.width())?;
         values.column_mut(0).fill(1.0);
         Ok(Self {
             values,
@@ -65,9 +70,8 @@ impl Features {
         let width = self.values.ncols();
         let mut rest = self.values.as_slice_mut().unwrap_or_default();
         self.starts.windows(2).map(move |rows| {
-            &mut rest
-                .split_off_mut(..(rows[1] - rows[0]) * width)
-                .unwrap_or_default()[skipped * width..]
+            let own = rest.split_off_mut(..(rows[1] - rows[0]) * width);
+            &mut own.unwrap_or_default()[skipped * width..]
         })
     }
 
@@ -88,26 +92,14 @@ impl Features {
 
     /// The column of a word, whose letters count from 0, or `None` if there is no such word.
     pub fn word(&self, letters: &[usize]) -> Option<ArrayView1<'_, f64>> {
-        let alphabet = self.layout.letters;
-        let known =
-            letters.len() <= self.layout.depth && letters.iter().all(|&letter| letter < alphabet);
-        known.then(|| {
-            self.values.column(
-                self.layout.start(letters.len())
-                    + letters
-                        .iter()
-                        .fold(0, |index, letter| index * alphabet + letter),
-            )
-        })
+        Some(self.values.column(self.layout.position(letters)?))
     }
 
     /// The name of each column: `()`, `(0)`, `(1)`, `(0,0)` and so on.
     pub fn word_names(&self) -> Vec<String> {
         let name = |level: usize, index: usize| {
-            let letters: Vec<String> = (0..level)
-                .rev()
-                .map(|place| (index / self.layout.words(place) % self.layout.letters).to_string())
-                .collect();
+            let letters = self.layout.spelling(level, index);
+            let letters: Vec<String> = letters.map(|letter| letter.to_string()).collect();
             format!("({})", letters.join(","))
         };
         (0..=self.layout.depth)

@@ -8,7 +8,9 @@ use std::collections::HashMap;
 #[derive(Clone, Debug)]
 pub(crate) struct MultiIndices {
     pub components: usize,
+    /// `[degree][index][component]`.
     by_degree: Vec<Vec<Vec<u32>>>,
+    /// `[degree][index][component]`, with the last two axes flat.
     raised: Vec<Vec<usize>>,
 }
 
@@ -27,17 +29,19 @@ impl MultiIndices {
             raised: Vec::new(),
         };
         for degree in 1..degrees {
-            let (mut next, mut known, mut raised) = (Vec::new(), HashMap::new(), Vec::new());
-            for (counts, p) in all.by_degree[degree - 1]
-                .iter()
-                .flat_map(|counts| (0..components).map(move |p| (counts, p)))
-            {
-                let mut counts = counts.clone();
-                counts[p] += 1;
-                raised.push(*known.entry(counts.clone()).or_insert_with(|| {
-                    next.push(counts);
-                    next.len() - 1
-                }));
+            let mut next = Vec::new();
+            let mut index_of = HashMap::new();
+            let mut raised = Vec::new();
+            for lower in &all.by_degree[degree - 1] {
+                for p in 0..components {
+                    let mut counts = lower.clone();
+                    counts[p] += 1;
+                    let index = *index_of.entry(counts.clone()).or_insert(next.len());
+                    if index == next.len() {
+                        next.push(counts);
+                    }
+                    raised.push(index);
+                }
             }
             all.by_degree.push(next);
             all.raised.push(raised);
@@ -56,13 +60,15 @@ impl MultiIndices {
         &self.raised[degree]
     }
 
-    /// [`raised`](Self::raised) for all degrees but the last, with indices that count across degrees.
+    /// [`raised`](Self::raised) for all degrees but the last, with indices that count across
+    /// degrees.
     pub fn all_raised(&self) -> Vec<usize> {
-        let of_degree = |(degree, raised): (usize, &Vec<usize>)| {
+        let mut all = Vec::new();
+        for (degree, raised) in self.raised.iter().enumerate() {
             let before = self.before(degree + 1);
-            raised.clone().into_iter().map(move |index| before + index)
-        };
-        self.raised.iter().enumerate().flat_map(of_degree).collect()
+            all.extend(raised.iter().map(|index| before + index));
+        }
+        all
     }
 
     /// Every word of components as (multi-index of all but the last, last), shortest first.

@@ -26,7 +26,8 @@ impl SystemBar {
 }
 
 impl Realization {
-    /// The reverse of [`add_block_product`](Self::add_block_product). Each factor comes with its cotangent.
+    /// The reverse of [`add_block_product`](Self::add_block_product). Each factor comes with its
+    /// cotangent.
     pub fn pull_block_product(
         &self,
         out_bar: &[f64],
@@ -34,61 +35,26 @@ impl Realization {
         (blocks, blocks_bar): (&[f64], &mut [f64]),
         (values, values_bar): (&[f64], &mut [f64]),
     ) {
-        let (chunk, square) = (
-            values.len() / self.states() * self.block,
-            self.block * self.block,
-        );
-        for (index, out_bar) in out_bar.chunks_exact(chunk).enumerate() {
-            let (rows, own) = (
-                index * chunk..(index + 1) * chunk,
-                index * square..(index + 1) * square,
-            );
-            pull_left(
-                &mut blocks_bar[own.clone()],
-                factor,
-                out_bar,
-                &values[rows.clone()],
-                self.block,
-            );
-            pull_right(
-                &mut values_bar[rows],
-                factor,
-                out_bar,
-                &blocks[own],
-                self.block,
-            );
+        let size = self.block;
+        let of_block = values.len() / self.states() * size;
+        for (index, bar) in out_bar.chunks_exact(of_block).enumerate() {
+            let rows = index * of_block..(index + 1) * of_block;
+            let square = index * size * size..(index + 1) * size * size;
+            let block_bar = &mut blocks_bar[square.clone()];
+            pull_left(block_bar, factor, bar, &values[rows.clone()], size);
+            pull_right(&mut values_bar[rows], factor, bar, &blocks[square], size);
         }
     }
 
-    /// The reverse of [`transition`](Self::transition). For a block it is the corner of the
-    /// exponential of `[[lambda', bar], [0, lambda']]`, which holds for equal rates too.
+    /// The reverse of [`transition`](Self::transition).
     pub fn pull_transition(&self, time: f64, transition_bar: &[f64], out: &mut SystemBar) {
-        let (size, mut corner) = (self.block, Vec::new());
-        let parts = transition_bar
-            .chunks_exact(size * size)
-            .zip(out.lambda.chunks_exact_mut(size * size));
-        for (lambda, (bar, out)) in self.blocks().zip(parts) {
-            if let [rate] = lambda {
-                out[0] -= time * (-rate * time).exp() * bar[0];
-                continue;
-            }
-            let scale = 4.0 * time * row_norm(bar, size);
-            if scale == 0.0 {
-                continue;
-            }
-            let mut doubled = vec![0.0; 4 * size * size];
-            for (i, j) in (0..size * size).map(|at| (at / size, at % size)) {
-                doubled[i * 2 * size + j] = lambda[j * size + i];
-                doubled[(size + i) * 2 * size + size + j] = lambda[j * size + i];
-                doubled[i * 2 * size + size + j] = bar[i * size + j] / scale;
-            }
-            corner.clear();
-            block_transition(&doubled, 2 * size, time, &mut corner);
-            for (out, row) in out
-                .chunks_exact_mut(size)
-                .zip(corner.chunks_exact(2 * size))
-            {
-                add_scaled(out, scale, &row[size..]);
+        let square = self.block * self.block;
+        let bars = transition_bar.chunks_exact(square);
+        let sums = out.lambda.chunks_exact_mut(square);
+        for ((lambda, bar), sum) in self.blocks().zip(bars).zip(sums) {
+            match lambda {
+                [rate] => sum[0] -= time * (-rate * time).exp() * bar[0],
+                _ => pull_block_transition(lambda, self.block, time, bar, sum),
             }
         }
     }
@@ -96,14 +62,34 @@ impl Realization {
     /// The reverse of [`readout_after`](Self::readout_after).
     pub fn pull_readout(&self, lag: f64, row_bar: &[f64], out: &mut SystemBar) {
         let mut transition_bar = vec![0.0; self.lambda.len()];
-        for (r, (&weight, entries)) in self
-            .readout
-            .iter()
-            .zip(transition_bar.chunks_exact_mut(self.block))
-            .enumerate()
-        {
-            add_scaled(entries, weight, &row_bar[r - r % self.block..]);
+        for (state, entries) in transition_bar.chunks_exact_mut(self.block).enumerate() {
+            let first = state - state % self.block;
+            add_scaled(entries, self.readout[state], &row_bar[first..]);
         }
         self.pull_transition(lag, &transition_bar, out);
+    }
+}
+
+/// The cotangent of a block is the upper right corner of the exponential of
+/// `[[lambda', bar], [0, lambda']]`. Unlike a formula in eigenvalues, it holds for equal rates too.
+fn pull_block_transition(lambda: &[f64], size: usize, time: f64, bar: &[f64], out: &mut [f64]) {
+    // The corner is linear in `bar`. A small one adds no squarings.
+    let scale = 4.0 * time * row_norm(bar, size);
+    if scale == 0.0 {
+        return;
+    }
+    let width = 2 * size;
+    let mut doubled = vec![0.0; width * width];
+    for i in 0..size {
+        for j in 0..size {
+            doubled[i * width + j] = lambda[j * size + i];
+            doubled[(size + i) * width + size + j] = lambda[j * size + i];
+            doubled[i * width + size + j] = bar[i * size + j] / scale;
+        }
+    }
+    let mut change = Vec::with_capacity(doubled.len());
+    block_transition(&doubled, width, time, &mut change);
+    for (out, row) in out.chunks_exact_mut(size).zip(change.chunks_exact(width)) {
+        add_scaled(out, scale, &row[size..]);
     }
 }

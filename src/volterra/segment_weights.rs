@@ -1,13 +1,26 @@
-//! The exact weights of one linear segment, by Taylor's series with scaling and squaring.
+//! The exact weights of one linear segment for a state-space kernel: what the paper's section 4.2
+//! ("Computation of weight factors") gets from a contour integral.
 //!
-//! Unlike a contour integral, this holds for any spectrum, and it keeps each length of word
-//! accurate relative to its own size.
+//! Here they come from Taylor's series with scaling and squaring. That holds for any spectrum, and
+//! keeps each length of word accurate relative to its own size. For each word of components, the
+//! series costs `R^2` a term and a doubling `R^3` a letter.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
+use ndarray::linalg::general_mat_mul;
+use ndarray::{ArrayView2, ArrayViewMut2, s};
+
+use super::realization::Realization;
 use crate::numeric::{add_product, add_scaled, halvings};
 use crate::tensor::multi_index::MultiIndices;
-use crate::volterra::realization::Realization;
+
+/// The terms after the first that counts, which make a series of norm 1/2 exact to rounding.
+const TAYLOR_TERMS: usize = 16;
+/// A word whose first term comes later than this underflows.
+const LONGEST_DELAY: usize = 128;
+/// From this many states on, a packed matrix product is faster than plain loops.
+const PACKED_STATES: usize = 8;
 
 /// For each word of components, a matrix of shape (states, states + sources).
 ///
@@ -19,34 +32,54 @@ pub(crate) struct SegmentWeights {
     pub indices: MultiIndices,
     pub sources: usize,
     pub depth: usize,
-    /// For one spelling of each word: the words of its first 1, 2, ... components, each with the word of the rest.
-    pub(super) cuts: Vec<Vec<(usize, usize)>>,
+    /// For one spelling of each word: its cuts after 1, 2, ... components.
+    pub(super) cuts: Vec<Vec<WordCut>>,
+}
+
+/// A word of components in two parts, each by its index among the words.
+#[derive(Clone, Copy)]
+pub(super) struct WordCut {
+    pub head: usize,
+    pub tail: usize,
+}
+
+/// What Taylor's series gives for a short step.
+pub(super) struct ShortStep {
+    pub table: Vec<f64>,
+    /// `[signal][term][column]`. Signal 0 enters the step, and signal `word + 1` is that word's
+    /// readout. Each starts at its first term that is not 0.
+    pub signals: Vec<f64>,
 }
 
 impl SegmentWeights {
     /// The numbers in a table, as a float so that it cannot overflow.
     pub fn size(system: &Realization, depth: usize) -> f64 {
-        MultiIndices::total(system.components(), depth)
-            * (system.components() * system.states()) as f64
-            * (system.states() + 1) as f64
+        let components = system.components();
+        let states = system.states() as f64;
+        MultiIndices::total(components, depth) * components as f64 * states * (states + 1.0)
     }
 
     pub fn new(system: Realization, depth: usize, sources: usize) -> Self {
-        let q = system.components();
-        let indices = MultiIndices::new(q, depth);
-        let known: HashMap<(&[u32], usize), usize> = indices.words().zip(0..).collect();
-        let cut = |(counts, last): (&[u32], usize)| {
-            let (mut head, mut tail) = (vec![0; q], counts.to_vec());
-            let spelling = (0..q).flat_map(|p| std::iter::repeat_n(p, counts[p] as usize));
-            let after = |p: usize| {
-                tail[p] -= 1;
-                let words = (known[&(&head[..], p)], known[&(&tail[..], last)]);
-                head[p] += 1;
-                words
-            };
-            spelling.map(after).collect()
+        let indices = MultiIndices::new(system.components(), depth);
+        let index_of: HashMap<(&[u32], usize), usize> = indices.words().zip(0..).collect();
+        let cuts_of = |(counts, last): (&[u32], usize)| {
+            // Any spelling will do. This one has the components in increasing order.
+            let mut head = vec![0; counts.len()];
+            let mut tail = counts.to_vec();
+            let mut cuts = Vec::new();
+            for (p, &count) in counts.iter().enumerate() {
+                for _ in 0..count {
+                    tail[p] -= 1;
+                    cuts.push(WordCut {
+                        head: index_of[&(&head[..], p)],
+                        tail: index_of[&(&tail[..], last)],
+                    });
+                    head[p] += 1;
+                }
+            }
+            cuts
         };
-        let cuts = indices.words().map(cut).collect();
+        let cuts = indices.words().map(cuts_of).collect();
         Self {
             system,
             indices,
@@ -69,10 +102,11 @@ impl SegmentWeights {
         self.cuts.len() * self.matrix()
     }
 
+    /// The table of a segment that takes this long.
     pub fn at(&self, step: f64) -> Vec<f64> {
         let doublings = halvings(self.system.norm() * step);
         let mut step = step * 0.5f64.powi(doublings);
-        let mut table = self.series(step, |_| ()).0;
+        let mut table = self.series(step, |_| ()).table;
         for _ in 0..doublings {
             table = self.doubled(&table, step);
             step *= 2.0;
@@ -80,158 +114,162 @@ impl SegmentWeights {
         table
     }
 
-    pub(super) fn terms(&self) -> usize {
-        // Where the kernel vanishes at 0, each letter delays the first term that counts.
-        let delay = (self.depth * (self.system.block - 1).max(1)).min(128);
-        self.sources
-            + if self.system.is_constant() {
-                0
-            } else {
-                16 + delay
-            }
+    /// Where a word's matrix lies in a table.
+    pub(super) fn place(&self, word: usize) -> Range<usize> {
+        word * self.matrix()..(word + 1) * self.matrix()
     }
 
-    /// The table and the signals, for `|step lambda|` at most 1/2. Term `n` of a word's matrix carries `u^n`, and
-    /// `M_word' = -step lambda M_word + b_last readout' M_(word without last)`.
-    pub(super) fn series(
-        &self,
-        step: f64,
-        mut visit_term: impl FnMut(&[f64]),
-    ) -> (Vec<f64>, Vec<f64>) {
-        let (system, columns, size) = (&self.system, self.columns(), self.matrix());
-        let (states, q, terms) = (system.states(), system.components(), self.terms());
-        // The signals that the words of each length read, term by term, from the first that is not 0.
-        let mut signals = vec![0.0; (self.cuts.len() + 1) * terms * columns];
-        let mut row = system.readout.clone();
-        for (n, signal) in signals.chunks_exact_mut(columns).take(terms).enumerate() {
-            signal[..states].copy_from_slice(&row);
-            if n < self.sources {
-                signal[states + n] = 1.0;
-            }
-            row.fill(0.0);
-            for (r, lambda) in system.lambda.chunks_exact(system.block).enumerate() {
-                add_scaled(
-                    &mut row[r - r % system.block..],
-                    -step * signal[r] / (n + 1) as f64,
-                    lambda,
-                );
-            }
+    pub(super) fn letters(&self, word: usize) -> usize {
+        self.cuts[word].len() + 1
+    }
+
+    /// The signal that a word's last component reads.
+    pub(super) fn signal_read_by(&self, word: usize) -> usize {
+        self.cuts[word].last().map_or(0, |cut| cut.head + 1)
+    }
+
+    /// Where the inputs of a word's last component lie.
+    pub(super) fn inputs_of(&self, word: usize) -> Range<usize> {
+        let last = word % self.indices.components;
+        last * self.system.states()..(last + 1) * self.system.states()
+    }
+
+    /// The terms of the series.
+    pub(super) fn terms(&self) -> usize {
+        if self.system.is_constant() {
+            return self.sources;
         }
+        // Where the kernel vanishes at 0, each letter delays the first term that counts.
+        let delay = self.depth * (self.system.block - 1).max(1);
+        self.sources + TAYLOR_TERMS + delay.min(LONGEST_DELAY)
+    }
+
+    /// For `|step lambda|` at most 1/2. Term `n` of a word's matrix carries `u^n`, and
+    /// `M_word' = -step lambda M_word + b_last readout' M_(word without last)`.
+    pub(super) fn series(&self, step: f64, mut visit_term: impl FnMut(&[f64])) -> ShortStep {
+        let system = &self.system;
+        let columns = self.columns();
+        let terms = self.terms();
+        let start_of = |signal: usize, n: usize| (signal * terms + n) * columns;
+        let mut signals = vec![0.0; (self.cuts.len() + 1) * terms * columns];
+        self.entering_signal(step, &mut signals[..terms * columns]);
+
         let mut table = vec![0.0; self.len()];
-        let (mut term, mut next) = (vec![0.0; size], vec![0.0; size]);
-        for (word, (sum, cuts)) in table.chunks_exact_mut(size).zip(&self.cuts).enumerate() {
-            let parent = cuts.last().map_or(0, |&(head, _)| head + 1);
+        let mut term = vec![0.0; self.matrix()];
+        let mut next = term.clone();
+        for (word, sum) in table.chunks_exact_mut(self.matrix()).enumerate() {
+            let inputs = &system.inputs[self.inputs_of(word)];
+            let read = self.signal_read_by(word);
             term.fill(0.0);
             for n in 0..terms {
-                let power = (cuts.len() + 1 + n) as f64;
+                let power = (self.letters(word) + n) as f64;
                 next.fill(0.0);
                 system.add_block_product(&mut next, -step / power, &system.lambda, &term);
-                add_product(
-                    &mut next,
-                    1.0 / power,
-                    &system.inputs[word % q * states..][..states],
-                    &signals[(parent * terms + n) * columns..][..columns],
-                    1,
-                );
+                let signal = &signals[start_of(read, n)..][..columns];
+                add_product(&mut next, 1.0 / power, inputs, signal, 1);
                 std::mem::swap(&mut term, &mut next);
                 add_scaled(sum, 1.0, &term);
                 visit_term(&term);
-                add_product(
-                    &mut signals[((word + 1) * terms + n) * columns..][..columns],
-                    1.0,
-                    &system.readout,
-                    &term,
-                    states,
-                );
+                let own = &mut signals[start_of(word + 1, n)..][..columns];
+                add_product(own, 1.0, &system.readout, &term, system.states());
             }
         }
-        (table, signals)
+        ShortStep { table, signals }
     }
 
-    /// In the second half of a doubled step the signal `u^j` is `(1 + u)^j`: each `j`, `i` and coefficient of `u^i`.
+    /// `[term][column]`: the series of `readout' exp(-step lambda u)`, beside the powers of `u`.
+    fn entering_signal(&self, step: f64, out: &mut [f64]) {
+        let system = &self.system;
+        let states = system.states();
+        let mut row = system.readout.clone();
+        for (n, term) in out.chunks_exact_mut(self.columns()).enumerate() {
+            term[..states].copy_from_slice(&row);
+            if n < self.sources {
+                term[states + n] = 1.0;
+            }
+            row.fill(0.0);
+            for (state, lambda) in system.lambda.chunks_exact(system.block).enumerate() {
+                let first = state - state % system.block;
+                let factor = -step * term[state] / (n + 1) as f64;
+                add_scaled(&mut row[first..], factor, lambda);
+            }
+        }
+    }
+
+    /// In the second half of a doubled step the signal `u^j` is `(1 + u)^j`. This gives each `j`
+    /// and `i` with the coefficient of `u^i`.
     pub(super) fn binomials(&self) -> impl Iterator<Item = (usize, usize, f64)> + use<> {
         let binomial =
             |j: usize, i: usize| (0..i).map(|k| (j - k) as f64 / (k + 1) as f64).product();
         (0..self.sources).flat_map(move |j| (0..=j).map(move |i| (j, i, binomial(j, i))))
     }
 
-    /// Rescales the matrix of a word of this length from `[0, 2]` to `[0, 1]`.
-    pub(super) fn halve(&self, matrix: &mut [f64], letters: usize) {
-        let (states, halved) = (self.system.states(), 0.5f64.powi(letters as i32));
+    /// Rescales a word's matrix from `[0, 2]` to `[0, 1]`.
+    pub(super) fn halve(&self, matrix: &mut [f64], word: usize) {
+        let of_letters = 0.5f64.powi(self.letters(word) as i32);
         for row in matrix.chunks_exact_mut(self.columns()) {
-            row[..states].iter_mut().for_each(|entry| *entry *= halved);
-            (0..)
-                .zip(&mut row[states..])
-                .for_each(|(j, entry)| *entry *= halved * 0.5f64.powi(j));
+            let (of_states, of_sources) = row.split_at_mut(self.system.states());
+            of_states.iter_mut().for_each(|entry| *entry *= of_letters);
+            for (power, entry) in (0..).zip(of_sources) {
+                *entry *= of_letters * 0.5f64.powi(power);
+            }
         }
     }
 
     /// The table of twice the step: each word is cut in two at the middle in every way.
     pub fn doubled(&self, table: &[f64], step: f64) -> Vec<f64> {
-        let (system, columns, size) = (&self.system, self.columns(), self.matrix());
-        let (states, block) = (system.states(), system.block);
-        let decay = system.transition(step).whole(block);
-        let matrix = |word: usize| &table[word * size..][..size];
+        let system = &self.system;
+        let columns = self.columns();
+        let decay = system.transition(step).whole(system.block);
         let mut doubled = vec![0.0; table.len()];
-        for (word, (out, cuts)) in doubled.chunks_exact_mut(size).zip(&self.cuts).enumerate() {
-            system.add_block_product(out, 1.0, &decay, matrix(word));
-            for (out, own) in out
-                .chunks_exact_mut(columns)
-                .zip(matrix(word).chunks_exact(columns))
-            {
-                if block == 1 {
-                    out.iter_mut()
-                        .zip(own)
-                        .zip(&decay)
-                        .for_each(|((out, own), decay)| *out += own * decay);
-                } else {
-                    for (first, decay) in (0..states)
-                        .step_by(block)
-                        .zip(decay.chunks_exact(block * block))
-                    {
-                        add_product(
-                            &mut out[first..first + block],
-                            1.0,
-                            &own[first..first + block],
-                            decay,
-                            block,
-                        );
-                    }
-                }
-                self.binomials()
-                    .for_each(|(j, i, binomial)| out[states + j] += binomial * own[states + i]);
+        for (word, out) in doubled.chunks_exact_mut(self.matrix()).enumerate() {
+            let own = &table[self.place(word)];
+            // The whole word lies in the first half, and then decays.
+            system.add_block_product(out, 1.0, &decay, own);
+            for (out, own) in out.chunks_exact_mut(columns).zip(own.chunks_exact(columns)) {
+                self.add_second_half(out, own, &decay);
             }
-            for &(head, tail) in cuts {
-                add_through_states(out, matrix(tail), matrix(head), states);
+            for cut in &self.cuts[word] {
+                let head = &table[self.place(cut.head)];
+                add_through_states(out, &table[self.place(cut.tail)], head, system.states());
             }
-            self.halve(out, cuts.len() + 1);
+            self.halve(out, word);
         }
         doubled
+    }
+
+    /// For one row of a word that lies in the second half. Its states have decayed in the first.
+    fn add_second_half(&self, out: &mut [f64], row: &[f64], decay: &[f64]) {
+        let block = self.system.block;
+        if block == 1 {
+            for ((out, entry), decay) in out.iter_mut().zip(row).zip(decay) {
+                *out += entry * decay;
+            }
+        } else {
+            let parts = out.chunks_exact_mut(block).zip(row.chunks_exact(block));
+            for ((out, part), decay) in parts.zip(decay.chunks_exact(block * block)) {
+                add_product(out, 1.0, part, decay, block);
+            }
+        }
+        let states = self.system.states();
+        for (j, i, binomial) in self.binomials() {
+            out[states + j] += binomial * row[states + i];
+        }
     }
 }
 
 /// `out += later * earlier`, through the state columns of `later`.
 fn add_through_states(out: &mut [f64], later: &[f64], earlier: &[f64], states: usize) {
-    let shape = (states, out.len() / states);
-    if states >= 8
-        && let (Ok(mut out), Ok(later), Ok(earlier)) = (
-            ndarray::ArrayViewMut2::from_shape(shape, &mut *out),
-            ndarray::ArrayView2::from_shape(shape, later),
-            ndarray::ArrayView2::from_shape(shape, earlier),
-        )
+    let columns = out.len() / states;
+    if states >= PACKED_STATES
+        && let Ok(mut out) = ArrayViewMut2::from_shape((states, columns), &mut *out)
+        && let Ok(later) = ArrayView2::from_shape((states, columns), later)
+        && let Ok(earlier) = ArrayView2::from_shape((states, columns), earlier)
     {
-        return ndarray::linalg::general_mat_mul(
-            1.0,
-            &later.slice(ndarray::s![.., ..states]),
-            &earlier,
-            1.0,
-            &mut out,
-        );
+        return general_mat_mul(1.0, &later.slice(s![.., ..states]), &earlier, 1.0, &mut out);
     }
-    for (out, later) in out
-        .chunks_exact_mut(shape.1)
-        .zip(later.chunks_exact(shape.1))
-    {
+    let rows = later.chunks_exact(columns);
+    for (out, later) in out.chunks_exact_mut(columns).zip(rows) {
         add_product(out, 1.0, &later[..states], earlier, states);
     }
 }

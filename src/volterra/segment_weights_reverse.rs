@@ -1,28 +1,30 @@
 //! From the cotangent of a segment's weights to that of the realization.
 
 use super::cotangent::SystemBar;
-use super::segment_weights::SegmentWeights;
+use super::segment_weights::{SegmentWeights, WordCut};
 use crate::numeric::{add_scaled, halvings, pull_left, pull_right};
 
 impl SegmentWeights {
     /// The reverse of [`at`](Self::at).
     pub fn pull(&self, step: f64, table_bar: &[f64], out: &mut SystemBar) {
         let doublings = halvings(self.system.norm() * step);
-        let step_at = |doubling: i32| step * 0.5f64.powi(doublings - doubling);
+        let step_before = |doubling: i32| step * 0.5f64.powi(doublings - doubling);
+        // The table that each doubling started from.
         let mut tables: Vec<Vec<f64>> = Vec::new();
         for doubling in 0..doublings {
-            let before = tables
-                .last()
-                .map(|table| self.doubled(table, step_at(doubling - 1)));
-            tables.push(before.unwrap_or_else(|| self.series(step_at(0), |_| ()).0));
+            tables.push(match tables.last() {
+                Some(table) => self.doubled(table, step_before(doubling - 1)),
+                None => self.series(step_before(0), |_| ()).table,
+            });
         }
         let mut bar = table_bar.to_vec();
         for (doubling, table) in (0..doublings).zip(tables).rev() {
-            bar = self.pull_doubled(&table, step_at(doubling), bar, out);
+            bar = self.pull_doubled(&table, step_before(doubling), bar, out);
         }
-        self.pull_series(step_at(0), &bar, out);
+        self.pull_series(step_before(0), &bar, out);
     }
 
+    /// The reverse of [`doubled`](Self::doubled). It returns the cotangent of `table`.
     fn pull_doubled(
         &self,
         table: &[f64],
@@ -30,143 +32,132 @@ impl SegmentWeights {
         mut doubled_bar: Vec<f64>,
         out: &mut SystemBar,
     ) -> Vec<f64> {
-        let (system, columns, size) = (&self.system, self.columns(), self.matrix());
-        let (states, block) = (system.states(), system.block);
-        let decay = system.transition(step).whole(block);
-        let (mut table_bar, mut decay_bar) = (vec![0.0; table.len()], vec![0.0; decay.len()]);
-        for (word, (bar, cuts)) in doubled_bar
-            .chunks_exact_mut(size)
-            .zip(&self.cuts)
-            .enumerate()
-        {
-            self.halve(bar, cuts.len() + 1);
-            let (own, own_bar) = (
-                &table[word * size..][..size],
-                &mut table_bar[word * size..][..size],
-            );
+        let system = &self.system;
+        let columns = self.columns();
+        let decay = system.transition(step).whole(system.block);
+        let mut table_bar = vec![0.0; table.len()];
+        let mut decay_bar = vec![0.0; decay.len()];
+        for (word, bar) in doubled_bar.chunks_exact_mut(self.matrix()).enumerate() {
+            self.halve(bar, word);
+            let own = &table[self.place(word)];
+            let own_bar = &mut table_bar[self.place(word)];
             system.pull_block_product(bar, 1.0, (&decay, &mut decay_bar), (own, own_bar));
-            for ((bar, own), own_bar) in bar
-                .chunks_exact(columns)
-                .zip(own.chunks_exact(columns))
-                .zip(own_bar.chunks_exact_mut(columns))
-            {
-                for first in (0..states).step_by(block) {
-                    let (part, square) =
-                        (first..first + block, first * block..(first + block) * block);
-                    pull_left(
-                        &mut own_bar[part.clone()],
-                        1.0,
-                        &bar[part.clone()],
-                        &decay[square.clone()],
-                        block,
-                    );
-                    pull_right(
-                        &mut decay_bar[square],
-                        1.0,
-                        &bar[part.clone()],
-                        &own[part],
-                        block,
-                    );
-                }
-                self.binomials()
-                    .for_each(|(j, i, binomial)| own_bar[states + i] += binomial * bar[states + j]);
+            let rows = (own.chunks_exact(columns)).zip(own_bar.chunks_exact_mut(columns));
+            for (bar, row) in bar.chunks_exact(columns).zip(rows) {
+                self.pull_second_half(bar, row, (&decay, &mut decay_bar));
             }
-            for &(head, tail) in cuts {
-                for (row, bar) in bar.chunks_exact(columns).enumerate() {
-                    let later = tail * size + row * columns..tail * size + row * columns + states;
-                    pull_left(
-                        &mut table_bar[later.clone()],
-                        1.0,
-                        bar,
-                        &table[head * size..][..size],
-                        states,
-                    );
-                    pull_right(
-                        &mut table_bar[head * size..][..size],
-                        1.0,
-                        bar,
-                        &table[later],
-                        states,
-                    );
-                }
+            for &cut in &self.cuts[word] {
+                self.pull_cut(cut, bar, table, &mut table_bar);
             }
         }
         system.pull_transition(step, &decay_bar, out);
         table_bar
     }
 
+    fn pull_second_half(
+        &self,
+        out_bar: &[f64],
+        (row, row_bar): (&[f64], &mut [f64]),
+        (decay, decay_bar): (&[f64], &mut [f64]),
+    ) {
+        let states = self.system.states();
+        let block = self.system.block;
+        for first in (0..states).step_by(block) {
+            let part = first..first + block;
+            let square = first * block..(first + block) * block;
+            let bar = &out_bar[part.clone()];
+            let part_bar = &mut row_bar[part.clone()];
+            pull_left(part_bar, 1.0, bar, &decay[square.clone()], block);
+            pull_right(&mut decay_bar[square], 1.0, bar, &row[part], block);
+        }
+        for (j, i, binomial) in self.binomials() {
+            row_bar[states + i] += binomial * out_bar[states + j];
+        }
+    }
+
+    /// Row by row, because the head and the tail may be the same word.
+    fn pull_cut(&self, cut: WordCut, out_bar: &[f64], table: &[f64], table_bar: &mut [f64]) {
+        let states = self.system.states();
+        let head = &table[self.place(cut.head)];
+        let row_starts = self.place(cut.tail).step_by(self.columns());
+        for (start, bar) in row_starts.zip(out_bar.chunks_exact(self.columns())) {
+            pull_left(&mut table_bar[start..][..states], 1.0, bar, head, states);
+            let head_bar = &mut table_bar[self.place(cut.head)];
+            pull_right(head_bar, 1.0, bar, &table[start..][..states], states);
+        }
+    }
+
+    /// The reverse of [`series`](Self::series).
     fn pull_series(&self, step: f64, table_bar: &[f64], out: &mut SystemBar) {
-        let (system, columns, size, terms) =
-            (&self.system, self.columns(), self.matrix(), self.terms());
-        let (states, q, block) = (system.states(), system.components(), system.block);
+        let system = &self.system;
+        let size = self.matrix();
+        let terms = self.terms();
+        let place = |signal: usize, n: usize| {
+            let start = (signal * terms + n) * self.columns();
+            start..start + self.columns()
+        };
         let mut all_terms = Vec::with_capacity(terms * self.len());
-        let signals = self
-            .series(step, |term| all_terms.extend_from_slice(term))
-            .1;
-        let mut signals_bar = vec![0.0; signals.len()];
-        let signal =
-            |word: usize, n: usize| (word * terms + n) * columns..(word * terms + n + 1) * columns;
-        for (word, cuts) in self.cuts.iter().enumerate().rev() {
-            let (parent, input) = (
-                cuts.last().map_or(0, |&(head, _)| head + 1),
-                word % q * states..(word % q + 1) * states,
-            );
+        let series = self.series(step, |term| all_terms.extend_from_slice(term));
+        let mut signals_bar = vec![0.0; series.signals.len()];
+        for word in (0..self.cuts.len()).rev() {
+            let read = self.signal_read_by(word);
+            let inputs = &system.inputs[self.inputs_of(word)];
             let mut term_bar = vec![0.0; size];
             for n in (0..terms).rev() {
-                let share = 1.0 / (cuts.len() + 1 + n) as f64;
-                add_scaled(&mut term_bar, 1.0, &table_bar[word * size..][..size]);
+                // A term goes into the table, into the word's own signal, and into the next term.
+                add_scaled(&mut term_bar, 1.0, &table_bar[self.place(word)]);
+                let own_bar = &signals_bar[place(word + 1, n)];
                 pull_right(
                     &mut term_bar,
                     1.0,
-                    &signals_bar[signal(word + 1, n)],
+                    own_bar,
                     &system.readout,
-                    states,
+                    system.states(),
                 );
-                pull_left(
-                    &mut out.inputs[input.clone()],
-                    share,
-                    &term_bar,
-                    &signals[signal(parent, n)],
-                    1,
-                );
-                pull_right(
-                    &mut signals_bar[signal(parent, n)],
-                    share,
-                    &term_bar,
-                    &system.inputs[input.clone()],
-                    1,
-                );
+
+                let share = 1.0 / (self.letters(word) + n) as f64;
+                let signal = &series.signals[place(read, n)];
+                let inputs_bar = &mut out.inputs[self.inputs_of(word)];
+                pull_left(inputs_bar, share, &term_bar, signal, 1);
+                let signal_bar = &mut signals_bar[place(read, n)];
+                pull_right(signal_bar, share, &term_bar, inputs, 1);
                 if n > 0 {
-                    let (before, bar) = (
-                        &all_terms[(word * terms + n - 1) * size..][..size],
-                        std::mem::replace(&mut term_bar, vec![0.0; size]),
-                    );
+                    let before = &all_terms[(word * terms + n - 1) * size..][..size];
+                    let mut before_bar = vec![0.0; size];
                     system.pull_block_product(
-                        &bar,
+                        &term_bar,
                         -step * share,
                         (&system.lambda, &mut out.lambda),
-                        (before, &mut term_bar),
+                        (before, &mut before_bar),
                     );
+                    term_bar = before_bar;
                 }
             }
         }
-        // The first signal's terms are the readout times powers of `lambda`.
-        for n in (1..terms).rev() {
-            let (before_bar, bar) = signals_bar.split_at_mut(n * columns);
-            for first in (0..states).step_by(block) {
-                let (part, square) = (
-                    (n - 1) * columns + first..(n - 1) * columns + first + block,
-                    first * block..(first + block) * block,
-                );
-                let (factor, bar) = (-step / n as f64, &bar[first..first + block]);
-                pull_left(
-                    &mut before_bar[part.clone()],
-                    factor,
-                    bar,
-                    &system.lambda[square.clone()],
-                    block,
-                );
-                pull_right(&mut out.lambda[square], factor, bar, &signals[part], block);
+        self.pull_entering_signal(step, &series.signals, &mut signals_bar, out);
+    }
+
+    /// Each of its terms is the one before times `lambda`.
+    fn pull_entering_signal(
+        &self,
+        step: f64,
+        signal: &[f64],
+        signal_bar: &mut [f64],
+        out: &mut SystemBar,
+    ) {
+        let system = &self.system;
+        let block = system.block;
+        for n in (1..self.terms()).rev() {
+            let factor = -step / n as f64;
+            let (earlier_bar, term_bar) = signal_bar.split_at_mut(n * self.columns());
+            for (index, lambda) in system.blocks().enumerate() {
+                let first = index * block;
+                let bar = &term_bar[first..][..block];
+                let before = (n - 1) * self.columns() + first;
+                let before_bar = &mut earlier_bar[before..][..block];
+                pull_left(before_bar, factor, bar, lambda, block);
+                let lambda_bar = &mut out.lambda[first * block..][..block * block];
+                pull_right(lambda_bar, factor, bar, &signal[before..][..block], block);
             }
         }
     }

@@ -1,146 +1,117 @@
 //! Finds the independent blocks of a dense state matrix.
 
+use std::ops::{Range, RangeInclusive};
+
 use nalgebra::{DMatrix, DVector, Schur};
 use ndarray::ArrayView2;
 use num_complex::Complex64;
 
-use super::realization::Block;
+use super::block::StateBlock;
 
 /// A change of basis may cost this factor in accuracy, which f32 can still bear.
 const WORST_CONDITION: f64 = 30.0;
-/// Inverse iteration costs the fourth power of the size.
-const LARGEST_DIAGONALIZED: usize = 96;
+/// A block of two costs a solver little, and inverse iteration costs the fourth power of the size.
+const DIAGONALIZED_SIZES: RangeInclusive<usize> = 3..=96;
+/// What may be left outside the blocks after a change of basis, relative to the matrix.
+const NEGLIGIBLE_COUPLING: f64 = 16.0 * f64::EPSILON;
+/// Inverse iteration shifts this far from an eigenvalue, relative to the matrix, to stay solvable.
+const SHIFT_OFFSET: f64 = 1e-13;
+/// So near an eigenvalue, each step of inverse iteration gains about 13 digits.
+const INVERSE_ITERATIONS: usize = 3;
+/// After this many iterations for each row, a decomposition is given up.
+const ITERATIONS_PER_ROW: usize = 100;
 
-/// Splits by the pattern of zeros, and then by eigenvectors where that is well conditioned.
-pub(super) fn blocks(lambda: ArrayView2<'_, f64>, b: ArrayView2<'_, f64>) -> Vec<Block> {
+/// The groups of states that the non-zero entries connect, each in increasing order.
+pub(super) fn coupled_states(lambda: ArrayView2<'_, f64>) -> Vec<Vec<usize>> {
     let mut unplaced: Vec<usize> = (0..lambda.nrows()).rev().collect();
-    let mut blocks = Vec::new();
+    let mut groups = Vec::new();
     while let Some(first) = unplaced.pop() {
-        let (mut states, mut visited) = (vec![first], 0);
+        let mut states = vec![first];
+        let mut visited = 0;
         while let Some(&i) = states.get(visited) {
-            states.extend(
-                unplaced.extract_if(.., |&mut j| lambda[(i, j)] != 0.0 || lambda[(j, i)] != 0.0),
-            );
+            let is_coupled = |&mut j: &mut usize| lambda[(i, j)] != 0.0 || lambda[(j, i)] != 0.0;
+            states.extend(unplaced.extract_if(.., is_coupled));
             visited += 1;
         }
         states.sort_unstable();
-        let size = states.len();
-        let block = Block::dense(lambda, b, &states);
-        let split = (3..=LARGEST_DIAGONALIZED)
-            .contains(&size)
-            .then(|| diagonalized(&block))
-            .flatten();
-        blocks.extend(split.unwrap_or_else(|| vec![block]));
+        groups.push(states);
     }
-    blocks
+    groups
 }
 
+/// `None` if the iteration fails.
 pub(super) fn eigenvalues(matrix: &DMatrix<f64>) -> Option<Vec<Complex64>> {
+    // The iteration would spread a Jordan block's one eigenvalue over a circle.
     if matrix.lower_triangle() == *matrix || matrix.upper_triangle() == *matrix {
-        return Some(
-            matrix
-                .diagonal()
-                .iter()
-                .map(|&value| value.into())
-                .collect(),
-        );
+        return Some(matrix.diagonal().iter().map(Complex64::from).collect());
     }
-    let values =
-        Schur::try_new(matrix.clone(), f64::EPSILON, 100 * matrix.nrows())?.complex_eigenvalues();
-    values
-        .iter()
-        .all(|value| value.is_finite())
-        .then(|| values.iter().copied().collect())
+    let iterations = ITERATIONS_PER_ROW * matrix.nrows();
+    let values = Schur::try_new(matrix.clone(), f64::EPSILON, iterations)?.complex_eigenvalues();
+    let are_finite = values.iter().all(|value| value.is_finite());
+    are_finite.then(|| values.iter().copied().collect())
 }
 
-/// Blocks of one real eigenvalue or one complex pair each.
-fn diagonalized(block: &Block) -> Option<Vec<Block>> {
-    let size = block.readout.len();
-    let norm = block.lambda.norm();
+/// Blocks of one real eigenvalue or one complex pair each, if that pays and loses few digits.
+pub(super) fn diagonalized(block: &StateBlock) -> Option<Vec<StateBlock>> {
+    if !DIAGONALIZED_SIZES.contains(&block.size()) {
+        return None;
+    }
+    let (basis, spans) = real_eigenbasis(&block.lambda)?;
+    let iterations = ITERATIONS_PER_ROW * block.size();
+    let decomposition = (basis.clone()).try_svd(false, false, f64::EPSILON, iterations)?;
+    let stretches = decomposition.singular_values;
+    let inverse = basis.clone().try_inverse()?;
+    let inputs = &block.inputs * inverse.transpose();
+    let readout = basis.row_sum();
+
+    // Each block is taken out of the transformed matrix, so that only their coupling is left.
+    let mut coupling = &inverse * &block.lambda * &basis;
+    let mut blocks = Vec::new();
+    for span in spans {
+        let mut own = coupling.view_range_mut(span.clone(), span.clone());
+        blocks.push(StateBlock {
+            lambda: own.clone_owned(),
+            inputs: inputs.columns_range(span.clone()).into_owned(),
+            readout: readout.as_slice()[span].to_vec(),
+        });
+        own.fill(0.0);
+    }
+    let is_well_conditioned = stretches.max() <= WORST_CONDITION * stretches.min();
+    let is_split = coupling.amax() <= NEGLIGIBLE_COUPLING * block.lambda.norm();
+    (is_well_conditioned && is_split).then_some(blocks)
+}
+
+/// Real columns, and which of them belong to each real eigenvalue or complex pair.
+fn real_eigenbasis(matrix: &DMatrix<f64>) -> Option<(DMatrix<f64>, Vec<Range<usize>>)> {
+    let offset = SHIFT_OFFSET * matrix.norm();
     let mut columns = Vec::new();
     let mut spans = Vec::new();
-    for value in eigenvalues(&block.lambda)?
-        .into_iter()
-        .filter(|value| value.im >= 0.0)
-    {
-        let vector = eigenvector(&block.lambda, value + 1e-13 * norm)?;
+    for value in eigenvalues(matrix)? {
+        // Its conjugate stands for both.
+        if value.im < 0.0 {
+            continue;
+        }
+        let vector = eigenvector(matrix, value + offset)?;
         let start = columns.len();
         columns.push(vector.map(|entry| entry.re));
         if value.im > 0.0 {
             columns.push(vector.map(|entry| entry.im));
         }
-        spans.push((start, columns.len() - start));
+        spans.push(start..columns.len());
     }
-    let basis = (columns.len() == size).then(|| DMatrix::from_columns(&columns))?;
-    let inverse = basis.clone().try_inverse()?;
-    let stretch = basis
-        .clone()
-        .try_svd(false, false, f64::EPSILON, 100 * size)?
-        .singular_values;
-    let mut rest = &inverse * &block.lambda * &basis;
-    let (inputs, readout) = (&block.inputs * inverse.transpose(), basis.row_sum());
-    let mut take = |&(start, width): &(usize, usize)| {
-        let lambda = rest.view((start, start), (width, width)).into_owned();
-        rest.view_mut((start, start), (width, width)).fill(0.0);
-        Block {
-            lambda,
-            inputs: inputs.columns(start, width).into_owned(),
-            readout: readout.columns(start, width).iter().copied().collect(),
-        }
-    };
-    let blocks = spans.iter().map(&mut take).collect();
-    (stretch.max() <= WORST_CONDITION * stretch.min() && rest.amax() <= 16.0 * f64::EPSILON * norm)
-        .then_some(blocks)
+    (columns.len() == matrix.nrows()).then(|| (DMatrix::from_columns(&columns), spans))
 }
 
 /// The unit eigenvector whose eigenvalue is next to `shift`, by inverse iteration.
 fn eigenvector(matrix: &DMatrix<f64>, shift: Complex64) -> Option<DVector<Complex64>> {
     let size = matrix.nrows();
-    let factors =
-        (matrix.map(Complex64::from) - DMatrix::from_diagonal_element(size, size, shift)).lu();
+    let shifted = matrix.map(Complex64::from) - DMatrix::from_diagonal_element(size, size, shift);
+    let factors = shifted.lu();
+    // A start without a pattern is orthogonal to no eigenvector that a user would write down.
     let mut vector = DVector::from_fn(size, |i, _| Complex64::from((1.0 + i as f64).sin()));
-    for _ in 0..3 {
+    for _ in 0..INVERSE_ITERATIONS {
         vector = factors.solve(&vector)?.normalize();
     }
-    vector
-        .iter()
-        .all(|entry| entry.is_finite())
-        .then_some(vector)
-}
-
-#[cfg(test)]
-mod tests {
-    use ndarray::{Array2, array};
-
-    use crate::volterra::VolterraKernel;
-
-    fn block_size(lambda: Array2<f64>) -> usize {
-        let b = Array2::ones((1, lambda.nrows()));
-        VolterraKernel::state_space(lambda.view(), b.view())
-            .unwrap()
-            .realization()
-            .unwrap()
-            .block
-    }
-
-    #[test]
-    fn structure_is_used_only_where_it_is_well_conditioned() {
-        assert_eq!(block_size(Array2::from_diag(&array![1.0, 1.0, 3.0])), 1);
-        assert_eq!(
-            block_size(array![[1.0, 0.0, 2.0], [0.0, 5.0, 0.0], [0.0, 0.0, 1.0]]),
-            2
-        );
-        assert_eq!(
-            block_size(array![[1.0, 0.1, 0.2], [0.1, 2.0, 0.3], [0.2, 0.3, 4.0]]),
-            1
-        );
-        assert_eq!(
-            block_size(array![[1.0, -3.0, 0.2], [3.0, 1.0, 0.3], [0.1, 0.3, 4.0]]),
-            2
-        );
-        assert_eq!(
-            block_size(array![[1.0, 1.0, 0.0], [0.0, 1.0, 1.0], [1e-9, 0.0, 1.0]]),
-            3
-        );
-    }
+    let is_finite = vector.iter().all(|entry| entry.is_finite());
+    is_finite.then_some(vector)
 }

@@ -46,7 +46,7 @@ impl Family {
                 };
                 plan.kernel.pull_system(&weights.system, &bar, out);
             }
-            Self::PiecewiseConstant => out.add("values", bar.from(0)),
+            Self::PiecewiseConstant => crate::volterra::family::PieceTable::pull(bar.from(0), out),
             Self::StateSpace(_) | Self::Custom(_) => {}
         }
     }

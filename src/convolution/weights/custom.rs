@@ -10,14 +10,14 @@ use crate::convolution::ConvolutionSolver;
 use crate::error::{Result, ensure};
 use crate::numeric::add_scaled;
 use crate::numeric::quadrature::Rule;
-use crate::volterra;
+use crate::volterra::family::UserFunction;
 
 const POINTS: usize = 18;
 
 type Smooth = [f64; POINTS];
 
 pub(in crate::convolution) struct Custom {
-    kernel: volterra::Custom,
+    kernel: UserFunction,
     points: Smooth,
     barycentric: Smooth,
     plain: Rule,
@@ -33,7 +33,7 @@ struct Signal {
 }
 
 impl Custom {
-    pub fn new(plan: &ConvolutionSolver<'_>, kernel: volterra::Custom) -> Self {
+    pub fn new(plan: &ConvolutionSolver<'_>, kernel: &UserFunction) -> Self {
         let angle = |k: usize| PI * (k as f64 + 0.5) / POINTS as f64;
         let signal = |power: f64| Signal {
             power,
@@ -53,7 +53,7 @@ impl Custom {
             }),
             plain: Rule::legendre(POINTS),
             signals: powers.map(signal).collect(),
-            kernel,
+            kernel: kernel.clone(),
         }
     }
 
@@ -73,7 +73,7 @@ impl Custom {
 
     /// The kernel from time `s` over `span`, corrected for the rounding of `s + span`.
     fn kernel(&self, s: f64, span: f64) -> f64 {
-        if self.kernel.convolution {
+        if self.kernel.is_convolution {
             return (self.kernel.function)(span, 0.0);
         }
         let t = (s + span).max(s.next_up());

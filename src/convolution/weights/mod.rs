@@ -43,8 +43,8 @@ impl Family {
                 plan.layout.depth,
                 plan.nodes(),
             ))
-        } else if let volterra::Family::Custom(custom) = &plan.kernel.family {
-            Self::Custom(custom::Custom::new(plan, custom.clone()))
+        } else if let volterra::family::KernelForm::Function(custom) = plan.kernel.form() {
+            Self::Custom(custom::Custom::new(plan, custom))
         } else {
             Self::PiecewiseConstant
         }

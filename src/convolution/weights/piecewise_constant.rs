@@ -5,7 +5,7 @@ use ndarray::Array3;
 use super::{Cell, WeightsBar};
 use crate::convolution::ConvolutionSolver;
 use crate::convolution::grid::{Target, break_slack};
-use crate::volterra::Family;
+use crate::volterra::family::{KernelForm, PieceTable};
 
 /// The piece of the kernel that a cell lies in.
 pub(super) struct Piece<'a> {
@@ -21,7 +21,7 @@ fn piece_at(breaks: &[f64], time: f64) -> usize {
 
 impl<'a> Piece<'a> {
     pub fn new(plan: &'a ConvolutionSolver<'a>, middle: f64) -> Self {
-        let Family::PiecewiseConstant { breaks, values } = &plan.kernel.family else {
+        let KernelForm::Pieces(PieceTable { breaks, values }) = plan.kernel.form() else {
             unreachable!("every other family has weights of its own")
         };
         Self {

@@ -18,7 +18,7 @@ use crate::volterra;
 const TERMS: usize = 28;
 
 pub(in crate::convolution) struct PowerLaw {
-    law: volterra::PowerLaw,
+    law: volterra::power_law::PowerLaw,
     words: Vec<Word>,
     /// Without a rate, the series is the same for every cell.
     unmixed: Arc<Vec<f64>>,
@@ -63,7 +63,7 @@ fn mixture(mean: f64) -> Mixture {
 }
 
 impl PowerLaw {
-    pub fn new(plan: &ConvolutionSolver<'_>, law: volterra::PowerLaw) -> Self {
+    pub fn new(plan: &ConvolutionSolver<'_>, law: volterra::power_law::PowerLaw) -> Self {
         let word = |(counts, last): (&[u32], usize)| Word {
             letters: counts.iter().sum::<u32>() as i32 + 1,
             sum: counts
