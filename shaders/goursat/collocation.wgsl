@@ -1,19 +1,24 @@
-// The collocation cell. The row state is F[p][r][a] and the column state is Y[r][b].
+// The collocation cell, whose equations are in `src/goursat/cpu/collocation.rs`. The row state is
+// F[p][r][a] and the column state is Y[r][b]. `u` is the cell's row in its strip.
 
+// In a table.
 const AT_NODES = READOUT + STATES;
 const WITHIN = AT_NODES + STATES * NODES;
 const AT_END = WITHIN + COMPONENTS * SQUARE;
 
+// On the tape, after G.
 const TAPED_ETA = COMPONENTS * COMPONENTS;
 const TAPED_F = TAPED_ETA + SQUARE;
 const TAPED_Y = TAPED_F + ROW_STATE;
 
 alias Square = array<Real, SQUARE>;
 
+// For each component: the two factors of its term in the cell's system, and H at the nodes.
 var<private> within: array<Square, COMPONENTS>;
 var<private> coupling: array<Square, COMPONENTS>;
 var<private> h: array<Square, COMPONENTS>;
 
+// start + left * right
 fn plus_product(start: Square, left: Square, right: Square) -> Square {
     var sum = start;
     for (var a = 0u; a < NODES; a++) {
@@ -34,6 +39,7 @@ fn within_of(u: u32, p: u32) -> Square {
     return own;
 }
 
+// [k][b]: how the solution feeds H[p] within the cell.
 fn coupling_of(u: u32, p: u32) -> Square {
     var mixed = Square();
     for (var r = 0u; r < COMPONENTS; r++) {
@@ -66,7 +72,8 @@ fn record_cell(u: u32, eta: Square) {
     }
 }
 
-fn advance_cell(u: u32) {
+// The part of the solution that comes from above.
+fn start_of_eta(u: u32) -> Square {
     var known = Square();
     for (var k = 0u; k < SQUARE; k++) {
         known[k] = 1.0;
@@ -83,6 +90,11 @@ fn advance_cell(u: u32) {
             }
         }
     }
+    return known;
+}
+
+fn advance_cell(u: u32) {
+    var known = start_of_eta(u);
     for (var p = 0u; p < COMPONENTS; p++) {
         h[p] = start_of_h(u, p);
         within[p] = within_of(u, p);
@@ -104,6 +116,7 @@ fn advance_cell(u: u32) {
     }
 }
 
+// The part of H[p] that comes from the left.
 fn start_of_h(u: u32, p: u32) -> Square {
     var start = Square();
     for (var r = 0u; r < STATES; r++) {
@@ -148,7 +161,8 @@ fn advance_column_state(u: u32, first: u32) {
 fn add_to_column_state(first: u32, changes: array<array<Real, NODES>, BLOCK>) {
     for (var i = 0u; i < BLOCK; i++) {
         for (var b = 0u; b < NODES; b++) {
-            set_column_state((first + i) * NODES + b, column_state((first + i) * NODES + b) + opaque(changes[i][b]));
+            let k = (first + i) * NODES + b;
+            set_column_state(k, column_state(k) + opaque(changes[i][b]));
         }
     }
 }
@@ -181,7 +195,8 @@ fn advance_row_state(u: u32, p: u32, first: u32, eta: Square) {
 fn add_to_row_state(u: u32, own: u32, changes: array<array<Real, NODES>, BLOCK>) {
     for (var i = 0u; i < BLOCK; i++) {
         for (var a = 0u; a < NODES; a++) {
-            set_row_state(u, own + i * NODES + a, row_state(u, own + i * NODES + a) + opaque(changes[i][a]));
+            let k = own + i * NODES + a;
+            set_row_state(u, k, row_state(u, k) + opaque(changes[i][a]));
         }
     }
 }
@@ -202,7 +217,8 @@ fn read_row() {
             signal += x_entry(0u, READOUT + r) * row_state(0u, first + r * NODES);
         }
         for (var r = 0u; r < STATES; r++) {
-            set_column_state(STATES + r, column_state(STATES + r) + x_entry(0u, AT_END + first + r * NODES) * signal);
+            let at_end = x_entry(0u, AT_END + first + r * NODES);
+            set_column_state(STATES + r, column_state(STATES + r) + at_end * signal);
         }
     }
     for (var r = 0u; r < STATES; r++) {

@@ -11,16 +11,20 @@ struct Job {
     rows: u32,
     columns: u32,
     refine: u32,
+    // The distinct paths on each side, and where their numbers start in `input`.
     x_paths: u32,
     y_paths: u32,
     x_start: u32,
     y_start: u32,
-    tile_rows: u32,
-    tile_columns: u32,
+    patch_rows: u32,
+    patch_columns: u32,
+    // The distance between two numbers of one state.
     row_stride: u32,
     column_stride: u32,
-    diagonal: u32,
-    first_tile: u32,
+    // The anti-diagonal of patches, and the row of its first patch.
+    wave: u32,
+    first_row: u32,
+    // The most terms of a cell's series.
     passes: u32,
     // For gradients: the tape after the column states, and the cotangents after the row states.
     tape: u32,
@@ -37,6 +41,7 @@ const WIDTH = COMPONENTS * LETTERS;
 const DECAY = 0u;
 const READOUT = STATES * BLOCK;
 
+// Where the invocation stands: its paths, its states, its tables and its place on the tape.
 var<private> x_slot: u32;
 var<private> y_slot: u32;
 var<private> row_at: u32;
@@ -53,6 +58,7 @@ var<private> held_column: array<Real, select(1u, COLUMN_STATE, HOLD_STATE)>;
 var<private> held_x: array<Real, select(1u, TABLE, HOLD_TABLES)>;
 var<private> held_y: array<Real, select(1u, TABLE, HOLD_TABLES)>;
 
+// Number `k` of a vector of x, or with `k == WIDTH` the place of its table.
 fn x_number(point: u32, k: u32) -> Real {
     return input[job.x_start + (point * (WIDTH + 1u) + k) * job.x_paths + x_slot];
 }
@@ -66,10 +72,15 @@ fn coarse(u: u32) -> u32 {
     return u * COARSE_ROWS / ROWS;
 }
 
-fn g(u: u32, p: u32, r: u32) -> Real {
-    return products[(coarse(u) * COMPONENTS + p) * COMPONENTS + r];
+fn product_place(u: u32, p: u32, r: u32) -> u32 {
+    return (coarse(u) * COMPONENTS + p) * COMPONENTS + r;
 }
 
+fn g(u: u32, p: u32, r: u32) -> Real {
+    return products[product_place(u, p, r)];
+}
+
+// Number `k` of the table of row `u` of the strip.
 fn x_entry(u: u32, k: u32) -> Real {
     if HOLD_TABLES {
         return held_x[k];
@@ -128,39 +139,44 @@ fn tape_place(u: u32, k: u32) -> u32 {
 }
 
 // The part of a pair's grid that an invocation sweeps, and where it starts after the padding.
-struct Tile {
+struct Patch {
     pair: u32,
+    // Counted in patches.
     row: u32,
     column: u32,
+    // Counted in cells.
     first_row: u32,
     bottom: u32,
     first_column: u32,
     right: u32,
 }
 
-fn enter_tile(id: u32) -> Tile {
+fn enter_patch(id: u32) -> Patch {
     let pair = id % job.pairs;
-    let row = job.first_tile + id / job.pairs;
-    let column = job.diagonal - row;
+    let row = job.first_row + id / job.pairs;
+    let column = job.wave - row;
     x_slot = u32(input[pair]);
     y_slot = u32(input[job.pairs + pair]);
     for (var k = 0u; k < HELD_TABLE; k++) {
         held_x[k] = input[u32(x_number(1u, WIDTH)) + k];
         held_y[k] = input[u32(y_number(1u, WIDTH)) + k];
     }
-    return Tile(
+    let first_strip = u32(input[2u * job.pairs + pair]) / ROWS * ROWS;
+    let first_column = u32(input[3u * job.pairs + pair]);
+    return Patch(
         pair,
         row,
         column,
-        max(row * job.tile_rows, u32(input[2u * job.pairs + pair]) / ROWS * ROWS),
-        min((row + 1u) * job.tile_rows, job.rows),
-        max(column * job.tile_columns, u32(input[3u * job.pairs + pair])),
-        min((column + 1u) * job.tile_columns, job.columns),
+        max(row * job.patch_rows, first_strip),
+        min((row + 1u) * job.patch_rows, job.rows),
+        max(column * job.patch_columns, first_column),
+        min((column + 1u) * job.patch_columns, job.columns),
     );
 }
 
-fn enter_strip(tile: Tile, row: u32) {
-    row_at = (row - tile.row * job.tile_rows) * ROW_STATE * job.row_stride + tile.row * job.pairs + tile.pair;
+fn enter_strip(own: Patch, row: u32) {
+    let inside = row - own.row * job.patch_rows;
+    row_at = inside * ROW_STATE * job.row_stride + own.row * job.pairs + own.pair;
     for (var k = 0u; k < HELD_ROWS; k++) {
         held_rows[k] = row_states[row_place(0u, k)];
     }
@@ -186,15 +202,16 @@ fn take_column_table(y_point: u32) {
     y_table = place;
 }
 
-fn enter_column(tile: Tile, row: u32, column: u32) {
-    let own = column - tile.column * job.tile_columns;
-    column_at = own * COLUMN_STATE * job.column_stride + tile.column * job.pairs + tile.pair;
+fn enter_column(own: Patch, row: u32, column: u32) {
+    let inside = column - own.column * job.patch_columns;
+    column_at = inside * COLUMN_STATE * job.column_stride + own.column * job.pairs + own.pair;
     for (var k = 0u; k < HELD_COLUMN; k++) {
         held_column[k] = column_states[column_place(k)];
     }
-    let number = tile.row * ((job.columns + job.tile_columns - 1u) / job.tile_columns) + tile.column;
-    let cell = own * job.tile_rows + row - tile.row * job.tile_rows;
-    tape_at = job.tape + cell * TAPED * job.tape_stride + number * job.pairs + tile.pair;
+    let across = (job.columns + job.patch_columns - 1u) / job.patch_columns;
+    let number = own.row * across + own.column;
+    let cell = inside * job.patch_rows + row - own.row * job.patch_rows;
+    tape_at = job.tape + cell * TAPED * job.tape_stride + number * job.pairs + own.pair;
 }
 
 fn leave_column() {

@@ -1,11 +1,12 @@
-// The recursion down the last column, from row `first_tile` to row `rows`. An invocation takes
+// The recursion down the last column, from row `first_row` to row `rows`. An invocation takes
 // one pair. Its state is bound where the sweep has the column states.
 
 fn run(pair: u32) {
     x_slot = u32(input[pair]);
     column_at = pair;
-    for (var row = job.first_tile; row < job.rows; row++) {
-        row_at = row % job.tile_rows * ROW_STATE * job.row_stride + row / job.tile_rows * job.pairs + pair;
+    for (var row = job.first_row; row < job.rows; row++) {
+        let inside = row % job.patch_rows;
+        row_at = inside * ROW_STATE * job.row_stride + row / job.patch_rows * job.pairs + pair;
         x_tables[0] = u32(x_number((row >> job.refine) + 1u, WIDTH));
         read_row();
     }

@@ -1,4 +1,5 @@
-// The paper's predictor-corrector cell, on the differences of K along the cell's edges.
+// The predictor-corrector cell (section 5.2, Algorithm 11), on the differences of K along the
+// cell's edges.
 
 // In the table.
 const LAMBDA = READOUT + STATES;
@@ -37,7 +38,8 @@ fn add(matrix: u32, at: u32, value: Real) {
 fn total(matrix: u32) -> Real {
     var sum = Real();
     for (var at = 0u; at < SQUARE; at++) {
-        sum += x_entry(0u, READOUT + at / STATES) * x_entry(0u, READOUT + at % STATES) * entry(matrix, at);
+        let weight = x_entry(0u, READOUT + at / STATES) * x_entry(0u, READOUT + at % STATES);
+        sum += weight * entry(matrix, at);
     }
     return sum;
 }
@@ -47,7 +49,8 @@ fn left(blocks: u32, matrix: u32, at: u32) -> Real {
     let i = at / STATES;
     var sum = Real();
     for (var k = 0u; k < BLOCK; k++) {
-        sum += x_entry(0u, blocks + i * BLOCK + k) * entry(matrix, (i - i % BLOCK + k) * STATES + at % STATES);
+        let row = i - i % BLOCK + k;
+        sum += x_entry(0u, blocks + i * BLOCK + k) * entry(matrix, row * STATES + at % STATES);
     }
     return sum;
 }
@@ -67,7 +70,8 @@ fn source(u: u32, v: u32, at: u32) -> Real {
     var sum = Real();
     for (var p = 0u; p < COMPONENTS; p++) {
         for (var r = 0u; r < COMPONENTS; r++) {
-            sum += g(0u, p, r) * x_entry(0u, u + p * STATES + at / STATES) * y_entry(v + r * STATES + at % STATES);
+            let of_row = x_entry(0u, u + p * STATES + at / STATES);
+            sum += g(0u, p, r) * of_row * y_entry(v + r * STATES + at % STATES);
         }
     }
     return sum;
@@ -77,7 +81,12 @@ fn advance_cell(only_row: u32) {
     let eta = 1.0 + total(CORNER);
     let rise_down = total(DOWN);
     let rise_along = total(ALONG);
+    predict(eta, rise_down, rise_along);
+    correct(rise_down, rise_along);
+}
 
+// Leaves in MIXED the mixed difference of K that the known corners give.
+fn predict(eta: Real, rise_down: Real, rise_along: Real) {
     for (var at = 0u; at < SQUARE; at++) {
         put(MIXED, at, entry(CORNER, at) + 0.5 * (entry(DOWN, at) + entry(ALONG, at)));
     }
@@ -85,7 +94,8 @@ fn advance_cell(only_row: u32) {
         put(SCRATCH, at, left(LAMBDA, MIXED, at));
     }
     for (var at = 0u; at < SQUARE; at++) {
-        put(MIXED, at, right(LAMBDA, SCRATCH, at) - source(B, B, at) * (eta + 0.5 * (rise_down + rise_along)));
+        let centre = eta + 0.5 * (rise_down + rise_along);
+        put(MIXED, at, right(LAMBDA, SCRATCH, at) - source(B, B, at) * centre);
     }
     for (var at = 0u; at < SQUARE; at++) {
         put(SCRATCH, at, left(DECAY, PSI, at) + source(PHI1, B, at) * (eta + 0.5 * rise_along));
@@ -95,7 +105,10 @@ fn advance_cell(only_row: u32) {
         put(SCRATCH, at, right(DECAY, PHI, at) + source(B, PHI1, at) * (eta + 0.5 * rise_down));
     }
     add_scratch(PHI);
+}
 
+// Adds what the predicted corner changes, and moves on to the next cell's edges.
+fn correct(rise_down: Real, rise_along: Real) {
     let predicted = total(MIXED);
     for (var at = 0u; at < SQUARE; at++) {
         put(SCRATCH, at, left(LAMBDA, MIXED, at));
@@ -103,7 +116,8 @@ fn advance_cell(only_row: u32) {
     for (var at = 0u; at < SQUARE; at++) {
         let more_psi = source(PHI2, B, at) * (rise_down + 0.5 * predicted);
         let more_phi = source(B, PHI2, at) * (rise_along + 0.5 * predicted);
-        let change = entry(MIXED, at) + 0.25 * (right(LAMBDA, SCRATCH, at) - source(B, B, at) * predicted) + more_psi + more_phi;
+        let at_corner = right(LAMBDA, SCRATCH, at) - source(B, B, at) * predicted;
+        let change = entry(MIXED, at) + 0.25 * at_corner + more_psi + more_phi;
         add(PSI, at, more_psi);
         add(PHI, at, more_phi);
         add(CORNER, at, entry(ALONG, at));

@@ -20,7 +20,8 @@ fn strip_number(point: u32, k: u32) -> Real {
     return x_number(first_point + point, k);
 }
 
-// For each of the strip's vectors, its inner product with that of y, or minus their squared distance.
+// For each of the strip's vectors, its inner product with that of y, or minus their squared
+// distance.
 fn sums_over_letters(y_point: u32, p: u32, r: u32) -> array<Real, POINTS> {
     var sums = array<Real, POINTS>();
     for (var letter = 0u; letter < LETTERS; letter++) {
@@ -47,6 +48,7 @@ fn fill_products(y_point: u32) {
                 let at = (u * COMPONENTS + p) * COMPONENTS + r;
                 products[at] = sums[u];
                 if RBF {
+                    // Fast math may not merge the two differences, which would cancel more.
                     let down = opaque(sums[u + u32(RBF)] - sums[u]);
                     products[at] = (down - differences[at]) / (split * split);
                     differences[at] = down;

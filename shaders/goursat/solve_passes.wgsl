@@ -1,5 +1,7 @@
 // A cell's linear system, eta = known + sum over p of W[p] eta coupling[p], by its Neumann series.
 
+const NAN_BITS = 0x7fc00000u;
+
 fn size(square: Square) -> Real {
     var sum = Real();
     for (var k = 0u; k < SQUARE; k++) {
@@ -24,7 +26,7 @@ fn solve(known: Square) -> Square {
         }
         open = size(term) > negligible;
     }
-    // The host turns this NaN into an error.
-    eta[0] = select(eta[0], Real(bitcast<f32>(0x7fc00000u | zero)), open);
+    // The host turns this NaN into an error. A constant NaN would not compile.
+    eta[0] = select(eta[0], Real(bitcast<f32>(NAN_BITS | zero)), open);
     return eta;
 }

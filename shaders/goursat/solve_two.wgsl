@@ -8,10 +8,13 @@ fn solve(known: Square) -> Square {
     let det_m = m[0] * m[3] - m[1] * m[2];
     let alpha = 1.0 - det_w * det_m;
     let beta = det_w * (m[0] + m[3]) - (w[0] + w[3]);
+    // Its inverse is (gamma I - beta M) over its determinant.
     let gamma = alpha + beta * (m[0] + m[3]);
     let scale = 1.0 / (alpha * gamma + beta * beta * det_m);
     let slope = -beta * scale;
-    let inverse = Square(gamma * scale + slope * m[0], slope * m[1], slope * m[2], gamma * scale + slope * m[3]);
-    let right = plus_product(known, Square(-w[3], w[1], w[2], -w[0]), plus_product(Square(), known, m));
+    let base = gamma * scale;
+    let inverse = Square(base + slope * m[0], slope * m[1], slope * m[2], base + slope * m[3]);
+    let minus_adjugate = Square(-w[3], w[1], w[2], -w[0]);
+    let right = plus_product(known, minus_adjugate, plus_product(Square(), known, m));
     return plus_product(Square(), right, inverse);
 }

@@ -1,17 +1,48 @@
 //! Paths as the cells see them: mapped, lifted, and with their steps numbered.
+//!
+//! The static lift is that of section 5.1 of *Computational aspects of the Volterra Signature*.
 
 use std::collections::HashMap;
+use std::ops::Range;
+use std::sync::{Arc, OnceLock};
 
-use super::Pair;
-use crate::numeric::{distance_squared, dot, largest, largest_magnitude};
+use rayon::prelude::*;
+
+use crate::numeric::{add_scaled, largest, largest_magnitude};
 use crate::paths::Path;
 use crate::static_kernel::StaticKernel;
 use crate::volterra::VolterraKernel;
 
+/// Fewer numbers are lifted sooner than other threads start.
+const NUMBERS_WORTH_THREADS: usize = 1 << 16;
+
+/// Two paths of one [`Lifted`] batch. The first gives the rows of their grid.
+pub(crate) type Pair = (usize, usize);
+
+/// A static kernel whose parameter has gone into the vectors.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Lift {
+    /// The vectors are increments.
+    Linear,
+    /// The vectors are points, scaled so that the static kernel is `exp(-|x - y|^2)`.
+    Rbf,
+}
+
+impl Lift {
+    /// The vectors that a stretch of segments needs before its own.
+    #[inline(always)]
+    pub(super) fn lead(self) -> usize {
+        match self {
+            Self::Linear => 0,
+            Self::Rbf => 1,
+        }
+    }
+}
+
+/// A batch of paths, ready for a sweep.
 pub(crate) struct Lifted {
-    /// With an RBF the vectors are points, scaled so that the static kernel is `exp(-|x - y|^2)`.
-    /// Otherwise they are increments.
-    pub rbf: bool,
+    pub lift: Lift,
+    pub rbf: bool, // ALIAS for `lift == Lift::Rbf`
     pub components: usize,
     pub letters: usize,
     /// The distinct step lengths, each of which gets a table. Never empty.
@@ -19,12 +50,28 @@ pub(crate) struct Lifted {
     paths: Vec<LiftedPath>,
 }
 
-#[derive(Clone)]
 struct LiftedPath {
-    vectors: Vec<f64>,
     segments: usize,
     /// One index into `steps` for each segment, or one for all.
     step_indices: Vec<u32>,
+    /// Selections share it.
+    trace: Arc<LiftedTrace>,
+}
+
+/// What does not depend on a path's times.
+struct LiftedTrace {
+    vectors: Vec<f64>,
+    /// The lengths of the increments in the static kernel's feature space, once they are asked for.
+    lengths: OnceLock<Vec<f64>>,
+}
+
+impl LiftedTrace {
+    fn new(vectors: Vec<f64>) -> Arc<Self> {
+        Arc::new(Self {
+            vectors,
+            lengths: OnceLock::new(),
+        })
+    }
 }
 
 /// Numbers step lengths in the order of their first use.
@@ -35,27 +82,32 @@ struct StepNumbers {
 }
 
 impl StepNumbers {
-    fn of(&mut self, steps: &[f64]) -> Vec<u32> {
-        let even = steps.iter().all(|&step| step == steps[0]);
-        let mut number = |step: f64| {
-            *self.numbers.entry(step.to_bits()).or_insert_with(|| {
-                self.steps.push(step);
-                self.steps.len() as u32 - 1
-            })
-        };
-        match steps.first() {
-            None => vec![0],
-            Some(&step) if even => vec![number(step)],
-            Some(_) => steps.iter().map(|&step| number(step)).collect(),
+    fn number(&mut self, step: f64) -> u32 {
+        let next = self.steps.len() as u32;
+        let number = *self.numbers.entry(step.to_bits()).or_insert(next);
+        if number == next {
+            self.steps.push(step);
         }
+        number
     }
 
-    fn into_steps(self) -> Vec<f64> {
-        if self.steps.is_empty() {
-            vec![1.0]
-        } else {
-            self.steps
+    /// The numbers of a path's steps, or one if they are all the same.
+    fn of(&mut self, steps: &[f64]) -> Vec<u32> {
+        let Some(&first) = steps.first() else {
+            return vec![0];
+        };
+        if steps.iter().all(|&step| step == first) {
+            return vec![self.number(first)];
         }
+        steps.iter().map(|&step| self.number(step)).collect()
+    }
+
+    fn into_steps(mut self) -> Vec<f64> {
+        // Padding takes a table too, and any step will do for it.
+        if self.steps.is_empty() {
+            self.steps.push(1.0);
+        }
+        self.steps
     }
 }
 
@@ -63,65 +115,57 @@ impl Lifted {
     /// With `timeless`, every step counts as the same.
     pub fn new(
         kernel: &VolterraKernel,
-        lift: StaticKernel,
+        static_kernel: StaticKernel,
         letters: usize,
         timeless: bool,
         paths: &[Path<'_>],
     ) -> Self {
-        // Subtracting one vector from all mapped points keeps data far from the origin accurate in f32.
-        let mut centre = vec![0.0; letters];
-        if lift != StaticKernel::Linear {
-            for path in paths {
-                crate::numeric::add_scaled(
-                    &mut centre,
-                    1.0 / paths.len() as f64,
-                    &kernel.mapped(path.point(0)),
-                );
+        let (lift, traces) = match static_kernel {
+            StaticKernel::Linear => (Lift::Linear, traces(paths, |path| kernel.increments(path))),
+            StaticKernel::Rbf { gamma } => {
+                let centre = mean_start(kernel, letters, paths);
+                let points = |path: Path<'_>| centred_points(kernel, path, &centre, gamma.sqrt());
+                (Lift::Rbf, traces(paths, points))
             }
-        }
+        };
         let mut numbers = StepNumbers::default();
-        let lift_path = |path: &Path<'_>| LiftedPath {
-            vectors: match lift {
-                StaticKernel::Linear => kernel.increments(*path),
-                StaticKernel::Rbf { gamma } => kernel
-                    .mapped(path.values)
-                    .iter()
-                    .zip(centre.iter().cycle())
-                    .map(|(value, centre)| (value - centre) * gamma.sqrt())
-                    .collect(),
-            },
-            segments: path.segments(),
-            step_indices: if timeless {
+        let mut lifted = Vec::with_capacity(paths.len());
+        for (path, trace) in paths.iter().zip(traces) {
+            let step_indices = if timeless {
                 vec![0]
             } else {
                 numbers.of(&path.steps())
-            },
-        };
-        let paths = paths.iter().map(lift_path).collect();
+            };
+            lifted.push(LiftedPath {
+                segments: path.segments(),
+                step_indices,
+                trace,
+            });
+        }
         Self {
-            rbf: lift != StaticKernel::Linear,
+            lift,
+            rbf: lift == Lift::Rbf, // ALIAS
             components: kernel.components(),
             letters,
             steps: numbers.into_steps(),
-            paths,
+            paths: lifted,
         }
     }
 
+    /// Some of the paths, with only their own steps. Their vectors are not copied.
     pub fn select(&self, indices: &[usize]) -> Self {
         let mut numbers = StepNumbers::default();
-        let renumber = |&index: &usize| {
+        let mut paths = Vec::with_capacity(indices.len());
+        for &index in indices {
             let path = &self.paths[index];
-            let steps: Vec<f64> = path
-                .step_indices
-                .iter()
-                .map(|&step| self.steps[step as usize])
-                .collect();
-            LiftedPath {
+            let step_of = |&number: &u32| self.steps[number as usize];
+            let steps: Vec<f64> = path.step_indices.iter().map(step_of).collect();
+            paths.push(LiftedPath {
+                segments: path.segments,
                 step_indices: numbers.of(&steps),
-                ..path.clone()
-            }
-        };
-        let paths = indices.iter().map(renumber).collect();
+                trace: path.trace.clone(),
+            });
+        }
         Self {
             steps: numbers.into_steps(),
             paths,
@@ -131,23 +175,22 @@ impl Lifted {
 
     /// A copy whose numbers are at most 1 in size, and the factor that made it so.
     pub fn within_unit_cube(&self) -> (Self, f64) {
-        let shrink = 1.0
-            / largest(
-                self.paths
-                    .iter()
-                    .map(|path| largest_magnitude(&path.vectors)),
-            )
-            .max(1.0);
-        let mut copy = Self {
+        let magnitudes = (0..self.len()).map(|path| largest_magnitude(self.vectors(path)));
+        let factor = 1.0 / largest(magnitudes).max(1.0);
+        let shrink = |path: &LiftedPath| {
+            let numbers = path.trace.vectors.iter();
+            LiftedPath {
+                segments: path.segments,
+                step_indices: path.step_indices.clone(),
+                trace: LiftedTrace::new(numbers.map(|number| number * factor).collect()),
+            }
+        };
+        let copy = Self {
             steps: self.steps.clone(),
-            paths: self.paths.clone(),
+            paths: self.paths.iter().map(shrink).collect(),
             ..*self
         };
-        copy.paths
-            .iter_mut()
-            .flat_map(|path| &mut path.vectors)
-            .for_each(|number| *number *= shrink);
-        (copy, shrink)
+        (copy, factor)
     }
 
     pub fn len(&self) -> usize {
@@ -155,44 +198,37 @@ impl Lifted {
     }
 
     /// The length of a vector.
+    #[inline]
     pub fn width(&self) -> usize {
         self.components * self.letters
     }
 
+    #[inline]
     pub fn segments(&self, path: usize) -> usize {
         self.paths[path].segments
     }
 
+    /// The most segments of any path.
     pub fn longest(&self) -> usize {
-        self.paths
-            .iter()
-            .map(|path| path.segments)
-            .max()
-            .unwrap_or(0)
+        let segments = self.paths.iter().map(|path| path.segments);
+        segments.max().unwrap_or(0)
     }
 
+    /// The cells of these pairs' grids, before refinement.
     pub fn cells(&self, pairs: &[Pair]) -> f64 {
-        pairs
-            .iter()
-            .map(|&(x, y)| self.segments(x) as f64 * self.segments(y) as f64)
-            .sum()
+        let of_pair = |&(x, y): &Pair| self.segments(x) as f64 * self.segments(y) as f64;
+        pairs.iter().map(of_pair).sum()
     }
 
-    /// Pairs of one class differ in length by less than a factor of two, or are short.
-    pub fn size_class(&self, (x, y): Pair) -> (u32, u32) {
-        (
-            self.segments(x).max(32).ilog2(),
-            self.segments(y).max(32).ilog2(),
-        )
-    }
-
+    /// Whether all steps of a path are the same.
     pub fn is_even(&self, path: usize) -> bool {
         self.paths[path].step_indices.len() == 1
     }
 
-    /// The table of a segment. Padding takes that of the first segment, and past the end there is one more.
+    /// The table of a segment. Padding takes that of the first segment, and past the end there is
+    /// one more.
     #[inline]
-    pub fn step_index(&self, path: usize, segment: isize) -> usize {
+    pub(super) fn step_index(&self, path: usize, segment: isize) -> usize {
         if segment >= self.segments(path) as isize {
             return self.steps.len();
         }
@@ -203,54 +239,128 @@ impl Lifted {
     /// A segment's increment, which is empty for padding, or with an RBF the point at its end.
     #[inline]
     pub fn vector(&self, path: usize, segment: isize) -> &[f64] {
-        &self.paths[path].vectors[self.place(path, segment)]
+        &self.vectors(path)[self.place(path, segment)]
     }
 
     /// Where [`vector`](Self::vector) lies among the path's [`vectors`](Self::vectors).
     #[inline]
-    pub fn place(&self, path: usize, segment: isize) -> std::ops::Range<usize> {
-        let index = match self.rbf {
-            true => (segment + 1).clamp(0, self.segments(path) as isize),
-            false if (0..self.segments(path) as isize).contains(&segment) => segment,
-            false => return 0..0,
-        } as usize;
+    pub(super) fn place(&self, path: usize, segment: isize) -> Range<usize> {
+        let segments = self.segments(path) as isize;
+        let index = match self.lift {
+            Lift::Linear if (0..segments).contains(&segment) => segment as usize,
+            Lift::Linear => return 0..0,
+            // Padding stays at the first point, or at the last.
+            Lift::Rbf => (segment + 1).clamp(0, segments) as usize,
+        };
         index * self.width()..(index + 1) * self.width()
     }
 
+    #[inline]
     pub fn vectors(&self, path: usize) -> &[f64] {
-        &self.paths[path].vectors
+        &self.paths[path].trace.vectors
     }
 
     /// Each segment's step, and the length of its increment in the static kernel's feature space.
     pub fn sizes(&self, path: usize) -> impl Iterator<Item = (f64, f64)> + '_ {
-        (0..self.segments(path) as isize).map(move |segment| {
-            let vector = self.vector(path, segment);
-            let squared = if self.rbf {
-                let ends = vector
-                    .chunks_exact(self.letters)
-                    .zip(self.vector(path, segment - 1).chunks_exact(self.letters));
-                ends.map(|(end, start)| -2.0 * (-distance_squared(end, start)).exp_m1())
-                    .sum()
-            } else {
-                dot(vector, vector)
-            };
-            (self.steps[self.step_index(path, segment)], squared.sqrt())
-        })
+        let lengths = self.paths[path].trace.lengths.get_or_init(|| {
+            let segments = 0..self.segments(path) as isize;
+            segments.map(|segment| self.length(path, segment)).collect()
+        });
+        let step = move |segment| self.steps[self.step_index(path, segment)];
+        (0..)
+            .zip(lengths)
+            .map(move |(segment, &length)| (step(segment), length))
+    }
+
+    fn length(&self, path: usize, segment: isize) -> f64 {
+        let vector = self.vector(path, segment);
+        let squared = match self.lift {
+            Lift::Linear => norm_squared(vector),
+            Lift::Rbf => {
+                let starts = self.vector(path, segment - 1).chunks_exact(self.letters);
+                let ends = vector.chunks_exact(self.letters);
+                // In the feature space, `|x - y|^2 = 2 - 2 k(x, y)`.
+                let of_component = |(start, end)| -2.0 * (-distance_squared(start, end)).exp_m1();
+                starts.zip(ends).map(of_component).sum()
+            }
+        };
+        squared.sqrt()
     }
 
     /// How far a path gets from its start and how far from it it ends, before any RBF.
     pub fn reach(&self, path: usize) -> (f64, f64) {
         let mut moved = vec![0.0; self.width()];
-        let (mut farthest, mut last) = (0.0f64, 0.0);
+        let mut farthest = 0.0f64;
+        let mut last = 0.0;
         for segment in 0..self.segments(path) as isize {
-            last = if self.rbf {
-                distance_squared(self.vector(path, segment), self.vector(path, -1))
-            } else {
-                crate::numeric::add_scaled(&mut moved, 1.0, self.vector(path, segment));
-                dot(&moved, &moved)
+            let vector = self.vector(path, segment);
+            last = match self.lift {
+                Lift::Linear => {
+                    add_scaled(&mut moved, 1.0, vector);
+                    norm_squared(&moved)
+                }
+                Lift::Rbf => distance_squared(vector, self.vector(path, -1)),
             };
             farthest = farthest.max(last);
         }
         (farthest.sqrt(), last.sqrt())
     }
+}
+
+fn traces(
+    paths: &[Path<'_>],
+    vectors: impl Fn(Path<'_>) -> Vec<f64> + Sync,
+) -> Vec<Arc<LiftedTrace>> {
+    let trace = |path: &Path<'_>| LiftedTrace::new(vectors(*path));
+    let numbers: usize = paths.iter().map(|path| path.values.len()).sum();
+    if numbers < NUMBERS_WORTH_THREADS {
+        paths.iter().map(trace).collect()
+    } else {
+        paths.par_iter().map(trace).collect()
+    }
+}
+
+/// The mean of the first components of the paths' mapped starts. Subtracting it from all mapped
+/// points keeps data far from the origin accurate in f32.
+fn mean_start(kernel: &VolterraKernel, letters: usize, paths: &[Path<'_>]) -> Vec<f64> {
+    let share = 1.0 / paths.len() as f64;
+    let mut mean = vec![0.0; letters];
+    for path in paths {
+        add_scaled(&mut mean, share, &kernel.mapped(path.point(0)));
+    }
+    mean
+}
+
+fn centred_points(kernel: &VolterraKernel, path: Path<'_>, centre: &[f64], scale: f64) -> Vec<f64> {
+    let mut points = kernel.mapped(path.values).into_owned();
+    for point in points.chunks_exact_mut(centre.len()) {
+        for (number, centre) in point.iter_mut().zip(centre) {
+            *number = (*number - centre) * scale;
+        }
+    }
+    points
+}
+
+fn norm_squared(vector: &[f64]) -> f64 {
+    sum_over_letters(vector, vector, |a, _| a * a)
+}
+
+fn distance_squared(one: &[f64], other: &[f64]) -> f64 {
+    sum_over_letters(one, other, |a, b| (a - b) * (a - b))
+}
+
+/// Keeps several sums side by side. With one, each of many letters would wait for the last.
+#[inline]
+fn sum_over_letters(one: &[f64], other: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
+    const SUMS: usize = 8;
+    let (one_chunks, one_rest) = one.as_chunks::<SUMS>();
+    let (other_chunks, other_rest) = other.as_chunks::<SUMS>();
+    let mut sums = [0.0; SUMS];
+    for (a, b) in one_chunks.iter().zip(other_chunks) {
+        for (k, sum) in sums.iter_mut().enumerate() {
+            *sum += term(a[k], b[k]);
+        }
+    }
+    let rest = one_rest.iter().zip(other_rest).map(|(&a, &b)| term(a, b));
+    sums.iter().sum::<f64>() + rest.sum::<f64>()
 }

@@ -1,147 +1,38 @@
-//! A scheme with its tables: all that the executors need besides the paths.
+//! A stencil with its tables: all that the executors need besides the paths.
 
 use rayon::prelude::*;
 
-use super::lifted::Lifted;
+use super::lifted::{Lift, Lifted};
+pub(crate) use super::shape::{CellShape, MOST_NODES, Stencil}; // ALIAS
+use super::shape::{MOST_PASSES, Taping};
 use super::tables;
 use crate::error::Result;
-use crate::limits::Limits;
+use crate::limits::{Limits, zeros};
 use crate::numeric::{add_product, dot, largest};
 use crate::precision::Precision;
 use crate::volterra::realization::{Realization, row_norm};
 
-pub(crate) const MOST_NODES: usize = tables::MOST_NODES;
-/// A cell whose iteration has not converged after this many passes gives NaN.
-pub(super) const MOST_PASSES: usize = 200;
+/// Fewer tables are built sooner than other threads start.
+const TABLES_WORTH_THREADS: usize = 32;
+/// The pairs whose states are in memory at once, as a rule.
+const PAIRS_AT_ONCE: f64 = 8.0;
+/// A spectral radius is estimated from the norm of a matrix that is squared this often.
+const SQUARINGS: i32 = 5;
+/// Passes for the first terms of a cell's series, which may grow before they fall.
+const SPARE_PASSES: usize = 12;
+/// An exponential and the differences around it take as long as this many multiply-adds.
+const GAUSSIAN_WORK: usize = 20;
 
-/// The rule of a cell.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Stencil {
-    Collocation { nodes: usize },
-    PredictorCorrector,
-}
-
-/// The sizes of a cell.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct CellShape {
-    pub stencil: Stencil,
-    pub components: usize,
-    pub states: usize,
-    pub block: usize,
-}
-
-impl CellShape {
-    pub fn new(stencil: Stencil, system: &Realization) -> Self {
-        Self {
-            stencil,
-            components: system.components(),
-            states: system.states(),
-            block: system.block,
-        }
-    }
-
-    /// The same shape for collocation, with constant sizes where those are not 0.
-    #[inline(always)]
-    pub fn fixed<const P: usize, const Q: usize, const STATES: usize, const BLOCK: usize>(
-        self,
-    ) -> Self {
-        Self {
-            stencil: Stencil::Collocation { nodes: P },
-            components: if Q == 0 { self.components } else { Q },
-            states: if STATES == 0 { self.states } else { STATES },
-            block: if BLOCK == 0 { self.block } else { BLOCK },
-        }
-    }
-
-    /// Collocation nodes on a cell's side.
-    #[inline(always)]
-    pub fn nodes(&self) -> usize {
-        if let Stencil::Collocation { nodes } = self.stencil {
-            nodes
-        } else {
-            1
-        }
-    }
-
-    /// What the reverse sweep must know of a cell: its solution and, for the tables, its states.
-    #[inline(always)]
-    pub fn taped(&self, states: bool) -> usize {
-        self.nodes().pow(2)
-            + if states {
-                self.row_state() + self.column_state()
-            } else {
-                0
-            }
-    }
-
-    /// What a cell hands to the next in its row.
-    #[inline(always)]
-    pub fn row_state(&self) -> usize {
-        match self.stencil {
-            Stencil::Collocation { nodes } => self.components * self.states * nodes,
-            Stencil::PredictorCorrector => 5 * self.states * self.states,
-        }
-    }
-
-    /// What a cell hands to the next in its column.
-    #[inline(always)]
-    pub fn column_state(&self) -> usize {
-        match self.stencil {
-            Stencil::Collocation { nodes } => self.states * nodes,
-            Stencil::PredictorCorrector => 2 * self.states * self.states,
-        }
-    }
-
-    #[inline(always)]
-    pub fn table(&self) -> usize {
-        let Self {
-            components: q,
-            states: r,
-            block,
-            ..
-        } = *self;
-        r * (block + 1)
-            + match self.stencil {
-                Stencil::Collocation { nodes } => nodes * (r + q * nodes + q * r),
-                Stencil::PredictorCorrector => r * (block + 3 * q),
-            }
-    }
-
-    /// Whether the shaders solve the cell's linear system by passes, not by a formula.
-    pub fn iterates(&self) -> bool {
-        matches!(self.stencil, Stencil::Collocation { nodes } if nodes > 2 || nodes == 2 && self.components > 1)
-    }
-
-    /// Multiply-adds in a typical cell, without the products of the increments.
-    pub fn work(&self) -> f64 {
-        let [q, r, block] = [self.components, self.states, self.block].map(|size| size as f64);
-        match self.stencil {
-            Stencil::Collocation { nodes } => {
-                let p = nodes as f64;
-                let solve = if self.iterates() {
-                    8.0 * (2.0 * q * p + 3.0) * p * p
-                } else {
-                    5.0 * p * p * p
-                };
-                p * p * r * (3.0 * q + 1.0)
-                    + (q + 1.0) * p * r * (block + 1.0)
-                    + q * q * p * (p + r)
-                    + 2.0 * q * p * p * p
-                    + solve
-            }
-            Stencil::PredictorCorrector => r * r * (6.0 * block + 12.0 * q * q + 20.0),
-        }
-    }
-}
-
+/// A stencil and a refinement, with the tables for the steps of some paths.
 pub(crate) struct GoursatSolver {
     pub shape: CellShape,
+    /// Each side of a cell is halved this often.
     pub refine: u32,
     /// Whether the tables' cotangents are wanted.
     pub differentiated: bool,
     /// One for each of the paths' distinct steps, and one for a column past the end.
     tables: Vec<f64>,
-    /// Turns the state after the last row into the kernel, less 1.
+    /// Turns the state after the last row into the signature kernel, less 1.
     pub readout: Vec<f64>,
 }
 
@@ -154,49 +45,37 @@ impl GoursatSolver {
         limits: &Limits,
     ) -> Result<Self> {
         let shape = CellShape::new(stencil, system);
+        let split = f64::from(1u32 << refine);
         limits.check_numbers(
             "the tables of the distinct time steps",
             paths.steps.len() as f64 * shape.table() as f64,
             "use fewer paths at a time or a smaller kernel",
         )?;
-        let edge = paths.longest() as f64
-            * f64::from(1u32 << refine)
-            * (shape.row_state() + shape.column_state()) as f64;
+        let states = (shape.row_state() + shape.column_state()) as f64;
         limits.check_numbers(
             "the state of the longest pair",
-            8.0 * edge,
+            PAIRS_AT_ONCE * paths.longest() as f64 * split * states,
             "lower the refinement or use a smaller kernel",
         )?;
+
+        let mut tables = zeros((paths.steps.len() + 1) * shape.table())?;
+        let (of_steps, last) = tables.split_at_mut(paths.steps.len() * shape.table());
         let build = |(table, step): (&mut [f64], &f64)| {
-            let step = step / f64::from(1u32 << refine);
-            table.copy_from_slice(&match stencil {
-                Stencil::Collocation { nodes } => tables::collocation(system, nodes, step),
-                Stencil::PredictorCorrector => tables::predictor_corrector(system, step),
-            });
+            table.copy_from_slice(&tables::of_step(system, stencil, step / split));
         };
-        let mut tables = crate::limits::zeros((paths.steps.len() + 1) * shape.table())?;
-        if let Stencil::Collocation { nodes } = stencil {
-            tables::past_the_end(
-                system,
-                nodes,
-                &mut tables[paths.steps.len() * shape.table()..],
-            );
-        }
-        if paths.steps.len() < 32 {
-            tables
-                .chunks_exact_mut(shape.table())
-                .zip(&paths.steps)
-                .for_each(build);
+        if paths.steps.len() < TABLES_WORTH_THREADS {
+            let places = of_steps.chunks_exact_mut(shape.table());
+            places.zip(&paths.steps).for_each(build);
         } else {
-            tables
-                .par_chunks_exact_mut(shape.table())
-                .zip(&paths.steps)
-                .for_each(build);
+            let places = of_steps.par_chunks_exact_mut(shape.table());
+            places.zip(&paths.steps).for_each(build);
         }
-        let readout = if stencil == Stencil::PredictorCorrector {
-            vec![1.0]
-        } else {
-            system.readout.clone()
+        let readout = match stencil {
+            Stencil::Collocation { nodes } => {
+                tables::past_the_end(system, nodes, last);
+                system.readout.clone()
+            }
+            Stencil::PredictorCorrector => vec![1.0],
         };
         Ok(Self {
             shape,
@@ -207,38 +86,47 @@ impl GoursatSolver {
         })
     }
 
-    pub fn table(&self, step_index: usize) -> &[f64] {
+    pub(super) fn table(&self, step_index: usize) -> &[f64] {
         &self.tables[step_index * self.shape.table()..][..self.shape.table()]
     }
 
-    /// Refined cells on each side of a cell.
+    /// Fine cells on each side of a cell.
     pub fn split(&self) -> usize {
         1 << self.refine
     }
 
-    /// Turns the paths' vectors into those of a refined cell.
-    pub fn vector_scale(&self, paths: &Lifted) -> f64 {
-        if paths.rbf {
-            1.0
+    /// What the reverse sweep needs on its tape.
+    pub(super) fn taping(&self) -> Taping {
+        if self.differentiated {
+            Taping::StatesAndSolutions
         } else {
-            1.0 / self.split() as f64
+            Taping::Solutions
         }
     }
 
-    /// Multiply-adds for one cell before refinement.
-    pub fn work(&self, paths: &Lifted) -> f64 {
-        self.shape.work() * (self.split() as f64).powi(2)
-            + (paths.components * paths.width()) as f64
+    /// Turns the paths' vectors into those of a fine cell.
+    pub(super) fn vector_scale(&self, paths: &Lifted) -> f64 {
+        match paths.lift {
+            Lift::Linear => 1.0 / self.split() as f64,
+            // Points stay as they are, and the fine cells share the mixed difference.
+            Lift::Rbf => 1.0,
+        }
     }
 
-    /// The kernel, from the `states` numbers that the readout recursion leaves.
-    pub fn value(&self, state: impl Iterator<Item = f64>) -> f64 {
-        1.0 + self
-            .readout
-            .iter()
-            .zip(state)
-            .map(|(weight, state)| weight * state)
-            .sum::<f64>()
+    /// Multiply-adds on the CPU for one cell before refinement.
+    pub fn work(&self, paths: &Lifted) -> f64 {
+        let product = match paths.lift {
+            Lift::Linear => paths.letters,
+            Lift::Rbf => paths.letters + GAUSSIAN_WORK,
+        };
+        let products = paths.components.pow(2) as f64 * product as f64;
+        self.shape.work() * (self.split() as f64).powi(2) + products
+    }
+
+    /// The signature kernel, from the `states` numbers that the readout recursion leaves.
+    pub(super) fn value(&self, state: impl Iterator<Item = f64>) -> f64 {
+        let terms = self.readout.iter().zip(state);
+        1.0 + terms.map(|(weight, state)| weight * state).sum::<f64>()
     }
 
     /// An estimate from above of the spectral radius of any cell's linear system. At 1 the
@@ -247,43 +135,54 @@ impl GoursatSolver {
         let Stencil::Collocation { nodes } = self.shape.stencil else {
             return 0.0;
         };
-        let start = self.shape.states * (self.shape.block + 1 + nodes);
-        let radius = |matrix: &[f64]| {
-            let scale = row_norm(matrix, nodes).max(f64::MIN_POSITIVE);
-            let mut power: Vec<f64> = matrix.iter().map(|entry| entry / scale).collect();
-            for _ in 0..5 {
-                let factor = std::mem::replace(&mut power, vec![0.0; matrix.len()]);
-                add_product(&mut power, 1.0, &factor, &factor, nodes);
-            }
-            scale * row_norm(&power, nodes).powf(1.0 / 32.0)
-        };
-        let of_table = |index: usize| {
-            let radii: Vec<f64> = self.table(index)[start..]
-                .chunks_exact(nodes * nodes)
-                .take(self.shape.components)
-                .map(radius)
-                .collect();
-            dot(&radii, &radii).sqrt()
-        };
-        let radii: Vec<f64> = (0..paths.steps.len()).map(of_table).collect();
-        let of_path =
-            |path: usize| {
-                largest(paths.sizes(path).enumerate().map(|(segment, (_, size))| {
-                    size * radii[paths.step_index(path, segment as isize)]
-                }))
-            };
-        (largest((0..paths.len()).map(of_path)) / self.split() as f64).powi(2)
+        let radii: Vec<f64> = (0..paths.steps.len())
+            .map(|step_index| self.radius_within(step_index, nodes))
+            .collect();
+        // A cell's system is a product of one factor for its row and one for its column.
+        let factors = (0..paths.len()).flat_map(|path| {
+            let radii = &radii;
+            let sizes = (0..).zip(paths.sizes(path));
+            sizes.map(move |(segment, (_, size))| size * radii[paths.step_index(path, segment)])
+        });
+        (largest(factors) / self.split() as f64).powi(2)
+    }
+
+    /// The Euclidean norm, over the components, of the spectral radii of a table's `within`.
+    fn radius_within(&self, step_index: usize, nodes: usize) -> f64 {
+        let start = self.shape.table_head() + self.shape.states * nodes;
+        let radii: Vec<f64> = self.table(step_index)[start..]
+            .chunks_exact(nodes * nodes)
+            .take(self.shape.components)
+            .map(|within| spectral_radius(within, nodes))
+            .collect();
+        dot(&radii, &radii).sqrt()
     }
 
     /// A bound on the passes of any cell, by which a dispatch is sized.
-    pub fn most_passes(&self, paths: &Lifted, precision: Precision) -> usize {
+    pub(super) fn most_passes(&self, paths: &Lifted, precision: Precision) -> usize {
         if !self.shape.iterates() {
             return 0;
         }
-        match self.contraction(paths) {
-            radius if radius < 1.0 => MOST_PASSES
-                .min(12 + (2.0 * precision.epsilon().ln() / radius.ln()).min(1e3) as usize),
-            _ => MOST_PASSES,
+        let radius = self.contraction(paths);
+        if radius < 1.0 {
+            // Twice what a geometric series takes, since the system is far from normal.
+            let passes = 2.0 * precision.epsilon().ln() / radius.ln();
+            SPARE_PASSES + (passes as usize).min(MOST_PASSES - SPARE_PASSES)
+        } else {
+            MOST_PASSES
         }
     }
+}
+
+/// An estimate from above, by Gelfand's formula.
+fn spectral_radius(matrix: &[f64], side: usize) -> f64 {
+    let scale = row_norm(matrix, side).max(f64::MIN_POSITIVE);
+    let mut power: Vec<f64> = matrix.iter().map(|entry| entry / scale).collect();
+    let mut factor = power.clone();
+    for _ in 0..SQUARINGS {
+        std::mem::swap(&mut power, &mut factor);
+        power.fill(0.0);
+        add_product(&mut power, 1.0, &factor, &factor, side);
+    }
+    scale * row_norm(&power, side).powf(0.5f64.powi(SQUARINGS))
 }

@@ -1,208 +1,274 @@
-//! The paper's predictor-corrector cell, twin of `shaders/goursat/predictor_corrector.wgsl`.
+//! The predictor-corrector cell (section 5.2, Algorithm 11 of the paper), twin of
+//! `shaders/goursat/predictor_corrector.wgsl`. It is of order 2.
 //!
-//! It carries the differences of K along the cell's edges, not K at its corners, which gives the
-//! same scheme without the four-point stencil's cancellation.
+//! It carries the differences of `K` along the cell's edges, not `K` at its corners, which gives
+//! the same scheme without the four-point stencil's cancellation.
 
 use fearless_simd::prelude::*;
 
-use super::{Band, Sweeper};
+use super::tile::{TileInput, TileStates};
 use crate::device::simd::{Real, Vector, splat};
-use crate::goursat::solver::CellShape;
+use crate::goursat::shape::CellShape;
 
-const ROWS: usize = 2;
-
-pub(super) fn sweeper<T: Real, S: Simd>() -> Sweeper<S, Vector<T, S>> {
-    Sweeper {
-        rows: ROWS,
-        sweep: sweep::<T, S>,
-        read_row: read_row::<T, S>,
-    }
-}
-
-fn sweep<T: Real, S: Simd>(simd: S, band: Band<'_, Vector<T, S>>) {
+/// There is no reverse, and so no tape.
+pub(super) fn sweep<T: Real, S: Simd>(
+    simd: S,
+    input: TileInput<'_, Vector<T, S>>,
+    states: TileStates<'_, Vector<T, S>>,
+    _: Option<&mut [Vector<T, S>]>,
+) {
     simd.vectorize(
         #[inline(always)]
         move || {
-            let (shape, square) = (band.shape, band.shape.components.pow(2));
-            let table_stride = if band.column_tables.len() > shape.table() {
-                shape.table()
-            } else {
-                0
-            };
-            for (fine, row_state) in band
-                .row_state
-                .chunks_exact_mut(shape.row_state())
-                .enumerate()
-            {
-                let row = fine >> band.refine;
-                for (fine, column_state) in band
-                    .column_state
-                    .chunks_exact_mut(shape.column_state())
-                    .enumerate()
-                {
-                    let column = fine >> band.refine;
-                    let g = &band.products[(column * ROWS + row) * square..];
-                    let cell = Cell::<T, S> {
+            let shape = input.shape;
+            for (row, row_state) in states.rows.chunks_exact_mut(shape.row_state()).enumerate() {
+                let products = &input.products[input.row_start(row)..];
+                let x = CorrectorTable::new(shape, input.row_tables.of(row >> input.refine, shape));
+                let columns = states.columns.chunks_exact_mut(shape.column_state());
+                for (fine, column_state) in columns.enumerate() {
+                    let column = fine >> input.refine;
+                    let cell = CorrectorCell::<T, S> {
                         simd,
                         shape,
-                        g,
-                        x: &band.row_tables[row * shape.table()..],
-                        y: &band.column_tables[column * table_stride..],
+                        products: &products[column * shape.components..],
+                        stride: input.stride,
+                        x,
+                        y: CorrectorTable::new(shape, input.column_tables.of(column, shape)),
                     };
-                    cell.advance(row_state, column_state);
+                    cell.advance(EdgeMatrices::new(shape, row_state, column_state));
                 }
             }
         },
     );
 }
 
-/// The tables `x` and `y` are laid out by `tables::predictor_corrector`.
-struct Cell<'a, T: Real, S: Simd> {
-    simd: S,
-    shape: CellShape,
-    g: &'a [Vector<T, S>],
-    x: &'a [Vector<T, S>],
-    y: &'a [Vector<T, S>],
+/// The weights that read `K` at the far corner off the last row's state: `corner` plus `down`.
+pub(super) fn value_weights(shape: CellShape, table: &[f64]) -> Vec<f64> {
+    let readout = CorrectorTable::new(shape, table).readout;
+    let row = |left| readout.iter().map(move |right| left * right);
+    Vec::from_iter(readout.iter().flat_map(row)).repeat(2)
 }
 
-impl<T: Real, S: Simd> Cell<'_, T, S> {
+/// One step's table, as [`tables`](crate::goursat::tables) lays it out.
+#[derive(Clone, Copy)]
+struct CorrectorTable<'a, V> {
+    decay: &'a [V],
+    readout: &'a [V],
+    lambda: &'a [V],
+    b: &'a [V],
+    phi1: &'a [V],
+    phi2: &'a [V],
+}
+
+impl<'a, V> CorrectorTable<'a, V> {
     #[inline(always)]
-    fn advance(&self, row_state: &mut [Vector<T, S>], column_state: &mut [Vector<T, S>]) {
-        let CellShape {
-            components: q,
-            states: n,
-            block,
-            ..
-        } = self.shape;
-        let (decay, lambda) = (0, n * (block + 1));
-        let [b, phi1, phi2] = [0, 1, 2].map(|k| lambda + n * block + k * q * n);
-        let (corner, rest) = row_state.split_at_mut(n * n);
-        let (down, rest) = rest.split_at_mut(n * n);
-        let (phi, rest) = rest.split_at_mut(n * n);
-        let (scratch, mixed) = rest.split_at_mut(n * n);
-        let (along, psi) = column_state.split_at_mut(n * n);
-        let (half, quarter) = (
-            splat::<T, S>(self.simd, 0.5),
-            splat::<T, S>(self.simd, 0.25),
-        );
-        macro_rules! entries {
-            (|$i:ident, $j:ident, $at:ident| $body:expr) => {
-                for $i in 0..n {
-                    for $j in 0..n {
-                        let $at = $i * n + $j;
-                        $body;
-                    }
-                }
-            };
+    fn new(shape: CellShape, table: &'a [V]) -> Self {
+        let (decay, rest) = table.split_at(shape.states * shape.block);
+        let (readout, rest) = rest.split_at(shape.states);
+        let (lambda, rest) = rest.split_at(decay.len());
+        let (b, rest) = rest.split_at(shape.components * shape.states);
+        let (phi1, phi2) = rest.split_at(b.len());
+        Self {
+            decay,
+            readout,
+            lambda,
+            b,
+            phi1,
+            phi2,
         }
+    }
+}
 
-        let eta =
-            splat::<T, S>(self.simd, 1.0) + total::<T, S>(self.simd, self.shape, self.x, corner);
-        let (rise_down, rise_along) = (
-            total::<T, S>(self.simd, self.shape, self.x, down),
-            total::<T, S>(self.simd, self.shape, self.x, along),
-        );
-        let (mean_down, mean_along) = (eta + half * rise_down, eta + half * rise_along);
+/// The matrices of a row's and of a column's state.
+struct EdgeMatrices<'a, V> {
+    /// `K` at the cell's first corner, and its differences down and along the edges from there.
+    corner: &'a mut [V],
+    down: &'a mut [V],
+    along: &'a mut [V],
+    phi: &'a mut [V],
+    psi: &'a mut [V],
+    /// The mixed difference of `K` over the cell.
+    mixed: &'a mut [V],
+    scratch: &'a mut [V],
+}
 
-        entries!(|i, j, at| mixed[at] = corner[at] + half * (down[at] + along[at]));
-        entries!(|i, j, at| scratch[at] = self.left(lambda, mixed, i, j));
-        entries!(|i, j, at| mixed[at] = self.right(lambda, scratch, i, j)
-            - self.source(b, b, i, j) * (mean_down + half * rise_along));
-        entries!(|i, j, at| scratch[at] =
-            self.left(decay, psi, i, j) + self.source(phi1, b, i, j) * mean_along);
-        entries!(|i, j, at| (psi[at], mixed[at]) = (psi[at] + scratch[at], mixed[at] + scratch[at]));
-        entries!(|i, j, at| scratch[at] =
-            self.right(decay, phi, i, j) + self.source(b, phi1, i, j) * mean_down);
-        entries!(|i, j, at| (phi[at], mixed[at]) = (phi[at] + scratch[at], mixed[at] + scratch[at]));
+impl<'a, V> EdgeMatrices<'a, V> {
+    #[inline(always)]
+    fn new(shape: CellShape, row_state: &'a mut [V], column_state: &'a mut [V]) -> Self {
+        let entries = shape.states * shape.states;
+        let (corner, rest) = row_state.split_at_mut(entries);
+        let (down, rest) = rest.split_at_mut(entries);
+        let (phi, rest) = rest.split_at_mut(entries);
+        let (scratch, mixed) = rest.split_at_mut(entries);
+        let (along, psi) = column_state.split_at_mut(entries);
+        Self {
+            corner,
+            down,
+            along,
+            phi,
+            psi,
+            mixed,
+            scratch,
+        }
+    }
+}
 
-        let predicted = total::<T, S>(self.simd, self.shape, self.x, mixed);
-        entries!(|i, j, at| scratch[at] = self.left(lambda, mixed, i, j));
-        entries!(|i, j, at| {
-            let more_psi = self.source(phi2, b, i, j) * (rise_down + half * predicted);
-            let more_phi = self.source(b, phi2, i, j) * (rise_along + half * predicted);
-            let change = mixed[at]
-                + quarter
-                    * (self.right(lambda, scratch, i, j) - self.source(b, b, i, j) * predicted)
-                + more_psi
-                + more_phi;
-            psi[at] += more_psi;
-            phi[at] += more_phi;
-            corner[at] += along[at];
-            along[at] += change;
-            down[at] += change;
+struct CorrectorCell<'a, T: Real, S: Simd> {
+    simd: S,
+    shape: CellShape,
+    /// From the cell's first product on, in rows that lie `stride` apart.
+    products: &'a [Vector<T, S>],
+    stride: usize,
+    x: CorrectorTable<'a, Vector<T, S>>,
+    y: CorrectorTable<'a, Vector<T, S>>,
+}
+
+/// Runs a body for each entry `[i][j]` of a matrix over the states, which lies at `at`.
+macro_rules! for_entries {
+    ($cell:expr, |$i:ident, $j:ident, $at:ident| $body:expr) => {
+        for $i in 0..$cell.shape.states {
+            for $j in 0..$cell.shape.states {
+                let $at = $i * $cell.shape.states + $j;
+                $body;
+            }
+        }
+    };
+}
+
+impl<T: Real, S: Simd> CorrectorCell<'_, T, S> {
+    #[inline(always)]
+    fn advance(&self, mut edges: EdgeMatrices<'_, Vector<T, S>>) {
+        let eta = splat::<T, S>(self.simd, 1.0) + self.total(edges.corner);
+        let rises = [self.total(edges.down), self.total(edges.along)];
+        self.predict(&mut edges, eta, rises);
+        self.correct(&mut edges, rises);
+    }
+
+    /// Leaves in `mixed` the mixed difference of `K` that the known corners give.
+    #[inline(always)]
+    fn predict(
+        &self,
+        m: &mut EdgeMatrices<'_, Vector<T, S>>,
+        eta: Vector<T, S>,
+        [rise_down, rise_along]: [Vector<T, S>; 2],
+    ) {
+        let Self { x, y, .. } = self;
+        let half = splat::<T, S>(self.simd, 0.5);
+        let mean_down = eta + half * rise_down;
+        let mean_along = eta + half * rise_along;
+        let centre = mean_down + half * rise_along;
+
+        for at in 0..m.mixed.len() {
+            m.mixed[at] = m.corner[at] + half * (m.down[at] + m.along[at]);
+        }
+        for_entries!(self, |i, j, at| m.scratch[at] =
+            self.left(x.lambda, m.mixed, i, j));
+        for_entries!(self, |i, j, at| {
+            let source = self.source(x.b, y.b, i, j);
+            m.mixed[at] = self.right(y.lambda, m.scratch, i, j) - source * centre;
+        });
+        for_entries!(self, |i, j, at| {
+            let source = self.source(x.phi1, y.b, i, j);
+            m.scratch[at] = self.left(x.decay, m.psi, i, j) + source * mean_along;
+        });
+        for at in 0..m.mixed.len() {
+            m.psi[at] += m.scratch[at];
+            m.mixed[at] += m.scratch[at];
+        }
+        for_entries!(self, |i, j, at| {
+            let source = self.source(x.b, y.phi1, i, j);
+            m.scratch[at] = self.right(y.decay, m.phi, i, j) + source * mean_down;
+        });
+        for at in 0..m.mixed.len() {
+            m.phi[at] += m.scratch[at];
+            m.mixed[at] += m.scratch[at];
+        }
+    }
+
+    /// Adds what the predicted corner changes, and moves on to the next cells' edges.
+    #[inline(always)]
+    fn correct(
+        &self,
+        m: &mut EdgeMatrices<'_, Vector<T, S>>,
+        [rise_down, rise_along]: [Vector<T, S>; 2],
+    ) {
+        let Self { x, y, .. } = self;
+        let half = splat::<T, S>(self.simd, 0.5);
+        let quarter = splat::<T, S>(self.simd, 0.25);
+        let predicted = self.total(m.mixed);
+        for_entries!(self, |i, j, at| m.scratch[at] =
+            self.left(x.lambda, m.mixed, i, j));
+        for_entries!(self, |i, j, at| {
+            let more_psi = self.source(x.phi2, y.b, i, j) * (rise_down + half * predicted);
+            let more_phi = self.source(x.b, y.phi2, i, j) * (rise_along + half * predicted);
+            let source = self.source(x.b, y.b, i, j);
+            let at_corner = self.right(y.lambda, m.scratch, i, j) - source * predicted;
+            let change = m.mixed[at] + quarter * at_corner + more_psi + more_phi;
+            m.psi[at] += more_psi;
+            m.phi[at] += more_phi;
+            m.corner[at] += m.along[at];
+            m.along[at] += change;
+            m.down[at] += change;
         });
     }
 
-    /// An entry of `blocks * matrix`, for the blocks at this offset of the row's table.
+    /// An entry of `blocks * matrix`.
     #[inline(always)]
-    fn left(&self, blocks: usize, matrix: &[Vector<T, S>], i: usize, j: usize) -> Vector<T, S> {
+    fn left(
+        &self,
+        blocks: &[Vector<T, S>],
+        matrix: &[Vector<T, S>],
+        i: usize,
+        j: usize,
+    ) -> Vector<T, S> {
         let CellShape { states, block, .. } = self.shape;
+        let first = i - i % block;
         let mut sum = splat::<T, S>(self.simd, 0.0);
         for k in 0..block {
-            sum = self.x[blocks + i * block + k]
-                .mul_add(matrix[(i - i % block + k) * states + j], sum);
+            sum = blocks[i * block + k].mul_add(matrix[(first + k) * states + j], sum);
         }
         sum
     }
 
-    /// An entry of `matrix * blocks'`, for the blocks at this offset of the column's table.
+    /// An entry of `matrix * blocks'`.
     #[inline(always)]
-    fn right(&self, blocks: usize, matrix: &[Vector<T, S>], i: usize, j: usize) -> Vector<T, S> {
+    fn right(
+        &self,
+        blocks: &[Vector<T, S>],
+        matrix: &[Vector<T, S>],
+        i: usize,
+        j: usize,
+    ) -> Vector<T, S> {
         let CellShape { states, block, .. } = self.shape;
+        let first = j - j % block;
         let mut sum = splat::<T, S>(self.simd, 0.0);
         for k in 0..block {
-            sum =
-                self.y[blocks + j * block + k].mul_add(matrix[i * states + j - j % block + k], sum);
+            sum = blocks[j * block + k].mul_add(matrix[i * states + first + k], sum);
         }
         sum
     }
 
-    /// An entry of `sum_p,r G[p][r] u[p] v[r]'`, for the vectors at these offsets of the two tables.
+    /// An entry of the sum of `G[p][r] u[p] v[r]'`.
     #[inline(always)]
-    fn source(&self, u: usize, v: usize, i: usize, j: usize) -> Vector<T, S> {
-        let CellShape {
-            components: q,
-            states,
-            ..
-        } = self.shape;
+    fn source(&self, u: &[Vector<T, S>], v: &[Vector<T, S>], i: usize, j: usize) -> Vector<T, S> {
+        let states = self.shape.states;
         let mut sum = splat::<T, S>(self.simd, 0.0);
-        for p in 0..q {
-            for r in 0..q {
-                sum = (self.g[p * q + r] * self.x[u + p * states + i])
-                    .mul_add(self.y[v + r * states + j], sum);
+        for p in 0..self.shape.components {
+            for r in 0..self.shape.components {
+                let of_row = self.products[p * self.stride + r] * u[p * states + i];
+                sum = of_row.mul_add(v[r * states + j], sum);
             }
         }
         sum
     }
-}
 
-/// `c' matrix c`.
-#[inline(always)]
-fn total<T: Real, S: Simd>(
-    simd: S,
-    shape: CellShape,
-    table: &[Vector<T, S>],
-    matrix: &[Vector<T, S>],
-) -> Vector<T, S> {
-    let readout = &table[shape.states * shape.block..][..shape.states];
-    let mut sum = splat::<T, S>(simd, 0.0);
-    for (&left, row) in readout.iter().zip(matrix.chunks_exact(shape.states)) {
-        for (&right, &entry) in readout.iter().zip(row) {
-            sum = (left * right).mul_add(entry, sum);
-        }
+    /// `c' matrix c`.
+    #[inline(always)]
+    fn total(&self, matrix: &[Vector<T, S>]) -> Vector<T, S> {
+        let readout = self.x.readout;
+        let mut sum = splat::<T, S>(self.simd, 0.0);
+        for_entries!(self, |i, j, at| sum =
+            (readout[i] * readout[j]).mul_add(matrix[at], sum));
+        sum
     }
-    sum
-}
-
-fn read_row<T: Real, S: Simd>(
-    simd: S,
-    shape: CellShape,
-    table: &[Vector<T, S>],
-    row_state: &[Vector<T, S>],
-    sum: &mut [Vector<T, S>],
-) {
-    simd.vectorize(
-        #[inline(always)]
-        move || sum[0] += total::<T, S>(simd, shape, table, &row_state[shape.states.pow(2)..]),
-    );
 }

@@ -34,53 +34,78 @@ fn transposed(square: Square) -> Square {
     return out;
 }
 
-fn retreat_cell(u: u32) {
+// Restores G, and returns the solution.
+fn replay_cell(u: u32) -> Square {
     var eta = Square();
     for (var k = 0u; k < SQUARE; k++) {
         eta[k] = taped(u, TAPED_ETA + k);
     }
     for (var p = 0u; p < COMPONENTS; p++) {
         for (var r = 0u; r < COMPONENTS; r++) {
-            products[(coarse(u) * COMPONENTS + p) * COMPONENTS + r] = taped(u, p * COMPONENTS + r);
+            products[product_place(u, p, r)] = taped(u, p * COMPONENTS + r);
         }
     }
-    var known = Square();
-    for (var p = 0u; p < COMPONENTS; p++) {
-        var h_bar = Square();
-        for (var r = 0u; r < STATES; r++) {
-            for (var k = 0u; k < SQUARE; k++) {
-                h_bar[k] += x_entry(u, AT_END + (p * STATES + r) * NODES + k / NODES) * column_state(r * NODES + k % NODES);
+    return eta;
+}
+
+// What the cotangent of Y gives that of H[p].
+fn start_of_h_bar(u: u32, p: u32) -> Square {
+    var h_bar = Square();
+    for (var r = 0u; r < STATES; r++) {
+        for (var k = 0u; k < SQUARE; k++) {
+            let at_end = x_entry(u, AT_END + (p * STATES + r) * NODES + k / NODES);
+            h_bar[k] += at_end * column_state(r * NODES + k % NODES);
+        }
+    }
+    return h_bar;
+}
+
+// What the cotangent of F[p] gives that of G[p][other] eta.
+fn fed_of(u: u32, p: u32, other: u32) -> Square {
+    var fed = Square();
+    for (var r = 0u; r < STATES; r++) {
+        for (var k = 0u; k < SQUARE; k++) {
+            let f_bar = row_state(u, (p * STATES + r) * NODES + k / NODES);
+            fed[k] += f_bar * y_entry(AT_END + (other * STATES + r) * NODES + k % NODES);
+        }
+    }
+    return fed;
+}
+
+// Takes the cotangent of the coupling of component p to G and to the column's table.
+fn pull_coupling(u: u32, p: u32, eta: Square) {
+    let coupling_bar = plus_product(Square(), transposed(h[p]), eta);
+    for (var other = 0u; other < COMPONENTS; other++) {
+        for (var k = 0u; k < SQUARE; k++) {
+            let at = WITHIN + other * SQUARE + k;
+            products_bar[product_place(u, p, other)] += coupling_bar[k] * y_entry(at);
+            if TAPED_STATES {
+                add_y_entry(at, g(u, p, other) * coupling_bar[k]);
             }
         }
-        h[p] = h_bar;
+    }
+}
+
+fn retreat_cell(u: u32) {
+    let eta = replay_cell(u);
+    var known = Square();
+    for (var p = 0u; p < COMPONENTS; p++) {
+        h[p] = start_of_h_bar(u, p);
         within[p] = transposed(within_of(u, p));
         coupling[p] = transposed(coupling_of(u, p));
-        known = plus_product(known, h_bar, coupling[p]);
+        known = plus_product(known, h[p], coupling[p]);
         for (var other = 0u; other < COMPONENTS; other++) {
-            var fed = Square();
-            for (var r = 0u; r < STATES; r++) {
-                for (var k = 0u; k < SQUARE; k++) {
-                    fed[k] += row_state(u, (p * STATES + r) * NODES + k / NODES) * y_entry(AT_END + (other * STATES + r) * NODES + k % NODES);
-                }
-            }
+            let fed = fed_of(u, p, other);
             for (var k = 0u; k < SQUARE; k++) {
                 known[k] += g(u, p, other) * fed[k];
-                products_bar[(coarse(u) * COMPONENTS + p) * COMPONENTS + other] += fed[k] * eta[k];
+                products_bar[product_place(u, p, other)] += fed[k] * eta[k];
             }
         }
     }
     let mu = solve(known);
     for (var p = 0u; p < COMPONENTS; p++) {
         h[p] = plus_product(h[p], within[p], mu);
-        let coupling_bar = plus_product(Square(), transposed(h[p]), eta);
-        for (var other = 0u; other < COMPONENTS; other++) {
-            for (var k = 0u; k < SQUARE; k++) {
-                products_bar[(coarse(u) * COMPONENTS + p) * COMPONENTS + other] += coupling_bar[k] * y_entry(WITHIN + other * SQUARE + k);
-                if TAPED_STATES {
-                    add_y_entry(WITHIN + other * SQUARE + k, g(u, p, other) * coupling_bar[k]);
-                }
-            }
-        }
+        pull_coupling(u, p, eta);
         if TAPED_STATES {
             pull_component_tables(u, p, eta, mu);
         }
@@ -93,6 +118,7 @@ fn retreat_cell(u: u32) {
     }
 }
 
+// The cotangents of the tables' numbers that H[p] passes through.
 fn pull_component_tables(u: u32, p: u32, eta: Square, mu: Square) {
     var forward_h = plus_product(Square(), eta, transposed(coupling[p]));
     for (var r = 0u; r < STATES; r++) {
@@ -128,6 +154,7 @@ fn pull_component_tables(u: u32, p: u32, eta: Square, mu: Square) {
     }
 }
 
+// The reverse of `advance_column_state`, with the cotangents of the row's decay and readout.
 fn retreat_column_state(u: u32, first: u32, mu: Square) {
     var changes = array<array<Real, NODES>, BLOCK>();
     for (var i = 0u; i < BLOCK; i++) {
@@ -162,6 +189,7 @@ fn retreat_column_state(u: u32, first: u32, mu: Square) {
     add_to_column_state(first, changes);
 }
 
+// The reverse of `advance_row_state`, with the cotangent of the column's decay.
 fn retreat_row_state(u: u32, p: u32, first: u32) {
     let own = (p * STATES + first) * NODES;
     var changes = array<array<Real, NODES>, BLOCK>();

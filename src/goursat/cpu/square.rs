@@ -1,18 +1,16 @@
 //! Matrices with a row and a column for each node.
 
-#![allow(
-    clippy::needless_range_loop,
-    reason = "the loops index several arrays and must unroll"
-)]
-
 use fearless_simd::prelude::*;
 
 pub(super) type Square<V, const P: usize> = [[V; P]; P];
 
-/// A square's rows. Large squares fit no registers, and unrolling them would take minutes to compile.
+/// Larger squares fit no registers, and unrolling them would take minutes to compile.
+const MOST_UNROLLED: usize = 4;
+
+/// A square's rows, in a loop that is unrolled only if they are few.
 #[inline(always)]
 pub(super) fn rows<const P: usize>() -> std::ops::Range<usize> {
-    0..if P <= 4 {
+    0..if P <= MOST_UNROLLED {
         P
     } else {
         std::hint::black_box(P).min(P)
@@ -94,4 +92,40 @@ pub(super) fn add_row_product<S: Simd, V: SimdFloat<S>, const P: usize>(
             sum[b] = values[a].mul_add(square[a][b], sum[b]);
         }
     }
+}
+
+/// `left * right`.
+#[inline(always)]
+pub(super) fn product<S: Simd, V: SimdFloat<S>, const P: usize>(
+    left: &Square<V, P>,
+    right: &Square<V, P>,
+) -> Square<V, P> {
+    let mut out = *left;
+    for a in rows::<P>() {
+        let mut row = right[0];
+        for b in 0..P {
+            row[b] *= left[a][0];
+        }
+        for k in 1..P {
+            for b in 0..P {
+                row[b] = left[a][k].mul_add(right[k][b], row[b]);
+            }
+        }
+        out[a] = row;
+    }
+    out
+}
+
+#[inline(always)]
+pub(super) fn scaled<S: Simd, V: SimdFloat<S>, const P: usize>(
+    square: &Square<V, P>,
+    factor: V,
+) -> Square<V, P> {
+    let mut out = *square;
+    for a in rows::<P>() {
+        for b in 0..P {
+            out[a][b] *= factor;
+        }
+    }
+    out
 }

@@ -1,0 +1,62 @@
+// The reverse of `products.wgsl`: from the cotangents of G to those of the vectors.
+
+var<private> held_points_bar: array<Real, select(1u, POINTS * WIDTH, HOLD_POINTS)>;
+
+// The cotangents of `sums_over_letters`, for an RBF times 2. Side 0 is then the point before the
+// column, which the mixed difference takes with the other sign.
+fn slopes_of(y_point: u32, side: u32, p: u32, r: u32) -> array<Real, POINTS> {
+    var slopes = array<Real, POINTS>();
+    for (var u = 0u; u < COARSE_ROWS; u++) {
+        let bar = products_bar[(u * COMPONENTS + p) * COMPONENTS + r];
+        slopes[u + u32(RBF)] += bar;
+        if RBF {
+            slopes[u] -= bar;
+        }
+    }
+    if RBF {
+        let split = Real(1u << job.refine);
+        let signed_two = Real(4u * side) - 2.0;
+        let exponents = sums_over_letters(y_point, p, r);
+        for (var u = 0u; u < POINTS; u++) {
+            slopes[u] *= exp_of_negative(exponents[u]) * signed_two / (split * split);
+        }
+    }
+    return slopes;
+}
+
+// The reverse of `fill_products`, for one side of the column.
+fn pull_products(last_point: u32, side: u32) {
+    let y_point = last_point + side + 1u - SIDES;
+    for (var p = 0u; p < COMPONENTS; p++) {
+        for (var r = 0u; r < COMPONENTS; r++) {
+            let slopes = slopes_of(y_point, side, p, r);
+            for (var letter = 0u; letter < LETTERS; letter++) {
+                let y = y_number(y_point, r * LETTERS + letter);
+                var y_bar = Real();
+                for (var u = 0u; u < POINTS; u++) {
+                    let x = strip_number(u, p * LETTERS + letter);
+                    let x_bar = slopes[u] * select(y, y - x, RBF);
+                    y_bar += select(slopes[u] * x, -x_bar, RBF);
+                    add_strip_bar(u * WIDTH + p * LETTERS + letter, x_bar);
+                }
+                add_y_bar(side * WIDTH + r * LETTERS + letter, y_bar);
+            }
+        }
+    }
+}
+
+fn add_strip_bar(k: u32, value: Real) {
+    if HOLD_POINTS {
+        held_points_bar[k] += value;
+    } else {
+        add_x_bar(k, value);
+    }
+}
+
+// Adds the strip's sums that have been held.
+fn finish_products() {
+    for (var k = 0u; k < HELD_POINTS; k++) {
+        add_x_bar(k, held_points_bar[k]);
+        held_points_bar[k] = Real();
+    }
+}

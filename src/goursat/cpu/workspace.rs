@@ -1,0 +1,335 @@
+//! One thread's memory, and the steps that take a group of tiles through it.
+
+use fearless_simd::prelude::*;
+
+use super::edges::BothEdges;
+use super::pack::TileGroup;
+use super::products::{CellCorners, mixed_differences, sum_over_letters};
+use super::products_reverse::{pull_differences, pull_letters};
+use super::rule::{CellSweeps, FinalState};
+use super::side::{LINES, LaneStart, MOST_LANES, MOST_LETTERS, TileSide};
+use super::tile::{Reused, TileBars, TileInput, TileStates};
+use crate::device::simd::{Real, Vector, splat};
+use crate::error::{Result, fault};
+use crate::goursat::cotangent::GridBars;
+use crate::goursat::lifted::{Lift, Lifted};
+use crate::goursat::shape::Extent;
+use crate::goursat::solver::GoursatSolver;
+use crate::numeric::pieces;
+
+/// What all tiles of a call share.
+pub(super) struct TileRules<'a, T: Real, S: Simd> {
+    pub simd: S,
+    pub solver: &'a GoursatSolver,
+    pub paths: &'a Lifted,
+    pub sweeps: CellSweeps<S, Vector<T, S>>,
+    pub final_state: FinalState,
+}
+
+pub(super) struct TileWorkspace<'a, T: Real, S: Simd> {
+    rules: &'a TileRules<'a, T, S>,
+    zero: Vector<T, S>,
+    /// The fine cells of the tiles at hand.
+    cells: Extent,
+    /// The rows and columns of the matrices over lines.
+    lines: Extent,
+    /// For each lane that has a tile, its pair within the pack.
+    pairs: Vec<usize>,
+    rows: TileSide<Vector<T, S>>,
+    columns: TileSide<Vector<T, S>>,
+    gaussians: Reused<Vector<T, S>>,
+    products: Reused<Vector<T, S>>,
+    products_bar: Reused<Vector<T, S>>,
+    tape: Reused<Vector<T, S>>,
+}
+
+impl<'a, T: Real, S: Simd> TileWorkspace<'a, T, S> {
+    pub fn new(rules: &'a TileRules<'a, T, S>) -> Self {
+        Self {
+            rules,
+            zero: splat::<T, S>(rules.simd, 0.0),
+            cells: Extent::default(),
+            lines: Extent::default(),
+            pairs: Vec::new(),
+            rows: TileSide::default(),
+            columns: TileSide::default(),
+            gaussians: Reused::default(),
+            products: Reused::default(),
+            products_bar: Reused::default(),
+            tape: Reused::default(),
+        }
+    }
+
+    /// Gathers the tables of some tiles, and computes their products.
+    pub fn enter(&mut self, group: &TileGroup<'_>) -> Result<()> {
+        let TileRules {
+            simd,
+            solver,
+            paths,
+            ..
+        } = *self.rules;
+        let lanes = Vector::<T, S>::LEN;
+        let mut xs = [LaneStart::default(); MOST_LANES];
+        let mut ys = xs;
+        self.pairs.clear();
+        for (lane, place) in group.places(paths).enumerate() {
+            // Spare lanes repeat the last tile.
+            xs[lane..lanes].fill(place.x);
+            ys[lane..lanes].fill(place.y);
+            self.pairs.push(place.pair);
+        }
+        let segments = group.pack.segments();
+        self.rows.enter(&xs[..lanes], segments.rows);
+        self.columns.enter(&ys[..lanes], segments.columns);
+        self.cells = group.pack.cells;
+        self.lines = Extent {
+            rows: self.rows.layout(paths, 0).groups * LINES,
+            columns: self.columns.layout(paths, 0).groups * LINES,
+        };
+        if !solver.shape.is_modal() {
+            for side in [&mut self.rows, &mut self.columns] {
+                simd.vectorize(
+                    #[inline(always)]
+                    || side.gather_tables::<T, S>(simd, solver, paths),
+                )?;
+            }
+        }
+        self.fill_products()
+    }
+
+    fn fill_products(&mut self) -> Result<()> {
+        let TileRules { simd, paths, .. } = *self.rules;
+        let area = self.lines.area();
+        self.products.sized(area, self.zero)?;
+        for letters in pieces(paths.letters, MOST_LETTERS) {
+            self.gather_lines(letters.clone())?;
+            let sides = [&self.rows, &self.columns].map(|side| side.lines(paths, letters.len()));
+            let first = letters.start == 0;
+            match paths.lift {
+                Lift::Linear => {
+                    sum_over_letters::<T, S, false>(simd, sides, first, &mut self.products);
+                }
+                Lift::Rbf => {
+                    let sums = self.gaussians.sized(area, self.zero)?;
+                    sum_over_letters::<T, S, true>(simd, sides, first, sums);
+                }
+            }
+        }
+        match paths.lift {
+            Lift::Linear => {}
+            Lift::Rbf => {
+                let corners = self.corners();
+                let share = self.fine_share();
+                let gaussians = &mut self.gaussians;
+                mixed_differences::<T, S>(simd, gaussians, corners, share, &mut self.products);
+            }
+        }
+        Ok(())
+    }
+
+    fn gather_lines(&mut self, letters: std::ops::Range<usize>) -> Result<()> {
+        let TileRules { simd, paths, .. } = *self.rules;
+        let scale = self.rules.solver.vector_scale(paths);
+        for side in [&mut self.rows, &mut self.columns] {
+            simd.vectorize(
+                #[inline(always)]
+                || side.gather_lines::<T, S>(simd, paths, letters.clone(), scale),
+            )?;
+        }
+        Ok(())
+    }
+
+    fn corners(&self) -> CellCorners {
+        let components = self.rules.paths.components;
+        CellCorners {
+            right: components,
+            below: components * self.lines.columns,
+        }
+    }
+
+    /// A fine cell's part of its cell.
+    fn fine_share(&self) -> f64 {
+        let split = self.rules.solver.split() as f64;
+        1.0 / (split * split)
+    }
+
+    /// Sets the states to those of the tiles, or to zeros.
+    pub fn load(&mut self, edges: Option<BothEdges<&[T]>>) -> Result<()> {
+        let shape = self.rules.solver.shape;
+        let of_rows = self.cells.rows * shape.row_state();
+        let of_columns = self.cells.columns * shape.column_state();
+        let rows = self.rows.states.zeroed(of_rows, self.zero)?;
+        let columns = self.columns.states.zeroed(of_columns, self.zero)?;
+        if let Some(edges) = edges {
+            for (states, numbers) in [(rows, edges.rows), (columns, edges.columns)] {
+                let tiles = numbers.chunks_exact(states.len());
+                for (lane, numbers) in (0..Vector::<T, S>::LEN).zip(tiles) {
+                    for (state, &number) in states.iter_mut().zip(numbers) {
+                        state[lane] = number;
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub fn store(&self, edges: BothEdges<&mut [T]>) {
+        for (side, numbers) in [(&self.rows, edges.rows), (&self.columns, edges.columns)] {
+            let tiles = numbers.chunks_exact_mut(side.states.len());
+            for (lane, numbers) in (0..Vector::<T, S>::LEN).zip(tiles) {
+                for (state, number) in side.states.iter().zip(numbers) {
+                    *number = state[lane];
+                }
+            }
+        }
+    }
+
+    /// Takes the states across the tiles.
+    pub fn sweep(&mut self) {
+        let rules = self.rules;
+        let (input, states) = self.views();
+        (rules.sweeps.forward)(rules.simd, input, states, None);
+    }
+
+    /// The same, so that [`reverse`](Self::reverse) can follow.
+    pub fn sweep_with_tape(&mut self) -> Result<()> {
+        let rules = self.rules;
+        let length = self.cells.area() * rules.solver.shape.taped(rules.solver.taping());
+        let mut tape = std::mem::take(&mut self.tape);
+        let room = tape.sized(length, self.zero)?;
+        let (input, states) = self.views();
+        (rules.sweeps.forward)(rules.simd, input, states, Some(room));
+        self.tape = tape;
+        Ok(())
+    }
+
+    fn views(&mut self) -> (TileInput<'_, Vector<T, S>>, TileStates<'_, Vector<T, S>>) {
+        let solver = self.rules.solver;
+        let (row_tables, rows) = self.rows.tables_and_states();
+        let (column_tables, columns) = self.columns.tables_and_states();
+        let input = TileInput {
+            shape: solver.shape,
+            refine: solver.refine,
+            taping: solver.taping(),
+            products: &self.products,
+            stride: self.lines.columns,
+            row_tables,
+            column_tables,
+        };
+        (input, TileStates { rows, columns })
+    }
+
+    /// After a sweep of the last tiles, the signature kernel of each pair.
+    pub fn values(&self) -> impl Iterator<Item = f64> {
+        let shape = self.rules.solver.shape;
+        let (weights, states, size) = match &self.rules.final_state {
+            FinalState::LastColumn { weights, .. } => {
+                (weights, &self.columns.states, shape.column_state())
+            }
+            FinalState::LastRow { weights } => (weights, &self.rows.states, shape.row_state()),
+        };
+        let last = &states[states.len() - size..];
+        (0..self.pairs.len()).map(move |lane| {
+            let terms = weights.iter().zip(last);
+            1.0 + terms
+                .map(|(weight, state)| weight * state[lane].into())
+                .sum::<f64>()
+        })
+    }
+
+    /// Sets the states of the last tiles to the cotangents that a value of weight 1 gives them.
+    pub fn seed(&mut self) -> Result<()> {
+        self.load(None)?;
+        if let FinalState::LastColumn { seed, .. } = &self.rules.final_state {
+            let states = self.columns.states.iter_mut().rev();
+            for (state, &weight) in states.zip(seed.iter().rev()) {
+                state.as_mut_slice().fill(T::narrow(weight));
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes the states' cotangents back across the tiles, and adds those of the paths and the
+    /// tables to `bars`. `values_bar` has a weight for each pair of the pack.
+    pub fn reverse(&mut self, values_bar: &[f64], bars: &mut GridBars) -> Result<()> {
+        let TileRules { solver, paths, .. } = *self.rules;
+        self.reverse_cells()?;
+        let weights = &mut [0.0; MOST_LANES][..self.pairs.len()];
+        for (weight, &pair) in weights.iter_mut().zip(&self.pairs) {
+            *weight = values_bar[pair];
+        }
+        if solver.differentiated {
+            self.rows
+                .scatter_tables::<T, S>(solver, paths, weights, bars)?;
+            self.columns
+                .scatter_tables::<T, S>(solver, paths, weights, bars)?;
+        }
+        for weight in &mut *weights {
+            *weight *= solver.vector_scale(paths);
+        }
+        self.reverse_products(weights, bars)
+    }
+
+    fn reverse_cells(&mut self) -> Result<()> {
+        let rules = self.rules;
+        let reverse = rules.sweeps.reverse.ok_or_else(|| {
+            fault!(
+                Unsupported,
+                "only collocation has gradients",
+                "use that method"
+            )
+        })?;
+        let margin = rules.paths.lift.lead() * self.corners().opposite();
+        let zero = self.zero;
+        // These leave the workspace for the call, which borrows the rest of it.
+        let tape = std::mem::take(&mut self.tape);
+        let mut products = std::mem::take(&mut self.products_bar);
+        let mut row_tables = std::mem::take(&mut self.rows.tables_bar);
+        let mut column_tables = std::mem::take(&mut self.columns.tables_bar);
+        let (input, states) = self.views();
+        let bars = TileBars {
+            products: &mut products.zeroed(margin + input.products.len(), zero)?[margin..],
+            row_tables: row_tables.zeroed(input.row_tables.numbers.len(), zero)?,
+            column_tables: column_tables.zeroed(input.column_tables.numbers.len(), zero)?,
+        };
+        reverse(rules.simd, input, states, &tape, bars);
+        self.tape = tape;
+        self.products_bar = products;
+        self.rows.tables_bar = row_tables;
+        self.columns.tables_bar = column_tables;
+        Ok(())
+    }
+
+    fn reverse_products(&mut self, weights: &[f64], bars: &mut GridBars) -> Result<()> {
+        let TileRules { simd, paths, .. } = *self.rules;
+        match paths.lift {
+            Lift::Linear => {}
+            Lift::Rbf => {
+                let corners = self.corners();
+                let share = self.fine_share();
+                let gaussians = &mut self.gaussians;
+                pull_differences::<T, S>(simd, gaussians, corners, share, &self.products_bar);
+            }
+        }
+        // From the last letters on, which are still gathered.
+        for letters in pieces(paths.letters, MOST_LETTERS).rev() {
+            if letters.end < paths.letters {
+                self.gather_lines(letters.clone())?;
+            }
+            let (rows, rows_bar) = self.rows.lines_and_bar(paths, letters.len(), self.zero)?;
+            let (columns, columns_bar) =
+                self.columns
+                    .lines_and_bar(paths, letters.len(), self.zero)?;
+            let sides = [rows, columns];
+            let sums = [rows_bar, columns_bar];
+            match paths.lift {
+                Lift::Linear => pull_letters::<T, S, false>(simd, sides, &self.products_bar, sums),
+                Lift::Rbf => pull_letters::<T, S, true>(simd, sides, &self.gaussians, sums),
+            }
+            for side in [&self.rows, &self.columns] {
+                side.scatter_lines::<T, S>(paths, letters.clone(), weights, bars)?;
+            }
+        }
+        Ok(())
+    }
+}

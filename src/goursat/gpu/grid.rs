@@ -1,0 +1,159 @@
+//! Lays out one panel as `shaders/goursat/grid.wgsl` reads it.
+
+use std::collections::HashMap;
+use std::ops::Range;
+
+use super::batch::{BatchSide, PairBatch, Panel};
+use super::stages::SweepStages;
+use crate::device::buffer::Buffer;
+use crate::device::shader::job_struct;
+use crate::device::simd::Real;
+use crate::error::Result;
+
+job_struct!(GridJob {
+    pairs,
+    rows,
+    columns,
+    refine,
+    x_paths,
+    y_paths,
+    x_start,
+    y_start,
+    patch_rows,
+    patch_columns,
+    row_stride,
+    column_stride,
+    wave,
+    first_row,
+    passes,
+    tape,
+    tape_stride,
+    x_bars,
+    y_bars
+});
+
+/// A panel's input on the device, and the job that describes it.
+pub(super) struct PanelInput {
+    pub buffer: Buffer,
+    pub job: GridJob,
+}
+
+impl PanelInput {
+    pub fn upload<T: Real>(batch: &PairBatch<'_>, panel: &Panel) -> Result<Self> {
+        let stages = batch.stages;
+        let mut input = InputWriter::<T> {
+            stages,
+            numbers: Vec::new(),
+            table_places: HashMap::new(),
+        };
+        input.push_slots(&batch.x);
+        input.push_slots(&batch.y);
+        input.push_starts(&batch.x, &panel.rows);
+        input.push_starts(&batch.y, &panel.columns);
+        // Both sides get their room first, since the tables follow them.
+        let x_start = input.reserve(&batch.x, &panel.rows);
+        let y_start = input.reserve(&batch.y, &panel.columns);
+        input.fill(x_start, &batch.x, &panel.rows);
+        input.fill(y_start, &batch.y, &panel.columns);
+
+        let job = GridJob {
+            pairs: batch.pairs.len() as u32,
+            rows: panel.rows.len() as u32,
+            columns: panel.columns.len() as u32,
+            refine: stages.solver.refine,
+            x_paths: batch.x.paths.len() as u32,
+            y_paths: batch.y.paths.len() as u32,
+            x_start: x_start as u32,
+            y_start: y_start as u32,
+            patch_rows: batch.patch.rows as u32,
+            patch_columns: batch.patch.columns as u32,
+            row_stride: batch.row_stride() as u32,
+            column_stride: batch.column_stride() as u32,
+            passes: stages.passes as u32,
+            tape: batch.column_numbers() as u32,
+            tape_stride: batch.tape_stride() as u32,
+            x_bars: batch.x_bars().start as u32,
+            y_bars: batch.y_bars().start as u32,
+            ..GridJob::default()
+        };
+        let buffer = stages.gpu.upload(&input.numbers)?;
+        Ok(Self { buffer, job })
+    }
+}
+
+/// An input while it is written. Indices are stored as floats, so that one buffer holds all.
+struct InputWriter<'a, T> {
+    stages: &'a SweepStages<'a>,
+    numbers: Vec<T>,
+    /// Where each step's table has been put.
+    table_places: HashMap<usize, usize>,
+}
+
+impl<T: Real> InputWriter<'_, T> {
+    fn push_slots(&mut self, side: &BatchSide) {
+        for &slot in &side.slots {
+            self.numbers.push(T::narrow(slot as f64));
+        }
+    }
+
+    /// For each pair, the first of the panel's rows or columns that is not padding.
+    fn push_starts(&mut self, side: &BatchSide, fine: &Range<usize>) {
+        for &slot in &side.slots {
+            let padding = side.padding(self.stages, side.paths[slot]) << self.stages.solver.refine;
+            let start = padding.clamp(fine.start, fine.end) - fine.start;
+            self.numbers.push(T::narrow(start as f64));
+        }
+    }
+
+    /// The padded segments that these rows or columns lie in, and the one before.
+    fn segments(&self, fine: &Range<usize>) -> Range<isize> {
+        let split = self.stages.solver.split();
+        (fine.start / split) as isize - 1..fine.end.div_ceil(split) as isize
+    }
+
+    /// Makes room for a side, and returns where it starts.
+    fn reserve(&mut self, side: &BatchSide, fine: &Range<usize>) -> usize {
+        let start = self.numbers.len();
+        let of_path = self.segments(fine).len() * (self.stages.paths.width() + 1);
+        let end = start + side.paths.len() * of_path;
+        self.numbers.resize(end, T::zero());
+        start
+    }
+
+    /// Writes each segment's vector and the place of its table.
+    fn fill(&mut self, start: usize, side: &BatchSide, fine: &Range<usize>) {
+        let SweepStages { solver, paths, .. } = *self.stages;
+        let scale = solver.vector_scale(paths);
+        let width = paths.width();
+        for (slot, &path) in side.paths.iter().enumerate() {
+            let padding = side.padding(self.stages, path) as isize;
+            let mut last_step = None;
+            let mut place = 0;
+            for (point, padded) in self.segments(fine).enumerate() {
+                let segment = padded - padding;
+                let at = |k: usize| start + (point * (width + 1) + k) * side.paths.len() + slot;
+                for (k, number) in paths.vector(path, segment).iter().enumerate() {
+                    self.numbers[at(k)] = T::narrow(scale * number);
+                }
+                // Most segments have the step of the one before, which saves the look-up.
+                let step = paths.step_index(path, segment);
+                if last_step != Some(step) {
+                    place = self.table_place(step);
+                    last_step = Some(step);
+                }
+                self.numbers[at(width)] = T::narrow(place as f64);
+            }
+        }
+    }
+
+    /// Appends a step's table, unless it is there already.
+    fn table_place(&mut self, step_index: usize) -> usize {
+        let end = self.numbers.len();
+        let place = *self.table_places.entry(step_index).or_insert(end);
+        if place == end {
+            let table = self.stages.solver.table(step_index);
+            self.numbers.extend(table.iter().copied().map(T::narrow));
+        }
+        place
+    }
+}

@@ -1,0 +1,119 @@
+//! The pipelines of one call, and how much work a dispatch of them may have.
+
+use wgpu::ComputePipeline;
+
+use super::tuning::{StripBudget, SweepTuning};
+use crate::device::gpu::{Gpu, TRIPS};
+use crate::device::simd::Real;
+use crate::error::Result;
+use crate::goursat::lifted::Lifted;
+use crate::goursat::shape::{Extent, Taping};
+use crate::goursat::solver::GoursatSolver;
+
+/// A narrower patch spends too long on loading its strips.
+const NARROWEST_PATCH: usize = 8;
+/// Entering and leaving a strip takes at most the trips of this many columns.
+const STRIP_OVERHEAD: usize = 3;
+/// A patch that must shrink keeps about this many columns for each row.
+const ASPECT: usize = 4;
+
+/// What differs between software and hardware.
+struct AdapterBudget {
+    /// The invocations that keep the adapter busy.
+    in_flight: usize,
+    /// The multiply-adds of a dispatch that no watchdog ends.
+    most_work: f64,
+    strip: StripBudget,
+}
+
+const SOFTWARE: AdapterBudget = AdapterBudget {
+    in_flight: 512,
+    most_work: 2e9,
+    strip: StripBudget::SOFTWARE,
+};
+const HARDWARE: AdapterBudget = AdapterBudget {
+    in_flight: 1 << 16,
+    most_work: 2e10,
+    strip: StripBudget::HARDWARE,
+};
+
+/// What all pairs of a call share.
+pub(super) struct SweepStages<'a> {
+    pub gpu: &'a Gpu,
+    pub solver: &'a GoursatSolver,
+    pub paths: &'a Lifted,
+    pub tuning: SweepTuning,
+    /// The most passes of a cell's series.
+    pub passes: usize,
+    pub sweep: ComputePipeline,
+    /// What follows a sweep: the last column, or for gradients the reverse sweep.
+    pub sequel: ComputePipeline,
+    budget: AdapterBudget,
+}
+
+impl<'a> SweepStages<'a> {
+    pub fn new<T: Real>(
+        gpu: &'a Gpu,
+        solver: &'a GoursatSolver,
+        paths: &'a Lifted,
+        taping: Option<Taping>,
+    ) -> Result<Self> {
+        let budget = if gpu.software { SOFTWARE } else { HARDWARE };
+        let tuning = SweepTuning::new(solver.shape, solver.refine, paths, budget.strip, taping);
+        let sequel = match taping {
+            None => tuning.last_column(T::PRECISION),
+            Some(_) => tuning.sweep_reverse(T::PRECISION),
+        };
+        Ok(Self {
+            gpu,
+            solver,
+            paths,
+            tuning,
+            passes: solver.most_passes(paths, T::PRECISION),
+            sweep: gpu.pipeline(&tuning.sweep(T::PRECISION))?,
+            sequel: gpu.pipeline(&sequel)?,
+            budget,
+        })
+    }
+
+    /// More pairs in a batch would keep the adapter no busier.
+    pub fn most_pairs(&self) -> usize {
+        2 * self.budget.in_flight
+    }
+
+    /// Multiply-adds for a fine cell.
+    pub fn cell_work(&self) -> f64 {
+        let products = (self.paths.components * self.paths.width()) as f64;
+        self.solver.shape.shader_work() + products / (self.solver.split() as f64).powi(2)
+    }
+
+    /// The cells of a patch: as many as the bounds on a dispatch allow, but so few that few pairs
+    /// still give many invocations.
+    pub fn patch(&self, pairs: usize, panel: Extent) -> Extent {
+        let strip = self.tuning.rows;
+        let per_side = self.budget.in_flight.div_ceil(pairs);
+        let narrowest = panel.columns.min(NARROWEST_PATCH);
+        let mut patch = Extent {
+            rows: panel.rows.div_ceil(per_side).next_multiple_of(strip),
+            columns: panel.columns.div_ceil(per_side).max(narrowest),
+        };
+        while patch.area() > strip && !self.fits_a_dispatch(pairs, panel, patch) {
+            let is_tall = patch.rows > strip && patch.rows * ASPECT > patch.columns;
+            if is_tall || patch.columns == 1 {
+                patch.rows = (patch.rows / strip).div_ceil(2) * strip;
+            } else {
+                patch.columns = patch.columns.div_ceil(2);
+            }
+        }
+        patch
+    }
+
+    fn fits_a_dispatch(&self, pairs: usize, panel: Extent, patch: Extent) -> bool {
+        let strips = patch.rows / self.tuning.rows;
+        let columns = strips * (patch.columns + STRIP_OVERHEAD);
+        let patches = panel.div_ceil(patch);
+        let invocations = pairs * patches.rows.min(patches.columns);
+        let work = (invocations * patch.area()) as f64 * self.cell_work();
+        columns * self.tuning.column_trips(self.passes) <= TRIPS && work <= self.budget.most_work
+    }
+}

@@ -1,0 +1,149 @@
+//! Values on a GPU, twin of `shaders/goursat/sweep.wgsl`.
+
+use super::batch::{PairBatch, batches};
+use super::grid::{GridJob, PanelInput};
+use super::last_column;
+use super::stages::SweepStages;
+use crate::device::buffer::Buffer;
+use crate::device::gpu::Gpu;
+use crate::device::recorder::{Dispatch, Recorder};
+use crate::device::simd::Real;
+use crate::error::Result;
+use crate::goursat::lifted::{Lifted, Pair};
+use crate::goursat::shape::Extent;
+use crate::goursat::solver::GoursatSolver;
+use crate::progress::Monitor;
+
+pub(in crate::goursat) fn solve<T: Real>(
+    gpu: &Gpu,
+    solver: &GoursatSolver,
+    paths: &Lifted,
+    pairs: &[Pair],
+    monitor: &Monitor,
+) -> Result<Vec<f64>> {
+    let stages = SweepStages::new::<T>(gpu, solver, paths, None)?;
+    let mut recorder = Recorder::<T>::new(gpu, monitor);
+    let mut readouts = Vec::new();
+    for batch in batches(&stages, pairs, gpu.capacity::<T>()) {
+        record_batch(&batch, &mut recorder)?;
+        readouts.extend(recorder.arrived());
+    }
+    readouts.extend(recorder.finish()?);
+
+    let mut values = Vec::with_capacity(pairs.len());
+    for readout in readouts {
+        let count = readout.len() / solver.shape.states;
+        values.extend(values_of(solver, &readout, count, count));
+    }
+    Ok(values)
+}
+
+/// The values of some pairs, from readout states whose numbers lie `stride` apart.
+pub(super) fn values_of<T: Real>(
+    solver: &GoursatSolver,
+    readout: &[T],
+    pairs: usize,
+    stride: usize,
+) -> Vec<f64> {
+    let value = |pair: usize| {
+        let state = readout[pair..].iter().step_by(stride);
+        solver.value(state.map(|&number| number.into()))
+    };
+    (0..pairs).map(value).collect()
+}
+
+/// Sweeps a batch, a row of panels at a time, and asks for its readout states.
+fn record_batch<T: Real>(batch: &PairBatch<'_>, recorder: &mut Recorder<'_, T>) -> Result<()> {
+    let SweepStages { gpu, solver, .. } = batch.stages;
+    let readout = gpu.zeros::<T>(batch.readout_numbers())?;
+    let all_column_states = zero_column_states::<T>(batch)?;
+    for rows in batch.panel_rows() {
+        let row_states = gpu.zeros::<T>(batch.row_numbers())?;
+        for (panel, column_states) in batch.panels(rows).zip(&all_column_states) {
+            let input = PanelInput::upload::<T>(batch, &panel)?;
+            let waves = PanelWaves {
+                batch,
+                input: &input,
+                row_states: &row_states,
+                column_states,
+                cell_share: batch.cell_share(),
+            };
+            waves.record_forward(recorder)?;
+            if panel.columns.end == batch.y.length {
+                last_column::record(batch, &input, &row_states, &readout, recorder)?;
+            }
+            // Else the inputs of all panels would wait in memory.
+            if batch.panel_counts().area() > 1 {
+                recorder.submit()?;
+            }
+        }
+    }
+    recorder.read(&readout, 0..solver.shape.states * batch.pairs.len())
+}
+
+/// A buffer for each column of panels.
+pub(super) fn zero_column_states<T: Real>(batch: &PairBatch<'_>) -> Result<Vec<Buffer>> {
+    let zeros = |_| batch.stages.gpu.zeros::<T>(batch.column_numbers());
+    (0..batch.panel_counts().columns).map(zeros).collect()
+}
+
+/// The dispatches that take the states, or their cotangents, across one panel.
+pub(super) struct PanelWaves<'a> {
+    pub batch: &'a PairBatch<'a>,
+    pub input: &'a PanelInput,
+    pub row_states: &'a Buffer,
+    pub column_states: &'a Buffer,
+    /// The progress that each cell counts for.
+    pub cell_share: f64,
+}
+
+impl PanelWaves<'_> {
+    pub fn record_forward<T: Real>(&self, recorder: &mut Recorder<'_, T>) -> Result<()> {
+        for wave in 0..self.patch_counts().waves() {
+            self.record_wave(&self.batch.stages.sweep, wave, recorder)?;
+        }
+        Ok(())
+    }
+
+    pub fn record_reverse<T: Real>(&self, recorder: &mut Recorder<'_, T>) -> Result<()> {
+        for wave in (0..self.patch_counts().waves()).rev() {
+            self.record_wave(&self.batch.stages.sequel, wave, recorder)?;
+        }
+        Ok(())
+    }
+
+    fn cells(&self) -> Extent {
+        Extent {
+            rows: self.input.job.rows as usize,
+            columns: self.input.job.columns as usize,
+        }
+    }
+
+    fn patch_counts(&self) -> Extent {
+        self.cells().div_ceil(self.batch.patch)
+    }
+
+    fn record_wave<T: Real>(
+        &self,
+        pipeline: &wgpu::ComputePipeline,
+        wave: usize,
+        recorder: &mut Recorder<'_, T>,
+    ) -> Result<()> {
+        let pairs = self.batch.pairs.len();
+        let rows = self.patch_counts().rows_of_wave(wave);
+        let share_of_panel = rows.len() as f64 / self.patch_counts().area() as f64;
+        let cells = self.cells().area() as f64 * share_of_panel;
+        recorder.count(cells * self.cell_share);
+        recorder.dispatch(Dispatch {
+            pipeline,
+            job: GridJob {
+                wave: wave as u32,
+                first_row: rows.start as u32,
+                ..self.input.job
+            },
+            buffers: [&self.input.buffer, self.row_states, self.column_states],
+            invocations: rows.len() * pairs,
+            multiply_adds: cells * pairs as f64 * self.batch.stages.cell_work(),
+        })
+    }
+}

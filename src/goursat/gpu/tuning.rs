@@ -1,0 +1,222 @@
+//! Fits the shaders to a solver: what is unrolled, what is held in registers, and what that costs.
+
+use crate::goursat::lifted::{Lift, Lifted};
+use crate::goursat::shape::{CellShape, MOST_NODES, Stencil, Taping};
+
+/// A larger row state stays in its buffer, since long arrays in registers compile slowly.
+const MOST_HELD_STATE: usize = 32;
+/// Likewise for a table, which is only read.
+const MOST_HELD_TABLE: usize = 64;
+/// Likewise for the numbers of a vector.
+const MOST_HELD_WIDTH: usize = 8;
+/// The multiply-adds of a cell that is still unrolled whole.
+const MOST_UNROLLED_WORK: f64 = 1200.0;
+
+/// What bounds the rows of a strip.
+#[derive(Clone, Copy)]
+pub(super) struct StripBudget {
+    rows: usize,
+    /// For the row states.
+    registers: usize,
+    /// Multiply-adds in a column, each of which is written out.
+    code: f64,
+}
+
+impl StripBudget {
+    /// Loads are dear in software.
+    pub const SOFTWARE: Self = Self {
+        rows: 16,
+        registers: 128,
+        code: 1200.0,
+    };
+    /// On hardware it is registers that are scarce.
+    pub const HARDWARE: Self = Self {
+        rows: 8,
+        registers: 16,
+        code: 600.0,
+    };
+
+    /// The most rows that fit, as a power of two.
+    fn rows(self, row_state: usize, code: f64) -> usize {
+        let mut rows = self.rows;
+        while rows > 1 && (rows * row_state > self.registers || rows as f64 * code > self.code) {
+            rows /= 2;
+        }
+        rows
+    }
+}
+
+/// Depends on the solver and the adapter alone, so that a pair's value does not depend on its
+/// batch.
+#[derive(Clone, Copy)]
+pub(super) struct SweepTuning {
+    pub shape: CellShape,
+    pub letters: usize,
+    pub lift: Lift,
+    pub refine: u32,
+    /// The rows of a strip, a power of two.
+    pub rows: usize,
+    pub hold_state: bool,
+    pub hold_tables: bool,
+    /// Only gradients have a tape.
+    pub taping: Option<Taping>,
+}
+
+impl SweepTuning {
+    pub fn new(
+        shape: CellShape,
+        refine: u32,
+        paths: &Lifted,
+        budget: StripBudget,
+        taping: Option<Taping>,
+    ) -> Self {
+        // A cell in reverse is several times the code, and its loads and stores compile slowly.
+        let growth = match taping {
+            None => 1.0,
+            Some(Taping::Solutions) => 5.0,
+            Some(Taping::StatesAndSolutions) => 12.0,
+        };
+        let code = growth * shape.shader_work();
+        let hold_state = shape.row_state() <= MOST_HELD_STATE && code <= MOST_UNROLLED_WORK;
+        let all_even = (0..paths.len()).all(|path| paths.is_even(path));
+        let rows = match shape.stencil {
+            Stencil::Collocation { .. } if hold_state => budget.rows(shape.row_state(), code),
+            Stencil::Collocation { .. } | Stencil::PredictorCorrector => 1,
+        };
+        Self {
+            shape,
+            letters: paths.letters,
+            lift: paths.lift,
+            refine,
+            rows,
+            hold_state,
+            hold_tables: hold_state && shape.table() <= MOST_HELD_TABLE && all_even,
+            taping,
+        }
+    }
+
+    /// The rows of a strip before refinement.
+    pub fn coarse_rows(&self) -> usize {
+        (self.rows >> self.refine).max(1)
+    }
+
+    /// The vectors of a strip.
+    pub fn points(&self) -> usize {
+        self.lift.lead() + self.coarse_rows()
+    }
+
+    /// The length of a vector.
+    pub fn width(&self) -> usize {
+        self.shape.components * self.letters
+    }
+
+    /// The columns after the last, before refinement. Gradients take the readout as one.
+    pub fn past_the_end(&self) -> usize {
+        usize::from(self.taping.is_some())
+    }
+
+    /// The numbers of a cell on the tape, which holds its products too.
+    pub fn taped(&self) -> usize {
+        let products = self.shape.components.pow(2);
+        self.taping
+            .map_or(0, |taping| products + self.shape.taped(taping))
+    }
+
+    /// The cotangents of a strip: those of its vectors, then of its tables.
+    pub fn strip_bars(&self) -> usize {
+        self.bars(self.coarse_rows())
+    }
+
+    /// The same for a column.
+    pub fn column_bars(&self) -> usize {
+        self.bars(1)
+    }
+
+    fn bars(&self, segments: usize) -> usize {
+        let vectors = (self.lift.lead() + segments) * self.width();
+        match self.taping {
+            Some(Taping::StatesAndSolutions) => vectors + segments * self.shape.table(),
+            Some(Taping::Solutions) | None => vectors,
+        }
+    }
+
+    /// Each component has matrices of its own, which are in registers only if its loop is unrolled.
+    pub fn unrolls_components(&self) -> bool {
+        let q = self.shape.components;
+        let are_small = q <= 4 && q * self.shape.nodes().pow(2) <= MOST_HELD_TABLE;
+        are_small || self.hold_state && q <= MOST_HELD_WIDTH
+    }
+
+    pub fn unrolls_block(&self) -> bool {
+        // Collocation has two nested loops over a block, and the predictor-corrector one.
+        let largest = match self.shape.stencil {
+            Stencil::Collocation { .. } => 2,
+            Stencil::PredictorCorrector => MOST_HELD_STATE,
+        };
+        self.hold_state || self.shape.block <= largest
+    }
+
+    pub fn unrolls_letters(&self) -> bool {
+        self.unrolls_components() && self.width() <= MOST_HELD_WIDTH
+    }
+
+    /// A bound on the loop trips for one column of a strip.
+    pub fn column_trips(&self, passes: usize) -> usize {
+        let cell = match self.shape.stencil {
+            Stencil::Collocation { .. } => self.collocation_trips(passes),
+            Stencil::PredictorCorrector => self.predictor_corrector_trips(),
+        };
+        let letters = trips(self.letters, self.unrolls_letters(), 0);
+        let products = self.over_components(self.over_components(letters));
+        let forward = 1 + products + self.rows * cell;
+        match self.taping {
+            None => forward,
+            // The reverse has fewer than four times the loops, besides those over the tape.
+            Some(_) => 4 * forward + self.rows * (2 * self.taped() + 4),
+        }
+    }
+
+    fn collocation_trips(&self, passes: usize) -> usize {
+        let CellShape { states, block, .. } = self.shape;
+        let over_states = trips(states, self.hold_state, 0);
+        let over_components = self.over_components(0);
+        let known = over_states + self.over_components(over_states + over_components + 1);
+        let solve = trips(passes, passes == 0, over_components) + over_components;
+        let of_block = self.over_block(self.over_block(0) + over_components) + self.over_block(0);
+        let both_states = of_block + self.over_components(of_block);
+        known + solve + trips(states / block, self.hold_state, both_states)
+    }
+
+    fn predictor_corrector_trips(&self) -> usize {
+        /// The loops over a matrix that multiply, and as many again that only add.
+        const LOOPS: usize = 7;
+        let entries = self.shape.states.pow(2);
+        let entry = self.over_block(0) + self.over_components(self.over_components(0));
+        LOOPS * (trips(entries, self.hold_state, entry) + trips(entries, self.hold_state, 0))
+    }
+
+    fn over_components(&self, body: usize) -> usize {
+        trips(self.shape.components, self.unrolls_components(), body)
+    }
+
+    fn over_block(&self, body: usize) -> usize {
+        trips(self.shape.block, self.unrolls_block(), body)
+    }
+
+    /// A bound on the loop trips for one row of the last column.
+    pub fn row_trips(&self) -> usize {
+        let CellShape { states, block, .. } = self.shape;
+        let signals = self.shape.components * MOST_NODES;
+        (states + 2) * (states.max(block) + 4 + 2 * signals)
+    }
+}
+
+/// The trips of a loop whose body has `body` trips. One that stays a loop takes a trip more than
+/// its count.
+fn trips(count: usize, is_unrolled: bool, body: usize) -> usize {
+    if is_unrolled {
+        count * body
+    } else {
+        (count + 1) * (body + 1)
+    }
+}

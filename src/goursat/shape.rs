@@ -1,0 +1,194 @@
+//! The sizes of a cell, and what it costs.
+
+use std::ops::Range;
+
+use crate::volterra::realization::Realization;
+
+pub(crate) const MOST_NODES: usize = 8;
+/// With more nodes, the classical kernel's modes cancel each other too much.
+pub(super) const MOST_MODES: usize = 4;
+/// A cell whose series has not converged after this many passes gives NaN.
+pub(super) const MOST_PASSES: usize = 200;
+/// The passes that the series takes in a cell of a usual size.
+const TYPICAL_PASSES: f64 = 8.0;
+
+/// The predictor-corrector hands on this many matrices along a row, two of them for scratch.
+const ROW_MATRICES: usize = 5;
+/// And this many down a column.
+const COLUMN_MATRICES: usize = 2;
+
+/// The rule of a cell.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Stencil {
+    Collocation { nodes: usize },
+    PredictorCorrector,
+}
+
+/// What a sweep records of each cell for the reverse sweep.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Taping {
+    /// Enough for the cotangents of the paths.
+    Solutions,
+    /// The cotangents of the tables need the states before the cell too.
+    StatesAndSolutions,
+}
+
+/// The size of a rectangle, in cells or in smaller rectangles.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct Extent {
+    pub rows: usize,
+    pub columns: usize,
+}
+
+impl Extent {
+    pub fn area(self) -> usize {
+        self.rows * self.columns
+    }
+
+    /// How many rectangles of the size `part` cover this one.
+    pub fn div_ceil(self, part: Self) -> Self {
+        Self {
+            rows: self.rows.div_ceil(part.rows),
+            columns: self.columns.div_ceil(part.columns),
+        }
+    }
+
+    /// The number of anti-diagonals.
+    pub fn waves(self) -> usize {
+        self.rows + self.columns - 1
+    }
+
+    /// The rows that an anti-diagonal crosses.
+    pub fn rows_of_wave(self, wave: usize) -> Range<usize> {
+        (wave + 1).saturating_sub(self.columns)..self.rows.min(wave + 1)
+    }
+}
+
+/// The sizes of a cell.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct CellShape {
+    pub stencil: Stencil,
+    pub components: usize,
+    pub states: usize,
+    /// The side of the diagonal blocks of `lambda`.
+    pub block: usize,
+    /// Whether the Volterra kernel is the constant 1.
+    pub classical: bool,
+}
+
+impl CellShape {
+    pub fn new(stencil: Stencil, system: &Realization) -> Self {
+        Self {
+            stencil,
+            components: system.components(),
+            states: system.states(),
+            block: system.block,
+            classical: system.is_constant() && system.inputs == [1.0] && system.readout == [1.0],
+        }
+    }
+
+    /// Collocation nodes on a cell's side.
+    #[inline(always)]
+    pub fn nodes(&self) -> usize {
+        match self.stencil {
+            Stencil::Collocation { nodes } => nodes,
+            Stencil::PredictorCorrector => 1,
+        }
+    }
+
+    /// The numbers that a cell hands to the next in its row.
+    #[inline(always)]
+    pub fn row_state(&self) -> usize {
+        match self.stencil {
+            Stencil::Collocation { nodes } => self.components * self.states * nodes,
+            Stencil::PredictorCorrector => ROW_MATRICES * self.states * self.states,
+        }
+    }
+
+    /// The numbers that a cell hands to the next in its column.
+    #[inline(always)]
+    pub fn column_state(&self) -> usize {
+        match self.stencil {
+            Stencil::Collocation { nodes } => self.states * nodes,
+            Stencil::PredictorCorrector => COLUMN_MATRICES * self.states * self.states,
+        }
+    }
+
+    /// The numbers of a cell on the tape.
+    #[inline(always)]
+    pub(super) fn taped(&self, taping: Taping) -> usize {
+        let solution = self.nodes().pow(2);
+        match taping {
+            Taping::Solutions => solution,
+            Taping::StatesAndSolutions => self.row_state() + self.column_state() + solution,
+        }
+    }
+
+    /// The numbers that every table starts with: the decay's blocks, then the readout.
+    #[inline(always)]
+    pub(super) fn table_head(&self) -> usize {
+        self.states * (self.block + 1)
+    }
+
+    /// The numbers in the table of one step, which [`tables`](super::tables) lays out.
+    #[inline(always)]
+    pub fn table(&self) -> usize {
+        let q = self.components;
+        let body = match self.stencil {
+            Stencil::Collocation { nodes } => nodes * (self.states + q * nodes + q * self.states),
+            Stencil::PredictorCorrector => self.states * (self.block + 3 * q),
+        };
+        self.table_head() + body
+    }
+
+    /// Whether the shaders solve the cell's linear system by passes, not by a formula.
+    pub(super) fn iterates(&self) -> bool {
+        match self.stencil {
+            Stencil::Collocation { nodes } => nodes > 2 || nodes == 2 && self.components > 1,
+            Stencil::PredictorCorrector => false,
+        }
+    }
+
+    /// Whether the CPU advances the cell mode by mode, with no system to solve.
+    pub(super) fn is_modal(&self) -> bool {
+        match self.stencil {
+            Stencil::Collocation { nodes } => self.classical && nodes <= MOST_MODES,
+            Stencil::PredictorCorrector => false,
+        }
+    }
+
+    /// Multiply-adds in a typical cell on the CPU, without the products of the increments.
+    pub fn work(&self) -> f64 {
+        /// For 1 to 4 modes. A division counts as several.
+        const MODAL: [f64; MOST_MODES] = [10.0, 36.0, 85.0, 160.0];
+        if self.is_modal() {
+            MODAL[self.nodes() - 1]
+        } else {
+            self.shader_work()
+        }
+    }
+
+    /// The same in a shader, which makes no use of modes.
+    pub fn shader_work(&self) -> f64 {
+        let q = self.components as f64;
+        let r = self.states as f64;
+        let block = self.block as f64;
+        match self.stencil {
+            Stencil::Collocation { nodes } => {
+                let p = nodes as f64;
+                let at_nodes = p * p * r * (3.0 * q + 1.0);
+                let decays = (q + 1.0) * p * r * (block + 1.0);
+                let couplings = q * q * p * (p + r);
+                let within = 2.0 * q * p * p * p;
+                let system = if self.iterates() {
+                    TYPICAL_PASSES * (2.0 * q * p + 3.0) * p * p
+                } else {
+                    5.0 * p * p * p
+                };
+                at_nodes + decays + couplings + within + system
+            }
+            // For each entry of a matrix: six products with blocks, six sources, and the sums.
+            Stencil::PredictorCorrector => r * r * (6.0 * block + 12.0 * q * q + 20.0),
+        }
+    }
+}
