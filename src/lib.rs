@@ -53,6 +53,7 @@ pub use gradients::Gradients;
 pub use limits::Limits;
 pub use options::Method;
 pub use paths::Paths;
+pub use paths::shared::{PointSlice, SharedPoints};
 pub use paths::transforms::Transforms;
 pub use precision::Precision;
 pub use progress::Progress;

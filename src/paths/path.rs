@@ -4,7 +4,7 @@
 const GRID_ROUNDINGS: f64 = 4.0;
 
 /// It has at least one point.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Path<'a> {
     pub channels: usize,
     /// `[point][channel]`.

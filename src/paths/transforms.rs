@@ -1,10 +1,13 @@
 //! Scale, lead-lag and time as a channel.
 
 use std::borrow::Cow;
+use std::ops::Range;
 
 use super::Paths;
-use super::path::Path;
-use crate::error::{Result, require};
+use super::points::{PointSource, PointStore};
+use super::shared::PointSlice;
+use super::times::TimeStore;
+use crate::error::{Error, Result, require};
 use crate::numeric::add_scaled;
 use crate::remedy::knobs;
 
@@ -93,37 +96,35 @@ impl Transforms {
         if *self == Self::default() {
             return Ok(Cow::Borrowed(paths));
         }
-        let mut out = Paths::empty(self.channels(paths.channels));
-        out.allows_jumps = paths.allows_jumps;
-        let segments = paths.total_points() - paths.len();
-        out.reserve(paths.len(), paths.len() + segments * self.copies())?;
-        for path in paths.iter() {
-            for point in 0..path.len() {
-                if self.lead_lag && point > 0 {
-                    self.append_point(&mut out, path, point - 1, point);
-                }
-                self.append_point(&mut out, path, point, point);
-            }
-            out.starts.push(out.times.len());
-        }
-        // A scale can overflow, and a mid time can round to one of its neighbours.
-        let checked = out.check_values().and_then(|()| out.check_times());
-        checked.map_err(|error| error.at("after the transforms"))?;
-        Ok(Cow::Owned(out))
-    }
-
-    /// Appends the point whose lag and lead are these points of `path`.
-    fn append_point(&self, out: &mut Paths, path: Path<'_>, lag: usize, lead: usize) {
-        let scaled = |point| path.point(point).iter().map(|value| value * self.scale);
-        let time = path.times[lag] + (path.times[lead] - path.times[lag]) / 2.0;
-        out.values.extend(scaled(lag));
+        let points_before = |(index, &start): (usize, &usize)| {
+            // Each path has one point more than segments.
+            index + (start - index) * self.copies()
+        };
+        let mut out = Paths {
+            channels: self.channels(paths.channels),
+            starts: paths.starts.iter().enumerate().map(points_before).collect(),
+            ..paths.clone()
+        };
+        out.check_room()?;
         if self.lead_lag {
-            out.values.extend(scaled(lead));
+            out.times = paths.times.halved(&paths.starts);
         }
-        if self.add_time {
-            out.values.push(time - path.times[0]);
+        out.points = PointStore::derived(TransformedPoints {
+            paths: paths.clone(),
+            transforms: *self,
+            starts: out.starts.clone(),
+            times: out.times.clone(),
+        });
+
+        // A scale can overflow, and a mid time can round to one of its neighbours.
+        let after = |error: Error| error.at("after the transforms");
+        if self.scale.abs() > 1.0 && !paths.stays_finite(self.scale) {
+            out.check_values().map_err(after)?;
         }
-        out.times.push(time);
+        if self.lead_lag {
+            out.check_times().map_err(after)?;
+        }
+        Ok(Cow::Owned(out))
     }
 
     /// The cotangent of a path's points, from that of its transformed points.
@@ -140,5 +141,86 @@ impl Transforms {
             }
         }
         points_bar
+    }
+}
+
+/// The points of some paths after the transforms, formed when they are needed.
+struct TransformedPoints {
+    paths: Paths,
+    transforms: Transforms,
+    /// Those of the transformed paths.
+    starts: Vec<usize>,
+    times: TimeStore,
+}
+
+impl TransformedPoints {
+    /// The times of a transformed path, if they are a channel.
+    fn time_channel(&self, path: usize) -> Option<&[f64]> {
+        (self.transforms.add_time).then(|| self.times.of(&self.starts, path))
+    }
+}
+
+impl PointSource for TransformedPoints {
+    fn stored(&self, _: usize) -> Option<PointSlice<'_>> {
+        None
+    }
+
+    fn append_points(&self, path: usize, out: &mut Vec<f64>) {
+        let Transforms {
+            scale, lead_lag, ..
+        } = self.transforms;
+        let channels = self.paths.channels;
+        let mut values = Vec::new();
+        match self.paths.stored(path) {
+            Some(stored) => stored.append_to(&mut values),
+            None => values.extend_from_slice(self.paths.values_of(path)),
+        }
+        let scaled = |point: usize| {
+            values[point * channels..][..channels]
+                .iter()
+                .map(|x| x * scale)
+        };
+        let times = self.time_channel(path);
+        for point in 0..self.starts[path + 1] - self.starts[path] {
+            out.extend(scaled(point / self.transforms.copies()));
+            if lead_lag {
+                out.extend(scaled(point.div_ceil(2)));
+            }
+            out.extend(times.map(|times| times[point] - times[0]));
+        }
+    }
+
+    fn fill_increments(&self, path: usize, steps: Range<usize>, out: &mut [f64]) {
+        let Transforms {
+            scale, lead_lag, ..
+        } = self.transforms;
+        let channels = self.paths.channels;
+        let width = self.transforms.channels(channels);
+        if width == channels {
+            self.paths.fill_increments(path, steps, out);
+            return out.iter_mut().for_each(|increment| *increment *= scale);
+        }
+        let halvings = usize::from(lead_lag);
+        let segments = steps.start >> halvings..(steps.end + halvings) >> halvings;
+        let mut increments = vec![0.0; segments.len() * channels];
+        (self.paths).fill_increments(path, segments.clone(), &mut increments);
+
+        out.fill(0.0);
+        let times = self.time_channel(path);
+        for (step, out) in steps.zip(out.chunks_exact_mut(width)) {
+            // The lead moves first, and its channels follow those of the lag.
+            let first = if lead_lag && step % 2 == 0 {
+                channels
+            } else {
+                0
+            };
+            let own = &increments[((step >> halvings) - segments.start) * channels..][..channels];
+            for (out, increment) in out[first..].iter_mut().zip(own) {
+                *out = increment * scale;
+            }
+            if let Some(times) = times {
+                out[width - 1] = times[step + 1] - times[step];
+            }
+        }
     }
 }

@@ -91,6 +91,20 @@ impl<'a> Solver<'a> {
                 )
             })
             .unzip();
+        if let Self::Recursion(solver) = self
+            && executor.precision == Precision::F64
+            && solver.is_classical(
+                executor,
+                Reading {
+                    lag: request.lag,
+                    prefixes: every,
+                },
+            )
+        {
+            let monitor = monitor.split((paths.total_points() - paths.len()) as f64);
+            solver.classical(&request.kernel, paths, Some(&mut features), bars, &monitor)?;
+            return Ok(features);
+        }
         let members = members(paths, &mut features, every, bars);
         match self {
             Self::Recursion(solver) => {

@@ -1,7 +1,6 @@
 //! Allocations that give an error where the allocator would abort the process.
 
 use crate::error::{Result, fault};
-use crate::limits::zeros;
 
 /// Fewer numbers than this (8 MiB) are not worth a question to the system.
 const FEW_NUMBERS: f64 = (1 << 20) as f64;
@@ -11,8 +10,10 @@ const FEW_NUMBERS: f64 = (1 << 20) as f64;
 /// No page is touched, so the answer comes at once.
 pub(crate) fn check_available(numbers: f64) -> Result<()> {
     if numbers > FEW_NUMBERS {
+        let mut room = Vec::<f64>::new();
+        reserve(&mut room, numbers as usize)?;
         // Without `black_box` the compiler drops an allocation that is never used.
-        std::hint::black_box(zeros::<f64>(numbers as usize)?);
+        std::hint::black_box(room);
     }
     Ok(())
 }
@@ -43,4 +44,13 @@ pub(crate) fn copied<T: Clone>(items: &[T]) -> Result<Vec<T>> {
     reserve(&mut copy, items.len())?;
     copy.extend_from_slice(items);
     Ok(copy)
+}
+
+/// Lengthens `items` with copies of `value`, unless it is long enough.
+pub(crate) fn grow<T: Clone>(items: &mut Vec<T>, value: T, length: usize) -> Result<()> {
+    if items.len() < length {
+        reserve(items, length - items.len())?;
+        items.resize(length, value);
+    }
+    Ok(())
 }

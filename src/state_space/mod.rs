@@ -8,6 +8,7 @@
 //! the Volterra Signature*. It has no error but rounding. `J` steps and `W` words cost `J W R^2`.
 
 mod chebyshev;
+pub(crate) mod classical;
 mod cotangent;
 mod cpu;
 pub(crate) mod gpu;
@@ -20,12 +21,16 @@ pub(crate) mod track;
 use crate::device::{Executor, with_real};
 use crate::error::Result;
 use crate::limits::Limits;
+use crate::numeric::dot;
+use crate::paths::Paths;
 use crate::progress::Monitor;
-use crate::tensor::batch::{Member, Reading};
+use crate::tensor::batch::{BatchBars, Member, Reading};
+use crate::tensor::features::Features;
 use crate::tensor::layout::Layout;
 use crate::volterra::VolterraKernel;
 use crate::volterra::parameters::ParameterBars;
 use crate::volterra::realization::Realization;
+use classical::batch::{MappedPaths, legs};
 use cotangent::StepTableBars;
 use model::StateModel;
 use track::{StateReadout, Track};
@@ -49,6 +54,41 @@ impl StateSpaceSolver {
     /// The multiply-adds of one step of one path.
     pub fn work(&self) -> f64 {
         self.model.work()
+    }
+
+    /// Whether [`classical`](Self::classical) can stand in for [`signatures`](Self::signatures).
+    pub fn is_classical(&self, executor: &Executor, reading: Reading) -> bool {
+        let has_no_memory = self.system().is_constant() && self.system().components() == 1;
+        has_no_memory && executor.gpu.is_none() && !reading.prefixes
+    }
+
+    /// Fills a row for each path, in f64, and overwrites the cotangents of the mapped increments.
+    /// It lays no path out. `monitor` counts segments.
+    pub fn classical(
+        &self,
+        kernel: &VolterraKernel,
+        paths: &Paths,
+        features: Option<&mut Features>,
+        mut bars: Option<BatchBars<'_>>,
+        monitor: &Monitor,
+    ) -> Result<()> {
+        let layout = self.model.layout;
+        let gain = dot(&self.system().readout, &self.system().inputs);
+        let source = MappedPaths {
+            paths,
+            kernel,
+            gain,
+        };
+        let rows = features.into_iter().flat_map(|all| all.rows_mut(0));
+        let legs = legs(paths, layout.width(), rows, bars.as_mut())?;
+        classical::run(layout, &source, legs, monitor)?;
+        if let Some(bars) = bars.filter(|_| gain != 1.0) {
+            bars.increments
+                .iter_mut()
+                .flatten()
+                .for_each(|bar| *bar *= gain);
+        }
+        Ok(())
     }
 
     /// Fills the members' rows. With `parameters`, their cotangents are pulled back too.

@@ -11,9 +11,11 @@ use crate::error::Result;
 use crate::limits::zeros;
 use crate::numeric::dot;
 use crate::paths::Paths;
+use crate::precision::Precision;
 use crate::progress::Monitor;
 use crate::signature::{Signature, check_finite};
 use crate::state_space::StateSpaceSolver;
+use crate::state_space::classical::chen::join;
 use crate::state_space::gpu::resident::ResidentStates;
 use crate::state_space::memory::reserve;
 use crate::state_space::track::{StateReadout, Track};
@@ -151,6 +153,22 @@ impl RunningStates {
     ) -> Result<()> {
         let model = &self.solver.model;
         let mut features = self.unit_features(moves.len())?;
+        // The state is then the signature itself, and Chen's identity continues it.
+        if self.solver.is_classical(&self.executor, Reading::default())
+            && self.executor.precision == Precision::F64
+            && model.system().readout == [1.0]
+        {
+            let kernel = &self.request.kernel;
+            (self.solver).classical(kernel, moves, Some(&mut features), None, monitor)?;
+            for (state, row) in states
+                .chunks_exact_mut(model.state_size())
+                .zip(features.rows_mut(0))
+            {
+                join(model.layout, state, row);
+                row[1..].copy_from_slice(&state[1..]);
+            }
+            return self.check_overflow(&features);
+        }
         let places = (states.chunks_exact_mut(model.state_size())).zip(features.rows_mut(0));
         let mut tracks = Vec::new();
         for (path, (state, out)) in moves.iter().zip(places) {

@@ -7,7 +7,6 @@
 //! words, and [`horner`] and [`recursion`] do the arithmetic. Each has its reverse beside it.
 
 mod bundle;
-mod crown;
 mod horner;
 mod horner_reverse;
 mod pack;

@@ -187,7 +187,7 @@ impl<'a, T: Real, S: Simd> TaskPack<'a, T, S> {
             visit(&self.state.values);
             let mut walk = WordWalk {
                 tree,
-                routines: WordRoutines::new(tree.model.system(), tree.split),
+                routines: WordRoutines::new(tree.model.system()),
                 run: self.run(bundle, turn, steps.clone(), &mut increments),
                 state: &mut self.state.values,
                 dropped: self.state.dropped.as_deref_mut(),

@@ -166,7 +166,7 @@ impl<'a, T: Real, S: Simd> ReverseTaskPack<'a, T, S> {
             let mut reverse = ReverseWalk {
                 walk: WordWalk {
                     tree,
-                    routines: WordRoutines::new(tree.model.system(), tree.split),
+                    routines: WordRoutines::new(tree.model.system()),
                     run,
                     state: &mut saved[index * kept..][..kept],
                     dropped: dropped.as_deref_mut(),

@@ -34,8 +34,8 @@ pub(super) struct Siblings<'a, V> {
     pub history: Option<&'a mut [V]>,
 }
 
-/// For `N` siblings and diagonal `lambda`, which is 0 unless it `DECAYS`.
-pub(super) fn diagonal<T: Real, S: Simd, const N: usize, const Q: usize, const DECAYS: bool>(
+/// For `N` siblings and diagonal `lambda`.
+pub(super) fn diagonal<T: Real, S: Simd, const N: usize, const Q: usize>(
     run: &StepRun<'_, T, S>,
     mut words: Siblings<'_, Vector<T, S>>,
 ) {
@@ -61,9 +61,7 @@ pub(super) fn diagonal<T: Real, S: Simd, const N: usize, const Q: usize, const D
                             history[i * length + step * states + r] = z[i];
                         }
                     }
-                    // With nothing else to add, the products go straight into the state.
-                    let is_plain = !DECAYS && !compensated;
-                    let mut gain = if is_plain { z } else { [run.empty_sum(); N] };
+                    let mut gain = [run.empty_sum(); N];
                     let y = &run.increments[step * run.width + words.slot * q..][..N * q];
                     for p in 0..q {
                         let sum = words.parent[step * words.parent_rows + p * states + r];
@@ -71,27 +69,16 @@ pub(super) fn diagonal<T: Real, S: Simd, const N: usize, const Q: usize, const D
                             gain[i] = sum.mul_add(y[i * q + p], gain[i]);
                         }
                     }
-                    if DECAYS {
-                        let keep = run.splat(run.tables[place + r]);
-                        let change = run.splat(run.tables[place + states + r]);
-                        for i in 0..N {
-                            if compensated {
-                                gain[i] = dropped[i].mul_add(keep, gain[i]);
-                            }
-                            let before = z[i];
-                            let gain = before.mul_add(change, gain[i]);
-                            z[i] = before.mul_add(keep, gain);
-                            dropped[i] = gain + before.mul_sub(keep, z[i]);
+                    let keep = run.splat(run.tables[place + r]);
+                    let change = run.splat(run.tables[place + states + r]);
+                    for i in 0..N {
+                        if compensated {
+                            gain[i] = dropped[i].mul_add(keep, gain[i]);
                         }
-                    } else if compensated {
-                        for i in 0..N {
-                            let before = z[i];
-                            let gain = gain[i] + dropped[i];
-                            z[i] = before + gain;
-                            dropped[i] = gain + (before - z[i]);
-                        }
-                    } else {
-                        z = gain;
+                        let before = z[i];
+                        let gain = before.mul_add(change, gain[i]);
+                        z[i] = before.mul_add(keep, gain);
+                        dropped[i] = gain + before.mul_sub(keep, z[i]);
                     }
                 }
                 for i in 0..N {

@@ -30,8 +30,8 @@ pub(super) struct SiblingBars<'a, V> {
     pub spare: &'a mut [V],
 }
 
-/// For `N` siblings and diagonal `lambda`, which is 0 unless it `DECAYS`.
-pub(super) fn diagonal<T: Real, S: Simd, const N: usize, const Q: usize, const DECAYS: bool>(
+/// For `N` siblings and diagonal `lambda`.
+pub(super) fn diagonal<T: Real, S: Simd, const N: usize, const Q: usize>(
     run: &StepRun<'_, T, S>,
     words: SiblingBars<'_, Vector<T, S>>,
     bars: &mut StepRunBars<'_, Vector<T, S>>,
@@ -68,7 +68,7 @@ pub(super) fn diagonal<T: Real, S: Simd, const N: usize, const Q: usize, const D
                         }
                         words.parent_bar[at] = sum_bar;
                     }
-                    if DECAYS && let Some((tables_bar, history)) = &mut differentiated {
+                    if let Some((tables_bar, history)) = &mut differentiated {
                         let mut own = run.empty_sum();
                         for i in 0..N {
                             own = z_bar[i].mul_add(history[i * length + step * states + r], own);
@@ -86,16 +86,10 @@ pub(super) fn diagonal<T: Real, S: Simd, const N: usize, const Q: usize, const D
                             gain[i] = history_bar[i * length + step * states + r];
                         }
                     }
-                    if DECAYS {
-                        let keep = run.splat(run.tables[place + r]);
-                        let change = run.splat(run.tables[place + states + r]);
-                        for i in 0..N {
-                            z_bar[i] = z_bar[i].mul_add(keep, z_bar[i].mul_add(change, gain[i]));
-                        }
-                    } else {
-                        for i in 0..N {
-                            z_bar[i] += gain[i];
-                        }
+                    let keep = run.splat(run.tables[place + r]);
+                    let change = run.splat(run.tables[place + states + r]);
+                    for i in 0..N {
+                        z_bar[i] = z_bar[i].mul_add(keep, z_bar[i].mul_add(change, gain[i]));
                     }
                 }
                 for i in 0..N {

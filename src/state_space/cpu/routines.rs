@@ -2,22 +2,18 @@
 
 use fearless_simd::prelude::*;
 
-use super::crown::{self, Crown, CrownBars};
 use super::horner::{self, SumInputs};
 use super::horner_reverse::{self, SumInputBars};
 use super::recursion::{self, SIBLINGS, Siblings};
 use super::recursion_reverse::{self, SiblingBars};
 use super::run::{ANY, StepRun, StepRunBars};
 use crate::device::simd::{Real, Vector};
-use crate::state_space::split::PrefixSplit;
 use crate::volterra::realization::Realization;
 
 type Climb<R, V> = fn(&R, SumInputs<'_, V>, &mut [V]);
 type Descend<R, V> = fn(&R, SumInputs<'_, V>, &[V], SumInputBars<'_, V>, &mut StepRunBars<'_, V>);
 type Advance<R, V> = fn(&R, Siblings<'_, V>);
 type Retreat<R, V> = fn(&R, SiblingBars<'_, V>, &mut StepRunBars<'_, V>);
-type CrownAdvance<R, V> = fn(&R, Crown<'_, V>, &mut [V], Option<&mut [V]>);
-type CrownRetreat<R, V> = fn(&R, Crown<'_, V>, &[V], CrownBars<'_, V>, &mut [V]);
 
 /// A routine with its reverse.
 #[derive(Clone, Copy)]
@@ -31,11 +27,10 @@ pub(super) struct WordRoutines<R, V> {
     pub horner: BothWays<Climb<R, V>, Descend<R, V>>,
     /// For 1, 2, ... siblings.
     pub recursions: [BothWays<Advance<R, V>, Retreat<R, V>>; SIBLINGS],
-    pub crown: Option<BothWays<CrownAdvance<R, V>, CrownRetreat<R, V>>>,
 }
 
 impl<T: Real, S: Simd> WordRoutines<StepRun<'_, T, S>, Vector<T, S>> {
-    pub fn new(system: &Realization, split: PrefixSplit) -> Self {
+    pub fn new(system: &Realization) -> Self {
         macro_rules! both {
             ($forward:expr, $reverse:expr) => {
                 BothWays {
@@ -53,26 +48,16 @@ impl<T: Real, S: Simd> WordRoutines<StepRun<'_, T, S>, Vector<T, S>> {
             };
         }
         macro_rules! diagonal {
-            (q = $q:tt, decays = $decays:tt) => {
-                diagonal!($q, $decays, [1, 2, 3, 4])
+            (q = $q:tt) => {
+                diagonal!($q, [1, 2, 3, 4])
             };
-            ($q:tt, $decays:tt, [$($siblings:tt),+]) => {
+            ($q:tt, [$($siblings:tt),+]) => {
                 [$(both!(
-                    recursion::diagonal::<T, S, $siblings, $q, $decays>,
-                    recursion_reverse::diagonal::<T, S, $siblings, $q, $decays>
+                    recursion::diagonal::<T, S, $siblings, $q>,
+                    recursion_reverse::diagonal::<T, S, $siblings, $q>
                 )),+]
             };
         }
-        macro_rules! crown {
-            ($letters:tt) => {
-                Some(both!(
-                    crown::advance::<T, S, $letters>,
-                    crown::retreat::<T, S, $letters>
-                ))
-            };
-        }
-        let is_memoryless = system.is_constant() && system.inputs.len() == 1;
-        let has_crowns = is_memoryless && split.length + 2 <= split.layout.depth;
         Self {
             horner: match (system.components(), system.states()) {
                 (1, 1) => horner!(q = 1, states = 1),
@@ -82,18 +67,11 @@ impl<T: Real, S: Simd> WordRoutines<StepRun<'_, T, S>, Vector<T, S>> {
                 _ => horner!(q = ANY, states = ANY),
             },
             recursions: match (system.components(), system.block) {
-                (1, 1) if system.is_constant() => diagonal!(q = 1, decays = false),
-                (1, 1) => diagonal!(q = 1, decays = true),
-                (_, 1) => diagonal!(q = ANY, decays = true),
+                (1, 1) => diagonal!(q = 1),
+                (_, 1) => diagonal!(q = ANY),
                 _ => {
                     [both!(recursion::blocks::<T, S>, recursion_reverse::blocks::<T, S>); SIBLINGS]
                 }
-            },
-            crown: match split.layout.letters {
-                2 if has_crowns => crown!(2),
-                3 if has_crowns => crown!(3),
-                4 if has_crowns => crown!(4),
-                _ => None,
             },
         }
     }

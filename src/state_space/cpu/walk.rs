@@ -7,7 +7,6 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
-use super::crown::Crown;
 use super::horner::SumInputs;
 use super::readout::read_state;
 use super::recursion::{SIBLINGS, Siblings};
@@ -92,31 +91,6 @@ impl<'a, T: Real, S: Simd> WordWalk<'a, T, S> {
         );
     }
 
-    /// Whether crowns can take all descendants of this level's words. They give no readout at each
-    /// step.
-    pub fn is_under_crowns(&self, level: usize) -> bool {
-        level + 3 == self.tree.levels.len() && self.rows.is_none()
-    }
-
-    /// The crowns whose roots are the children of a word, three levels below the top.
-    pub fn crowns<'s>(
-        &self,
-        word: usize,
-        parent: &'s [Vector<T, S>],
-    ) -> impl Iterator<Item = Crown<'s, Vector<T, S>>> + use<'a, 's, T, S> {
-        let levels = &self.tree.levels[self.tree.levels.len() - 3..];
-        let letters = self.tree.model.layout.letters;
-        let roots = word * levels[0].slots.len()..;
-        let crown = move |(root, slot)| Crown {
-            slot,
-            root: levels[0].first + root,
-            child: levels[1].first + root * letters,
-            leaf: levels[2].first + root * letters * letters,
-            parent: parent.as_chunks().0,
-        };
-        roots.zip(levels[0].slots.clone()).map(crown)
-    }
-
     /// Moves the states of a brood, given its parent's partial sums.
     pub fn recur(
         &mut self,
@@ -146,14 +120,6 @@ impl<'a, T: Real, S: Simd> WordWalk<'a, T, S> {
         parent: &[Vector<T, S>],
         stack: &mut [Vector<T, S>],
     ) {
-        if let Some(routine) = self.routines.crown
-            && self.is_under_crowns(below)
-        {
-            for crown in self.crowns(word, parent) {
-                (routine.forward)(&self.run, crown, self.state, self.dropped.as_deref_mut());
-            }
-            return;
-        }
         let tree = self.tree;
         let level = &tree.levels[below];
         let above = tree.levels.get(below + 1);

@@ -3,7 +3,6 @@
 
 use fearless_simd::prelude::*;
 
-use super::crown::CrownBars;
 use super::horner::SumInputs;
 use super::horner_reverse::SumInputBars;
 use super::readout::{pull_readout, pull_state};
@@ -79,19 +78,6 @@ impl<T: Real, S: Simd> ReverseWalk<'_, T, S> {
             #[inline(always)]
             || parent.bars.fill(zero),
         );
-        if let Some(routine) = self.walk.routines.crown
-            && self.walk.is_under_crowns(below)
-        {
-            for crown in self.walk.crowns(word, parent.values) {
-                let out = CrownBars {
-                    state: self.state_bar,
-                    parent: parent.bars.as_chunks_mut().0,
-                    history: stack.values,
-                };
-                (routine.reverse)(&run, crown, self.walk.state, out, self.bars.increments);
-            }
-            return;
-        }
 
         let tree = self.walk.tree;
         let level = &tree.levels[below];

@@ -1,0 +1,64 @@
+//! A batch of paths as legs.
+
+use std::borrow::Cow;
+use std::ops::Range;
+
+use super::leg::{IncrementSource, Leg, LegBars};
+use crate::error::Result;
+use crate::paths::Paths;
+use crate::state_space::memory::reserve;
+use crate::tensor::batch::BatchBars;
+use crate::volterra::VolterraKernel;
+
+/// The increments of a batch under a kernel that is a constant times its one map.
+pub(crate) struct MappedPaths<'a> {
+    pub paths: &'a Paths,
+    pub kernel: &'a VolterraKernel,
+    /// The constant.
+    pub gain: f64,
+}
+
+impl IncrementSource for MappedPaths<'_> {
+    fn fill(&self, path: usize, steps: Range<usize>, out: &mut [f64]) {
+        let numbers = steps.len() * self.paths.channels();
+        if numbers == out.len() {
+            self.paths.fill_increments(path, steps, out);
+            // Without maps the kernel hands the increments back as they are.
+            if let Cow::Owned(mapped) = self.kernel.mapped(&*out) {
+                out.copy_from_slice(&mapped);
+            }
+        } else {
+            let mut increments = vec![0.0; numbers];
+            self.paths.fill_increments(path, steps, &mut increments);
+            out.copy_from_slice(&self.kernel.mapped(increments));
+        }
+        if self.gain != 1.0 {
+            out.iter_mut().for_each(|increment| *increment *= self.gain);
+        }
+    }
+}
+
+/// A leg for each path that moves. `rows` and `bars` have a row of `width` for every path.
+pub(crate) fn legs<'a>(
+    paths: &Paths,
+    width: usize,
+    mut rows: impl Iterator<Item = &'a mut [f64]>,
+    bars: Option<&'a mut BatchBars<'_>>,
+) -> Result<Vec<Leg<'a>>> {
+    let mut bars = bars.map(|bars| bars.rows.chunks_exact(width).zip(&mut *bars.increments));
+    let mut legs = Vec::new();
+    reserve(&mut legs, paths.len())?;
+    for path in 0..paths.len() {
+        let own_bars = bars.as_mut().and_then(Iterator::next);
+        let leg = Leg {
+            path,
+            steps: 0..paths.points_of(path) - 1,
+            row: rows.next(),
+            bars: own_bars.map(|(row, increments)| LegBars { row, increments }),
+        };
+        if !leg.steps.is_empty() {
+            legs.push(leg);
+        }
+    }
+    Ok(legs)
+}

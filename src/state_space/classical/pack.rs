@@ -1,0 +1,378 @@
+//! A *pack*, one vector's worth of tasks: moves their numbers between the legs and the lanes.
+//!
+//! In reverse a state is never recovered by undoing a step, which loses digits on a path that goes
+//! far and returns. The state before each run is saved, without its top level.
+
+use std::ops::Range;
+
+use fearless_simd::prelude::*;
+
+use super::leg::{IncrementSource, Leg};
+use super::tiles::{LetterRun, RUN, Series, TaskLanes};
+use super::tree::BlockTree;
+use super::walk::{BlockWalk, WalkBars};
+use crate::error::Result;
+use crate::numeric::pieces;
+use crate::progress::Monitor;
+use crate::state_space::memory::{grow, reserve};
+
+/// The lanes of the widest vector.
+const MOST_LANES: usize = 8;
+/// The multiply-adds of a lane between two reports of progress, about a millisecond.
+const REPORTED_WORK: usize = 1 << 22;
+
+/// The most increments that are kept from pack to pack, about 4 MiB.
+const KEPT_SERIES: usize = 1 << 12;
+
+/// The task in one lane.
+#[derive(Clone, Copy)]
+struct LegTask {
+    /// Its number in the bundle.
+    leg: usize,
+    prefix: usize,
+}
+
+/// The memory of one pack after another.
+pub(super) struct LegPack<'a, S: Simd> {
+    simd: S,
+    source: &'a dyn IncrementSource,
+    /// It counts the steps of whole legs.
+    monitor: &'a Monitor,
+    unreported_work: usize,
+    unreported_steps: f64,
+    /// One for each lane that is in use.
+    tasks: Vec<LegTask>,
+    /// `[leg][step][letter]`: a run's increments on their way into the lanes.
+    staged: Vec<f64>,
+    /// `[run][slot]` if the next pack can use them too, and else those of one run.
+    letters: Vec<Series<S>>,
+    keeps_letters: bool,
+    /// Whether an earlier pack of the bundle has left its letters.
+    has_letters: bool,
+    /// By slot.
+    letters_bar: Vec<Series<S>>,
+    stack: Vec<Series<S>>,
+    stack_bar: Vec<Series<S>>,
+    state: Vec<TaskLanes<S>>,
+    state_bar: Vec<TaskLanes<S>>,
+    /// `[run][inner word]`.
+    saved: Vec<TaskLanes<S>>,
+}
+
+impl<'a, S: Simd> LegPack<'a, S> {
+    pub const LANES: usize = TaskLanes::<S>::LEN;
+
+    pub fn new(simd: S, source: &'a dyn IncrementSource, monitor: &'a Monitor) -> Self {
+        Self {
+            simd,
+            source,
+            monitor,
+            unreported_work: 0,
+            unreported_steps: 0.0,
+            tasks: Vec::new(),
+            staged: Vec::new(),
+            letters: Vec::new(),
+            keeps_letters: false,
+            has_letters: false,
+            letters_bar: Vec::new(),
+            stack: Vec::new(),
+            stack_bar: Vec::new(),
+            state: Vec::new(),
+            state_bar: Vec::new(),
+            saved: Vec::new(),
+        }
+    }
+
+    fn splat(&self, value: f64) -> TaskLanes<S> {
+        TaskLanes::<S>::splat(self.simd, value)
+    }
+
+    /// Makes room for the packs of a bundle, whose first leg is its longest.
+    pub fn fit(&mut self, tree: &BlockTree, legs: &[Leg<'_>]) -> Result<()> {
+        let all_series = legs[0].steps.len().div_ceil(RUN) * tree.slots();
+        // All packs have the same legs in their lanes if those divide evenly.
+        self.keeps_letters =
+            tree.tasks > 1 && Self::LANES.is_multiple_of(legs.len()) && all_series <= KEPT_SERIES;
+        self.has_letters = false;
+        let zero = self.splat(0.0);
+        let series: Series<S> = [zero; _];
+        let letters = tree.split.layout.letters;
+        grow(&mut self.staged, 0.0, Self::LANES * RUN * letters)?;
+        let held = if self.keeps_letters {
+            all_series
+        } else {
+            tree.slots()
+        };
+        grow(&mut self.letters, series, held)?;
+        grow(&mut self.state, zero, tree.words())?;
+        if self.stack.is_empty() {
+            // The empty word is always 1, so its partial sums are the weights.
+            let root = tree.weights.iter().map(|&weight| [self.splat(weight); _]);
+            self.stack = root.collect();
+        }
+        grow(&mut self.stack, series, tree.stack(0))?;
+        if legs[0].bars.is_some() {
+            grow(&mut self.letters_bar, series, tree.slots())?;
+            grow(&mut self.stack_bar, series, tree.stack(1))?;
+            grow(&mut self.state_bar, zero, tree.words())?;
+        }
+        Ok(())
+    }
+
+    /// Takes on these tasks of a bundle of so many legs. They are numbered `[prefix][leg]`.
+    pub fn start(&mut self, legs: usize, tasks: Range<usize>) {
+        let mut next = LegTask {
+            leg: tasks.start % legs,
+            prefix: tasks.start / legs,
+        };
+        self.tasks.clear();
+        for _ in tasks {
+            self.tasks.push(next);
+            next.leg += 1;
+            if next.leg == legs {
+                next.leg = 0;
+                next.prefix += 1;
+            }
+        }
+    }
+
+    /// Takes all steps of a bundle, whose first leg is its longest.
+    pub fn advance(&mut self, tree: &BlockTree, legs: &[Leg<'_>], with_top: bool) -> Result<()> {
+        let is_reverse = legs[0].bars.is_some();
+        let inner = tree.inner_words();
+        let words = if with_top { tree.words() } else { inner };
+        let count = legs[0].steps.len();
+        let zero = self.splat(0.0);
+        self.state[..words].fill(zero);
+        self.saved.clear();
+        if is_reverse {
+            reserve(&mut self.saved, inner * count.div_ceil(RUN))?;
+        }
+        for steps in pieces(count, RUN) {
+            if is_reverse {
+                self.saved.extend_from_slice(&self.state[..inner]);
+            }
+            self.load_letters(tree, legs, &steps);
+            if !with_top && steps.end == count {
+                // Nothing reads the last state.
+                break;
+            }
+            let mut walk = BlockWalk {
+                tree,
+                first_letter: self.first_letter(tree),
+                run: LetterRun {
+                    simd: self.simd,
+                    steps: steps.len(),
+                    letters: &self.letters[self.slots(tree, &steps)],
+                },
+                state: &mut self.state[..words],
+            };
+            walk.forward(&mut self.stack);
+            self.count(tree, legs, &steps, !is_reverse)?;
+        }
+        self.has_letters = self.keeps_letters;
+        Ok(())
+    }
+
+    /// After [`advance`](Self::advance): gives the legs their tasks' words.
+    pub fn write_rows(&self, tree: &BlockTree, legs: &mut [Leg<'_>]) {
+        for (lane, task) in self.tasks.iter().enumerate().take(Self::LANES) {
+            let Some(row) = &mut legs[task.leg].row else {
+                continue;
+            };
+            for level in &tree.levels {
+                let Some(words) = level.owned_words(task.prefix) else {
+                    continue;
+                };
+                let states = &self.state[level.positions.clone()];
+                for (out, state) in row[words].iter_mut().zip(states) {
+                    *out = state[lane];
+                }
+            }
+        }
+    }
+
+    /// After [`advance`](Self::advance): pulls the legs' cotangents back, if they have any. The
+    /// task with the first prefix overwrites a leg's sums, and the others add to them.
+    pub fn retreat(&mut self, tree: &BlockTree, legs: &mut [Leg<'_>]) -> Result<()> {
+        if legs[0].bars.is_none() {
+            return Ok(());
+        }
+        self.load_rows_bar(tree, legs);
+        let inner = tree.inner_words();
+        let count = legs[0].steps.len();
+        let zero = self.splat(0.0);
+        for (index, steps) in pieces(count, RUN).enumerate().rev() {
+            // The letters of the last run are still there.
+            if steps.end < count && !self.keeps_letters {
+                self.load_letters(tree, legs, &steps);
+            }
+            for series in &mut self.letters_bar[..tree.slots()] {
+                series[..steps.len()].fill(zero);
+            }
+            let mut walk = BlockWalk {
+                tree,
+                first_letter: self.first_letter(tree),
+                run: LetterRun {
+                    simd: self.simd,
+                    steps: steps.len(),
+                    letters: &self.letters[self.slots(tree, &steps)],
+                },
+                state: &mut self.saved[index * inner..][..inner],
+            };
+            let mut bars = WalkBars {
+                state: &mut self.state_bar,
+                letters: &mut self.letters_bar,
+            };
+            walk.backward(&mut self.stack, &mut self.stack_bar, &mut bars);
+            self.write_increments_bar(tree, legs, &steps);
+            self.count(tree, legs, &steps, true)?;
+        }
+        Ok(())
+    }
+
+    fn first_letter(&self, tree: &BlockTree) -> usize {
+        match tree.split.length {
+            0 => 0,
+            _ => self.tasks[0].prefix / tree.levels[0].sharers,
+        }
+    }
+
+    /// Reports a run, as progress if it `is_done`, and else only to hear of a cancellation.
+    fn count(
+        &mut self,
+        tree: &BlockTree,
+        legs: &[Leg<'_>],
+        steps: &Range<usize>,
+        is_done: bool,
+    ) -> Result<()> {
+        if is_done {
+            let own = |task: &LegTask| legs[task.leg].own_steps(steps).len();
+            let moved: usize = self.tasks.iter().map(own).sum();
+            self.unreported_steps += moved as f64 / tree.tasks as f64;
+        }
+        self.unreported_work += steps.len() * tree.step_cost;
+        if self.unreported_work < REPORTED_WORK {
+            return Ok(());
+        }
+        self.report()
+    }
+
+    /// Reports the progress that waits.
+    pub fn report(&mut self) -> Result<()> {
+        self.unreported_work = 0;
+        (self.monitor).advance(std::mem::take(&mut self.unreported_steps))
+    }
+
+    /// Where the slots of a run lie among the letters.
+    fn slots(&self, tree: &BlockTree, steps: &Range<usize>) -> Range<usize> {
+        let run = if self.keeps_letters {
+            steps.start / RUN
+        } else {
+            0
+        };
+        run * tree.slots()..(run + 1) * tree.slots()
+    }
+
+    /// Fills the slots for a run.
+    fn load_letters(&mut self, tree: &BlockTree, legs: &[Leg<'_>], steps: &Range<usize>) {
+        if !self.has_letters {
+            self.load_alphabet(tree, legs, steps);
+        }
+        let letters = tree.split.layout.letters;
+        let slots = self.slots(tree, steps);
+        let (alphabet, prefixes) = self.letters[slots].split_at_mut(letters);
+        for (level, series) in tree.levels[..tree.split.length].iter().zip(prefixes) {
+            for (lane, task) in self.tasks.iter().enumerate() {
+                let own = &alphabet[task.prefix / level.sharers % letters];
+                for (out, increment) in series.iter_mut().zip(&own[..steps.len()]) {
+                    out[lane] = increment[lane];
+                }
+            }
+        }
+    }
+
+    /// A leg that has ended stands still.
+    fn load_alphabet(&mut self, tree: &BlockTree, legs: &[Leg<'_>], steps: &Range<usize>) {
+        let letters = tree.split.layout.letters;
+        let length = steps.len() * letters;
+        for (index, leg) in legs.iter().enumerate() {
+            let own = leg.own_steps(steps);
+            let staged = &mut self.staged[index * length..][..length];
+            let (moving, still) = staged.split_at_mut(own.len() * letters);
+            let first = leg.steps.start;
+            (self.source).fill(leg.path, first + own.start..first + own.end, moving);
+            if !still.is_empty() {
+                still.fill(0.0);
+            }
+        }
+
+        let simd = self.simd;
+        let first = self.slots(tree, steps).start;
+        simd.vectorize(
+            #[inline(always)]
+            || {
+                // Idle lanes repeat the first leg.
+                let mut of_lanes = [&self.staged[..length]; MOST_LANES];
+                for (lane, own) in of_lanes.iter_mut().enumerate().take(Self::LANES) {
+                    let leg = self.tasks.get(lane).map_or(0, |task| task.leg);
+                    *own = &self.staged[leg * length..][..length];
+                }
+                for (letter, series) in self.letters[first..][..letters].iter_mut().enumerate() {
+                    let mut at = letter;
+                    for out in &mut series[..steps.len()] {
+                        *out = TaskLanes::<S>::from_fn(simd, |lane| of_lanes[lane][at]);
+                        at = at.wrapping_add(letters);
+                    }
+                }
+            },
+        );
+    }
+
+    /// A word's cotangent goes to the first task that holds it.
+    fn load_rows_bar(&mut self, tree: &BlockTree, legs: &[Leg<'_>]) {
+        let zero = self.splat(0.0);
+        self.state_bar[..tree.words()].fill(zero);
+        for (lane, task) in self.tasks.iter().enumerate().take(Self::LANES) {
+            let Some(bars) = &legs[task.leg].bars else {
+                continue;
+            };
+            for level in &tree.levels {
+                let Some(words) = level.owned_words(task.prefix) else {
+                    continue;
+                };
+                let states_bar = &mut self.state_bar[level.positions.clone()];
+                for (out, &bar) in states_bar.iter_mut().zip(&bars.row[words]) {
+                    out[lane] = bar;
+                }
+            }
+        }
+    }
+
+    /// The reverse of [`load_letters`](Self::load_letters).
+    fn write_increments_bar(&self, tree: &BlockTree, legs: &mut [Leg<'_>], steps: &Range<usize>) {
+        let letters = tree.split.layout.letters;
+        let (alphabet, prefixes) = self.letters_bar.split_at(letters);
+        for (lane, task) in self.tasks.iter().enumerate().take(Self::LANES) {
+            let own = legs[task.leg].own_steps(steps);
+            let Some(bars) = &mut legs[task.leg].bars else {
+                continue;
+            };
+            let out = &mut bars.increments[own.start * letters..own.end * letters];
+            for (step, out) in (0..RUN).zip(out.chunks_exact_mut(letters)) {
+                let pairs = out.iter_mut().zip(alphabet);
+                if task.prefix == 0 {
+                    pairs.for_each(|(out, series)| *out = series[step][lane]);
+                } else {
+                    pairs.for_each(|(out, series)| *out += series[step][lane]);
+                }
+            }
+            for (level, series) in tree.levels[..tree.split.length].iter().zip(prefixes) {
+                let letter = task.prefix / level.sharers % letters;
+                for (out, bar) in out.chunks_exact_mut(letters).zip(series) {
+                    out[letter] += bar[lane];
+                }
+            }
+        }
+    }
+}
