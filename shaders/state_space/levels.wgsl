@@ -44,6 +44,13 @@ struct Job {
     products: u32,
     reads: u32,
     first_read: u32,
+    // For `scan.wgsl`: the steps of a chunk, the first chunk of this dispatch, whether it is the
+    // first of the two, and the places of the chunks' tables and of the carries.
+    scan_length: u32,
+    first_chunk: u32,
+    finds_gains: u32,
+    chunk_tables: u32,
+    carries: u32,
 }
 
 const MATRIX = COMPONENTS * STATES;

@@ -436,3 +436,42 @@ fn a_jump_matches_brute_force() {
         assert_below!(level_error(&found, expected.view()), rounding(precision));
     }
 }
+
+#[test]
+fn few_long_paths_are_cut_in_time_on_a_gpu_both_ways() {
+    let memories = [
+        (StateSpace::sample(2, 3).kernel(), "lambda"),
+        (kernel("exponential:rates=0.1,1,5,30,2000,1e5"), "rates"),
+    ];
+    // The shorter path ends within a chunk, and the last chunk is not full.
+    let paths = uneven(12, ragged(12, &[411, 300], 3));
+    for ((memory, parameter), prefixes) in memories.iter().zip([false, true]) {
+        let signature = Signature::new(memory, 3).prefixes(prefixes);
+        let cotangent = features(&signature, &Device::cpu(), &paths).flat().sin();
+        let on = |device: &Device, precision| {
+            let signature = signature.clone().precision(precision);
+            let found = signature.gradients(device, &paths, cotangent.view(), &[parameter]);
+            found.unwrap().into_values()
+        };
+        let (values, gradients) = on(&Device::cpu(), Precision::F64);
+        let precision = gpu_precision();
+        let (found_values, found) = on(&GPU, precision);
+        let alone = features(&signature.clone().precision(precision), &GPU, &paths);
+        assert_below!(
+            level_error(&found_values, values.flat()),
+            rounding(precision)
+        );
+        assert_below!(level_error(&alone, values.flat()), rounding(precision));
+        for (found, expected) in found.x().iter().zip(gradients.x()) {
+            assert_below!(distance(found, expected), rounding(precision));
+        }
+        let [found, expected] = [found, gradients].map(|own| {
+            own.parameter(parameter)
+                .unwrap()
+                .flatten()
+                .insert_axis(Axis(0))
+                .to_owned()
+        });
+        assert_below!(distance(&found, &expected), 10.0 * rounding(precision));
+    }
+}

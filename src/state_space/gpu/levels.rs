@@ -32,7 +32,12 @@ job_struct!(LevelJob {
     bar,
     products,
     reads,
-    first_read
+    first_read,
+    scan_length,
+    first_chunk,
+    finds_gains,
+    chunk_tables,
+    carries
 });
 
 /// Loops of up to this many trips are unrolled, and arrays of this size held in registers.
@@ -56,16 +61,24 @@ pub(super) enum LevelStage {
     /// The partial sums of the empty word.
     FirstSums,
     Horner,
-    Recursion,
+    Recursion(RunCut),
     /// Of this many levels, 2 or 3.
     Crown(usize),
     Readout,
     /// The reverse of `Horner`, for the level's states.
     ReverseStates,
-    ReverseRecursion,
+    ReverseRecursion(RunCut),
     /// The reverse of both, for the increments and for the partial sums one level down.
     ReverseLetters,
     ReverseSums,
+}
+
+/// How a recursion takes the steps of a run.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum RunCut {
+    Whole,
+    /// In the chunks of a [scan](super::scan).
+    Chunks,
 }
 
 /// The sizes that the shaders are compiled for.
@@ -141,7 +154,11 @@ impl LevelShaders {
     }
 
     pub fn variant(&self, stage: LevelStage) -> Variant {
-        let with = |file| self.with_levels(file, stage);
+        let with = |file| self.with_levels(&[file], stage);
+        let with_scan = |file, cut| {
+            let variant = self.with_levels(&[shader!("scan"), file], stage);
+            variant.flag("SCAN", cut == RunCut::Chunks)
+        };
         match stage {
             LevelStage::FirstSums | LevelStage::Horner => {
                 let rows = (self.components * self.states).div_ceil(self.groups());
@@ -154,16 +171,16 @@ impl LevelShaders {
                     .flag("HOLD_WEIGHTS", holds)
                     .flag("FIRST_LEVEL", is_first)
             }
-            LevelStage::Recursion => {
+            LevelStage::Recursion(cut) => {
                 let holds = self.span() <= FEW_STATES;
                 let held = if holds { self.span() * self.block } else { 0 };
-                with(shader!("recursion"))
+                with_scan(shader!("recursion"), cut)
                     .bound("HELD_TABLE", held, true)
                     .flag("HOLD_TABLE", holds)
             }
             LevelStage::Crown(levels) => self.crown(levels).specialise(with(shader!("crown"))),
             LevelStage::Readout => with(shader!("readout")),
-            LevelStage::ReverseRecursion => with(shader!("recursion_reverse")),
+            LevelStage::ReverseRecursion(cut) => with_scan(shader!("recursion_reverse"), cut),
             LevelStage::ReverseStates | LevelStage::ReverseLetters | LevelStage::ReverseSums => {
                 with(shader!("horner_reverse"))
                     .flag("FOR_STATES", stage == LevelStage::ReverseStates)
@@ -172,10 +189,10 @@ impl LevelShaders {
         }
     }
 
-    /// A stage's own file, after the one that all share.
-    fn with_levels(&self, file: &'static str, stage: LevelStage) -> Variant {
+    /// A stage's own files, after the one that all share.
+    fn with_levels(&self, files: &[&'static str], stage: LevelStage) -> Variant {
         let is_crown = matches!(stage, LevelStage::Crown(_));
-        Variant::new(self.precision, &[shader!("levels"), file])
+        Variant::new(self.precision, &[&[shader!("levels")], files].concat())
             .bound("COMPONENTS", self.components, self.components <= SMALL)
             .bound("STATES", self.states, self.states <= SMALL)
             .bound("BLOCK", self.block, self.block <= SMALL_BLOCK)
@@ -191,10 +208,12 @@ fn every_kind_of_variant_translates_and_matches_the_host() {
     let stages = [
         FirstSums,
         Horner,
-        Recursion,
+        Recursion(RunCut::Whole),
+        Recursion(RunCut::Chunks),
         Readout,
         ReverseStates,
-        ReverseRecursion,
+        ReverseRecursion(RunCut::Whole),
+        ReverseRecursion(RunCut::Chunks),
         ReverseLetters,
         ReverseSums,
     ];

@@ -2,18 +2,22 @@
 //!
 //! Steps are taken in runs, level by level. Given the lower levels' states at every step of a
 //! run, Horner's scheme is parallel over steps and words, and only a light recursion is
-//! sequential. So one long path gives as many invocations as a large batch.
+//! sequential. Where that has too few words, a [`scan`] cuts it in time. So one long path gives as
+//! many invocations as a large batch.
 //!
 //! The tasks that share a state buffer are a *squad*. An *entry* is one word of one of its tasks.
 
 mod crown;
 mod dots;
 mod fitted;
+mod forward;
 mod input;
 mod levels;
 mod pass;
 mod pass_reverse;
 pub(crate) mod resident;
+mod rows;
+mod scan;
 mod scratch;
 mod squad;
 
@@ -55,7 +59,7 @@ pub(super) fn run<T: Real>(
     let squads = cuts.into_iter().map(|own| Squad::new::<T>(&fitted, own));
 
     let Some(bars) = bars else {
-        return pass::advance::<T>(&fitted, squads, &mut tracks, readout, monitor).map(drop);
+        return forward::advance::<T>(&fitted, squads, &mut tracks, readout, monitor).map(drop);
     };
     for squad in squads {
         let pass = SquadPass::new::<T>(&fitted, squad?, &tracks, readout)?;

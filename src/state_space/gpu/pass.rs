@@ -1,20 +1,19 @@
 //! The dispatches that move a squad through its steps.
 
-use std::collections::VecDeque;
 use std::ops::Range;
-
-use crate::device::buffer::Buffer;
 
 use super::crown::{CROWN_LEVELS, crowns_pay};
 use super::fitted::{FittedModel, ShaderChoice};
 use super::input::{self, RunInput};
-use super::levels::{LevelJob, LevelStage};
+use super::levels::{LevelJob, LevelStage, RunCut};
+use super::rows::AwaitedRows;
+use super::scan;
 use super::scratch::{RunDemand, RunScratch};
 use super::squad::Squad;
+use crate::device::buffer::Buffer;
 use crate::device::recorder::{Dispatch, Recorder};
 use crate::device::simd::Real;
 use crate::error::Result;
-use crate::progress::Monitor;
 use crate::state_space::track::{StateReadout, Track};
 
 /// In software a run's scratch should stay in the processor's cache: 8 MiB in f32.
@@ -23,71 +22,6 @@ const CACHED_NUMBERS: usize = 1 << 21;
 const LONGEST_CHUNK: usize = 32;
 /// The invocations that hardware wants before one takes several steps.
 const BUSY_INVOCATIONS: usize = 1 << 17;
-
-/// Moves each squad through its tracks' steps and fills the tracks' rows. Returns which half of
-/// its buffer each squad's new state is in.
-pub(super) fn advance<T: Real>(
-    fitted: &FittedModel<'_>,
-    squads: impl Iterator<Item = Result<Squad>>,
-    tracks: &mut [Track<'_>],
-    readout: &StateReadout,
-    monitor: &Monitor,
-) -> Result<Vec<usize>> {
-    let mut recorder = Recorder::<T>::new(fitted.gpu, monitor);
-    let mut awaited = VecDeque::new();
-    let mut halves = Vec::new();
-    for squad in squads {
-        let mut pass = SquadPass::new::<T>(fitted, squad?, tracks, readout)?;
-        let mut first = 0;
-        // A squad without steps still takes one run, which reads it.
-        loop {
-            let run = pass.upload::<T>(tracks, pass.next_steps(tracks, first), None)?;
-            pass.record_steps(&run, &mut recorder)?;
-            recorder.count(pass.progress(tracks, &run.steps));
-            match pass.record_readout(&run, &mut recorder)? {
-                Some(rows) => awaited.push_back(rows),
-                None => recorder.submit()?,
-            }
-            deliver(fitted, recorder.arrived(), &mut awaited, tracks);
-            first = run.steps.end;
-            if first == pass.steps {
-                break;
-            }
-        }
-        halves.push(pass.squad.half);
-    }
-    deliver(fitted, recorder.finish()?, &mut awaited, tracks);
-    Ok(halves)
-}
-
-/// Readouts on their way to the host: of which tasks, and for which rows.
-pub(super) struct AwaitedRows {
-    tasks: Range<usize>,
-    rows: Range<usize>,
-}
-
-/// Moves the readouts that have arrived, each `[row][entry]`, into the tracks' rows.
-pub(super) fn deliver<T: Real>(
-    fitted: &FittedModel<'_>,
-    arrived: Vec<Vec<T>>,
-    awaited: &mut VecDeque<AwaitedRows>,
-    tracks: &mut [Track<'_>],
-) {
-    let width = fitted.model.layout.width();
-    let answered = awaited.drain(..arrived.len());
-    for (values, AwaitedRows { tasks, rows }) in arrived.iter().zip(answered) {
-        fitted.for_each_span(&tasks, |span| {
-            let outs = tracks[span.path].out.chunks_exact_mut(width);
-            let given = values.chunks_exact(values.len() / rows.len());
-            for (out, row) in outs.skip(rows.start).zip(given) {
-                let out = &mut out[span.share.first_word..];
-                for (out, &value) in out.iter_mut().zip(&row[span.entries.clone()]) {
-                    *out = value.into();
-                }
-            }
-        });
-    }
-}
 
 /// A squad on its way through its steps.
 pub(super) struct SquadPass<'a> {
@@ -113,6 +47,8 @@ pub(super) struct SquadPass<'a> {
 pub(super) struct UploadedRun {
     pub buffer: Buffer,
     pub steps: Range<usize>,
+    /// The steps of a chunk, if starved levels can be cut in time.
+    scan_length: Option<usize>,
     job: LevelJob,
 }
 
@@ -169,7 +105,7 @@ impl<'a> SquadPass<'a> {
             steps,
             run_length,
             top: demand.top,
-            scratch: fitted.gpu.zeros::<T>(places.size)?,
+            scratch: fitted.gpu.scratch::<T>(places.size)?,
             places,
         })
     }
@@ -195,8 +131,10 @@ impl<'a> SquadPass<'a> {
                 (true, false) => 1,
                 (true, true) => steps.len(),
             };
-            input::size(self.fitted.model, &tracks[self.paths.clone()], steps)
+            let model = self.fitted.model;
+            input::size(model, &tracks[self.paths.clone()], steps)
                 + rows_bar * self.entries()
+                + usize::from(self.is_starved(1)) * scan::size(model, self.paths.len(), steps.len())
         };
         let mut steps = first..self.steps.min(first + self.run_length);
         while steps.len() > 1 && size(&steps) > self.fitted.capacity {
@@ -215,8 +153,20 @@ impl<'a> SquadPass<'a> {
         let tracks = &tracks[self.paths.clone()];
         let mut input = RunInput::<T>::new(self.fitted.model, tracks, &steps, self.readout);
         let rows_read = reads_bar.as_ref().map_or(0, Vec::len) / self.entries();
+        let chunk_tables = input.numbers.len();
+        let mut scan_length = None;
+        // Level 1 has the fewest entries.
+        if self.is_starved(1)
+            && let Some(tables) = scan::chunk_tables::<T>(self.fitted.model, tracks, &steps)
+        {
+            input.numbers.extend(tables);
+            scan_length = scan::chunk_length(steps.len());
+        }
         let job = LevelJob {
             steps: steps.len() as u32,
+            scan_length: scan_length.unwrap_or(0) as u32,
+            chunk_tables: chunk_tables as u32,
+            carries: self.places.carries as u32,
             paths: tracks.len() as u32,
             readout: input.readout as u32,
             raised: input.raised as u32,
@@ -229,6 +179,7 @@ impl<'a> SquadPass<'a> {
         Ok(UploadedRun {
             buffer: self.fitted.gpu.upload(&input.numbers)?,
             steps,
+            scan_length,
             job,
         })
     }
@@ -254,15 +205,16 @@ impl<'a> SquadPass<'a> {
         let shaders = self.fitted.shaders;
         for level in 0..=self.top {
             let job = self.job(level, run);
+            let is_crown = level == self.top && level < model.layout.depth;
+            if level > 0 && !is_crown {
+                self.record_recursion(level, run, None, recorder)?;
+            }
             let mut dispatch = |stage, for_each_entry: usize| {
                 let invocations = for_each_entry * job.entries as usize;
                 self.dispatch(stage, job, invocations, run, &self.squad.state, recorder)
             };
-            if level == self.top && level < model.layout.depth {
+            if is_crown {
                 dispatch(LevelStage::Crown(model.layout.depth + 1 - level), 1)?;
-            } else if level > 0 {
-                let spans = model.system().states() / shaders.span();
-                dispatch(LevelStage::Recursion, spans)?;
             }
             if level < self.top {
                 let chunks = job.steps.div_ceil(job.chunk) as usize;
@@ -276,6 +228,61 @@ impl<'a> SquadPass<'a> {
         }
         self.squad.half = self.written_half;
         Ok(())
+    }
+
+    /// The invocations of a level's recursion, for one chunk of steps.
+    fn spans(&self, level: usize) -> usize {
+        let of_entry = self.fitted.model.system().states() / self.fitted.shaders.span();
+        of_entry * self.squad.tasks.len() * self.fitted.split.words(level)
+    }
+
+    fn is_starved(&self, level: usize) -> bool {
+        scan::is_starved(self.fitted.gpu.software, self.spans(level))
+    }
+
+    /// Takes one level's states through a run, or with `state_bar` their cotangents back.
+    pub fn record_recursion<T: Real>(
+        &self,
+        level: usize,
+        run: &UploadedRun,
+        state_bar: Option<&Buffer>,
+        recorder: &mut Recorder<'_, T>,
+    ) -> Result<()> {
+        let job = self.job(level, run);
+        let state = state_bar.unwrap_or(&self.squad.state);
+        let mut dispatch = |cut, chunks: Range<usize>, finds_gains: bool| {
+            let stage = match state_bar {
+                Some(_) => LevelStage::ReverseRecursion(cut),
+                None => LevelStage::Recursion(cut),
+            };
+            let job = LevelJob {
+                first_chunk: chunks.start as u32,
+                finds_gains: finds_gains.into(),
+                ..job
+            };
+            self.dispatch(
+                stage,
+                job,
+                chunks.len() * self.spans(level),
+                run,
+                state,
+                recorder,
+            )
+        };
+        let Some(length) = run.scan_length.filter(|_| self.is_starved(level)) else {
+            return dispatch(RunCut::Whole, 0..1, false);
+        };
+        let chunks = run.steps.len().div_ceil(length);
+        // No chunk needs the gains of the one that is taken last.
+        let first = usize::from(state_bar.is_some());
+        dispatch(RunCut::Chunks, first..first + chunks - 1, true)?;
+        // Without a history only the last state counts.
+        let first = if job.history_stride == 0 {
+            chunks - 1
+        } else {
+            0
+        };
+        dispatch(RunCut::Chunks, first..chunks, false)
     }
 
     /// Asks for the readouts that follow the steps just recorded, if there are any.

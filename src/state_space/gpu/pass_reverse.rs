@@ -6,12 +6,12 @@
 use std::collections::VecDeque;
 use std::ops::Range;
 
-use crate::device::buffer::Buffer;
-
 use super::dots::{DotsTarget, LevelDots, WordDots};
 use super::fitted::ShaderChoice;
 use super::levels::LevelStage;
-use super::pass::{SquadPass, UploadedRun, deliver};
+use super::pass::{SquadPass, UploadedRun};
+use super::rows::deliver;
+use crate::device::buffer::Buffer;
 use crate::device::recorder::{Dispatch, Recorder};
 use crate::device::simd::Real;
 use crate::error::Result;
@@ -159,15 +159,22 @@ impl SquadPass<'_> {
         for level in (1..=model.layout.depth).rev() {
             let job = self.job(level, run);
             let entries = job.entries as usize;
+            // The top level has no partial sums.
+            if job.rows > 0 {
+                let stage = LevelStage::ReverseStates;
+                self.dispatch(
+                    stage,
+                    job,
+                    steps * states * entries,
+                    run,
+                    state_bar,
+                    recorder,
+                )?;
+            }
+            self.record_recursion(level, run, Some(state_bar), recorder)?;
             let mut dispatch = |stage, invocations| {
                 self.dispatch(stage, job, invocations, run, state_bar, recorder)
             };
-            // The top level has no partial sums.
-            if job.rows > 0 {
-                dispatch(LevelStage::ReverseStates, steps * states * entries)?;
-            }
-            let spans = states / self.fitted.shaders.span();
-            dispatch(LevelStage::ReverseRecursion, spans * entries)?;
             let components = model.system().components();
             dispatch(LevelStage::ReverseLetters, steps * components * entries)?;
             let sums_below = job.rows_below as usize * entries / job.fan as usize;

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::fitted::FittedModel;
-use super::pass;
+use super::forward;
 use super::squad::Squad;
 use crate::device::gpu::Gpu;
 use crate::device::recorder::Recorder;
@@ -81,7 +81,7 @@ impl ResidentStates {
     ) -> Result<Self> {
         let fitted = FittedModel::new::<T>(gpu, model, None);
         let squads = self.squads.iter().cloned().map(Ok);
-        let halves = pass::advance::<T>(&fitted, squads, tracks, readout, monitor)?;
+        let halves = forward::advance::<T>(&fitted, squads, tracks, readout, monitor)?;
         let mut next = self.clone();
         for (squad, half) in next.squads.iter_mut().zip(halves) {
             squad.half = half;

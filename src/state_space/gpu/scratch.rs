@@ -1,6 +1,7 @@
 //! Where a run's numbers lie in the scratch buffer.
 
 use super::dots::WORDS_IN_A_CHUNK;
+use super::scan::carries_of_step;
 use crate::state_space::model::StateModel;
 use crate::state_space::split::PrefixSplit;
 
@@ -28,6 +29,8 @@ pub(super) struct RunScratch {
     pub products: usize,
     /// In reverse: the sums over words.
     pub dots: usize,
+    /// What the chunks of a [scan](super::scan) hand on.
+    pub carries: usize,
     pub size: usize,
 }
 
@@ -52,11 +55,12 @@ impl RunScratch {
         let bar = readouts + rows * entries;
         let products = bar + readouts;
         let dots = products + steps * model.system().components() * entries;
-        let size = if demand.reverse {
+        let carries = if demand.reverse {
             dots + steps * demand.tasks * dots_of_step(model, split)
         } else {
             bar
         };
+        let size = carries + steps * carries_of_step(states, entries);
         Self {
             kept,
             sums,
@@ -64,6 +68,7 @@ impl RunScratch {
             bar,
             products,
             dots,
+            carries,
             size,
         }
     }

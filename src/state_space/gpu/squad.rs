@@ -2,9 +2,8 @@
 
 use std::ops::Range;
 
-use crate::device::buffer::Buffer;
-
 use super::fitted::FittedModel;
+use crate::device::buffer::Buffer;
 use crate::device::simd::Real;
 use crate::error::Result;
 
