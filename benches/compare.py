@@ -27,7 +27,9 @@ class Timing:
     error: float = np.nan
 
     def __str__(self) -> str:
-        settings = ", ".join(f"{name} {value}" for name, value in self.settings.items() if name != "device")
+        settings = ", ".join(
+            f"{name} {value}" for name, value in self.settings.items() if name != "device"
+        )
         return f"{self.seconds:.3g} | {self.error:.0e} | {self.megabytes:.0f} | {self.start_seconds:.1f} | {settings}"
 
 
@@ -36,7 +38,9 @@ def peak_megabytes() -> float:
     # Linux's other counter includes the parent's peak.
     if status.exists() and (found := re.search(r"VmHWM:\s*(\d+)", status.read_text())):
         return int(found[1]) / 1e3
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3)
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / (
+        1e6 if sys.platform == "darwin" else 1e3
+    )
 
 
 def measure(side: str, row: Row, settings: Settings) -> Timing:
@@ -48,7 +52,14 @@ def measure(side: str, row: Row, settings: Settings) -> Timing:
         started = time.perf_counter()
         values, gradients = call()
         seconds.append(time.perf_counter() - started)
-    return Timing(settings, values, gradients, min(seconds), prepared + seconds[0] - min(seconds), peak_megabytes())
+    return Timing(
+        settings,
+        values,
+        gradients,
+        min(seconds),
+        prepared + seconds[0] - min(seconds),
+        peak_megabytes(),
+    )
 
 
 class Reference:
@@ -66,7 +77,8 @@ class Reference:
         else:
             batches = row.walks(1), row.walks(2)
             diagonals = [
-                vsig.paired(own, own, kernel=row.kernel, rbf_gamma=row.rbf_gamma, device="cpu") for own in batches
+                vsig.paired(own, own, kernel=row.kernel, rbf_gamma=row.rbf_gamma, device="cpu")
+                for own in batches
             ]
             self.sizes = np.sqrt(np.outer(*diagonals))
 
@@ -77,7 +89,9 @@ class Reference:
         if self.gradients is not None and timing.gradients is not None:
             off = np.abs(timing.gradients - self.gradients).max() / np.abs(self.gradients).max()
             if off > 0.1:
-                print(f"{self.row.name}: the gradient of {side} is off by {off:.0%}", file=sys.stderr)
+                print(
+                    f"{self.row.name}: the gradient of {side} is off by {off:.0%}", file=sys.stderr
+                )
         return timing
 
     def cheapest(self, side: str, candidates: list[Settings], error: float) -> Timing:
@@ -90,7 +104,11 @@ class Reference:
 
 
 def table(rows: list[Row], devices: list[str]) -> None:
-    print("| row | side | ratio | seconds | error | peak MB | start-up seconds | settings |\n" + "|---" * 8 + "|")
+    print(
+        "| row | side | ratio | seconds | error | peak MB | start-up seconds | settings |\n"
+        + "|---" * 8
+        + "|"
+    )
     for row in rows:
         reference = Reference(row)
         peer = reference.cheapest(row.peer, row.peer_settings, row.error)
@@ -100,8 +118,13 @@ def table(rows: list[Row], devices: list[str]) -> None:
             error = row.error if device == "cpu" else max(row.error, 1e-4)
             usable = [own for own in row.our_settings if own.get("tolerance", 1) >= error]
             ours = reference.cheapest("vsig", [own | {"device": device} for own in usable], error)
-            missed = "" if ours.error <= error and peer.error <= row.error else " (an error is missed)"
-            print(f"| | vsig {device} | {peer.seconds / ours.seconds:.1f}{missed} | {ours} |", flush=True)
+            missed = (
+                "" if ours.error <= error and peer.error <= row.error else " (an error is missed)"
+            )
+            print(
+                f"| | vsig {device} | {peer.seconds / ours.seconds:.1f}{missed} | {ours} |",
+                flush=True,
+            )
 
 
 def plot(file: str, device: str) -> None:
@@ -114,7 +137,10 @@ def plot(file: str, device: str) -> None:
         (
             G1,
             "classical kernel, 64 x 64",
-            [("pysiglib", ", finite difference", refined), ("pysiglib", ", polynomial", POLYNOMIALS)],
+            [
+                ("pysiglib", ", finite difference", refined),
+                ("pysiglib", ", polynomial", POLYNOMIALS),
+            ],
         ),
         (
             replace(G4, size=(8, 128, 3)),
@@ -127,7 +153,12 @@ def plot(file: str, device: str) -> None:
         reference.values = SIDES["vsig"](row, {"device": "cpu", "nodes": 5})()[0]
         for side, method, candidates in [("vsig", f" on the {device}, 1 to 3 nodes", ours), *peers]:
             timings = [reference.run(side, settings) for settings in candidates]
-            axes.loglog([own.seconds for own in timings], [own.error for own in timings], "o-", label=side + method)
+            axes.loglog(
+                [own.seconds for own in timings],
+                [own.error for own in timings],
+                "o-",
+                label=side + method,
+            )
         axes.set(title=f"{title} paths of 128 steps", xlabel="seconds", ylabel="error")
         axes.legend(fontsize=8)
     figure.savefig(file, dpi=90)
@@ -135,8 +166,12 @@ def plot(file: str, device: str) -> None:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("rows", nargs="*", help=f"some of {', '.join(row.name for row in ROWS)} [default: all]")
-    parser.add_argument("--device", action="append", help="cpu, gpu or an index; may be repeated [default: cpu]")
+    parser.add_argument(
+        "rows", nargs="*", help=f"some of {', '.join(row.name for row in ROWS)} [default: all]"
+    )
+    parser.add_argument(
+        "--device", action="append", help="cpu, gpu or an index; may be repeated [default: cpu]"
+    )
     parser.add_argument("--plot", metavar="FILE.png", help="draw error against time instead")
     arguments = parser.parse_args()
     if unknown := set(arguments.rows) - {row.name for row in ROWS}:
@@ -144,4 +179,7 @@ if __name__ == "__main__":
     if arguments.plot:
         plot(arguments.plot, (arguments.device or ["cpu"])[0])
     else:
-        table([row for row in ROWS if row.name in arguments.rows or not arguments.rows], arguments.device or ["cpu"])
+        table(
+            [row for row in ROWS if row.name in arguments.rows or not arguments.rows],
+            arguments.device or ["cpu"],
+        )

@@ -12,8 +12,16 @@ import numpy as np
 def against_refinement(axes: Any, curves: list[Any], title: str) -> None:
     for curve in curves:
         axes.semilogy(curve["errors"], "o-", label=f"{curve['name']} ({curve['slope']:.2f})")
-    axes.set(title=title, xlabel="refinement", ylabel="error", xticks=range(len(curves[0]["errors"])))
-    axes.legend(title="slope in brackets", fontsize=8, title_fontsize=8, loc="upper left", bbox_to_anchor=(1, 1))
+    axes.set(
+        title=title, xlabel="refinement", ylabel="error", xticks=range(len(curves[0]["errors"]))
+    )
+    axes.legend(
+        title="slope in brackets",
+        fontsize=8,
+        title_fontsize=8,
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+    )
 
 
 def against_time(axes: Any, curves: list[Any], title: str) -> None:
@@ -26,12 +34,18 @@ def against_time(axes: Any, curves: list[Any], title: str) -> None:
 def against_work(axes: Any, points: list[Any], name: str) -> None:
     for q in (1, 2):
         work, seconds = np.array(
-            [(own["work"], own["seconds"]) for own in points if (own["name"], own["q"]) == (name, q)]
+            [
+                (own["work"], own["seconds"])
+                for own in points
+                if (own["name"], own["q"]) == (name, q)
+            ]
         ).T
         slope = np.polyfit(np.log(work), np.log(seconds), 1)[0]
         (dots,) = axes.loglog(work, seconds, "o", markersize=4, label=f"q = {q} ({slope:.2f})")
         ends = np.array([work.min(), work.max()])
-        axes.loglog(ends, ends * np.exp(np.log(seconds / work).mean()), "--", color=dots.get_color())
+        axes.loglog(
+            ends, ends * np.exp(np.log(seconds / work).mean()), "--", color=dots.get_color()
+        )
     axes.set(title=name, xlabel="predicted work", ylabel="seconds")
     axes.legend(fontsize=8)
 

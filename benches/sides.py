@@ -44,10 +44,16 @@ def with_pysiglib(row: Row, settings: Settings) -> Call:
         return values, pysiglib.sig_backprop(x, values, np.ones_like(values), row.depth, n_jobs=-1)
 
     def gram() -> tuple[Array, Array | None]:
-        values = pysiglib.sig_kernel_gram(x, y, **options) if len(x) > 1 else pysiglib.sig_kernel(x, y, **options)[None]
+        values = (
+            pysiglib.sig_kernel_gram(x, y, **options)
+            if len(x) > 1
+            else pysiglib.sig_kernel(x, y, **options)[None]
+        )
         if row.gradients is None:
             return values, None
-        return values, pysiglib.sig_kernel_gram_backprop(np.ones_like(values), x, y, right_deriv=True, **options)[0]
+        return values, pysiglib.sig_kernel_gram_backprop(
+            np.ones_like(values), x, y, right_deriv=True, **options
+        )[0]
 
     return signatures if row.depth else gram
 
@@ -68,16 +74,24 @@ def with_tensordev(row: Row, settings: Settings) -> Call:
         memory = ConvolutionKernel.fractional(beta=jax.numpy.array([fields["beta"]]), A=maps)
     elif fields["type"] == "exponential":
         sizes = (1,) * len(fields["rates"])
-        memory = tensordev.FSSK.from_jordan(A=maps, b=fields["weights"], real_rates=fields["rates"], real_sizes=sizes)
+        memory = tensordev.FSSK.from_jordan(
+            A=maps, b=fields["weights"], real_rates=fields["rates"], real_sizes=sizes
+        )
     else:
         memory = tensordev.FSSK.from_matrix(Lambda=fields["lambda"], A=maps, b=fields["b"])
 
     def values(x: Any, y: Any) -> Any:
         if fields["type"] == "fractional":
-            return tensordev.tensor_to_flat(vsig(x, kernel=memory, trunc=row.depth, dt=dt, **settings))
+            return tensordev.tensor_to_flat(
+                vsig(x, kernel=memory, trunc=row.depth, dt=dt, **settings)
+            )
         if row.depth:
-            return tensordev.tensor_to_flat(fssk_vsig(x, kernel=memory, dt=dt, trunc=row.depth, **settings))
-        return fssk_sigkernel(x, y, kernel=memory, dt_x=dt, dt_y=dt, pairwise=True, scheme="heun", **settings)
+            return tensordev.tensor_to_flat(
+                fssk_vsig(x, kernel=memory, dt=dt, trunc=row.depth, **settings)
+            )
+        return fssk_sigkernel(
+            x, y, kernel=memory, dt_x=dt, dt_y=dt, pairwise=True, scheme="heun", **settings
+        )
 
     # The peer is spared the gradients for the kernel's parameters.
     def with_gradients(x: Any, y: Any) -> Any:

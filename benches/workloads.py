@@ -19,7 +19,9 @@ class Row:
     peer: str
     peer_settings: list[Settings]
     kernel: Settings = field(default_factory=lambda: {"type": "classical"})
-    our_settings: list[Settings] = field(default_factory=lambda: [{"nodes": nodes} for nodes in (1, 2, 3)])
+    our_settings: list[Settings] = field(
+        default_factory=lambda: [{"nodes": nodes} for nodes in (1, 2, 3)]
+    )
     depth: int | None = None
     rbf_gamma: float | None = None
     uneven: bool = False
@@ -28,7 +30,9 @@ class Row:
 
     def walks(self, seed: int) -> Array:
         paths, steps, channels = self.size
-        increments = np.random.default_rng(seed).normal(size=(paths, steps + 1, channels)) / np.sqrt(steps * channels)
+        increments = np.random.default_rng(seed).normal(
+            size=(paths, steps + 1, channels)
+        ) / np.sqrt(steps * channels)
         increments[:, 0] = 0
         return np.cumsum(increments, axis=1)
 
@@ -39,10 +43,19 @@ class Row:
 
 def exponential(rates: list[float], weights: list[list[float]]) -> Settings:
     maps = [np.roll(np.eye(3), p, axis=0) / np.sqrt(len(weights)) for p in range(len(weights))]
-    return {"type": "exponential", "rates": np.array(rates), "weights": np.array(weights), "maps": np.array(maps)}
+    return {
+        "type": "exponential",
+        "rates": np.array(rates),
+        "weights": np.array(weights),
+        "maps": np.array(maps),
+    }
 
 
-DENSE = {"type": "state_space", "lambda": np.array([[0.5, -0.25], [0.25, 0.1]]), "b": np.array([[0.6, 0.5]])}
+DENSE = {
+    "type": "state_space",
+    "lambda": np.array([[0.5, -0.25], [0.25, 0.1]]),
+    "b": np.array([[0.6, 0.5]]),
+}
 EIGHT = exponential([0.25 * r for r in range(1, 9)], [[0.125] * 8, [0.25, 0.0] * 4])
 RATES, SHIFTS = [0.2, 1.0, 3.0], [[0.5, 0.3, 0.2], [0.2, 0.5, 0.3], [0.3, 0.2, 0.5]]
 ROUGH = {"type": "fractional", "beta": 0.6}
@@ -56,7 +69,17 @@ G4 = Row("G4", (32, 128, 3), 1e-3, "tensordev", STENCILS, DENSE)
 S1 = Row("S1", (256, 512, 4), 1e-9, "pysiglib", [{}], our_settings=[{}], depth=6)
 S2 = Row("S2", (64, 512, 3), 1e-9, "tensordev", [{}], exponential(RATES, SHIFTS[:1]), [{}], depth=7)
 ORDER_TWO = [{"method": "quadratic", "order": 2}]
-V1 = Row("V1", (16, 256, 3), 1e-5, "tensordev", [{"scheme": "quadratic", "order": 2}], ROUGH, ORDER_TWO, 5, uneven=True)
+V1 = Row(
+    "V1",
+    (16, 256, 3),
+    1e-5,
+    "tensordev",
+    [{"scheme": "quadratic", "order": 2}],
+    ROUGH,
+    ORDER_TWO,
+    5,
+    uneven=True,
+)
 ROWS = [
     G1,
     replace(G1, name="G1-fine", error=1e-7, peer_settings=POLYNOMIALS),

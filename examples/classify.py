@@ -39,7 +39,9 @@ def best_model(paths: Paths, labels: list[str], kernels: list[str]) -> tuple[Sig
     """A Gram matrix depends on no label, so one serves all folds. Of equal scores the first wins."""
     folds, found = RepeatedStratifiedKFold(n_splits=4, n_repeats=3, random_state=0), []
     for kernel, lift in itertools.product(kernels, LIFTS):
-        transformer = SignatureKernel(kernel=kernel, add_time=True, normalize=True, tolerance=1e-3).set_params(**lift)
+        transformer = SignatureKernel(
+            kernel=kernel, add_time=True, normalize=True, tolerance=1e-3
+        ).set_params(**lift)
         search = GridSearchCV(SVC(kernel="precomputed"), {"C": [1, 10, 100, 1000]}, cv=folds)
         found.append((transformer, search.fit(transformer.fit_transform(paths), labels)))
     return max(found, key=lambda pair: pair[1].best_score_)
@@ -48,8 +50,12 @@ def best_model(paths: Paths, labels: list[str], kernels: list[str]) -> tuple[Sig
 def main(train_file: str, test_file: str) -> None:
     train, test = vsig.read(train_file), vsig.read(test_file)
     for name, kernels in MEMORIES.items():
-        transformer, search = best_model(standardised(train.paths, train.paths), train.labels, kernels)
-        accuracy = search.score(transformer.transform(standardised(test.paths, train.paths)), test.labels)
+        transformer, search = best_model(
+            standardised(train.paths, train.paths), train.labels, kernels
+        )
+        accuracy = search.score(
+            transformer.transform(standardised(test.paths, train.paths)), test.labels
+        )
         print(
             f"{name}: test accuracy {accuracy:.1%}, cross-validated {search.best_score_:.1%},"
             f" with {transformer.kernel}, scale {transformer.scale},"

@@ -2,17 +2,27 @@
 
 use std::collections::BTreeMap;
 
-use ndarray::{Array2, ArrayD, ArrayViewD, arr0};
+use ndarray::{Array2, ArrayD, ArrayView2, ArrayViewD};
 
-use crate::error::{Result, ensure, error};
-use crate::numeric::add_scaled;
-use crate::options::{Method, Options};
-use crate::paths::transforms::Transforms;
-use crate::paths::{Path, Paths};
+use crate::device::executor::Executor;
+use crate::error::{Result, fault, require};
+use crate::limits::zeros;
+use crate::numeric::{add_scaled, largest};
+use crate::options::Options;
+use crate::paths::Paths;
+use crate::plan::request::Purpose;
+use crate::plan::scheme::{Route, system_of};
 use crate::precision::Precision;
+use crate::progress::Monitor;
+use crate::remedy::knobs;
+use crate::static_kernel::StaticKernel;
+use crate::tensor::batch::BatchBars;
+use crate::tensor::features::Features;
+use crate::truncated::{TruncatedSolver, Truncation};
 use crate::volterra::VolterraKernel;
 use crate::volterra::parameters::ParameterBars;
 
+/// The name of the one parameter that is not the Volterra kernel's.
 const RBF_GAMMA: &str = "rbf_gamma";
 
 /// The gradients of the sum of a result times its cotangent.
@@ -25,7 +35,8 @@ const RBF_GAMMA: &str = "rbf_gamma";
 /// let signature = Signature::new(&VolterraKernel::exponential(&[0.0], &[2.0])?, 2);
 /// // Level 2 is (weight x increment)^2 / 2.
 /// let level_two = array![[0.0, 0.0, 1.0]];
-/// let (_, gradients) = signature.gradients(&Device::cpu(), &line, level_two.view(), &["weights"])?.into_values();
+/// let computed = signature.gradients(&Device::cpu(), &line, level_two.view(), &["weights"])?;
+/// let (_, gradients) = computed.into_values();
 /// assert!((gradients.x()[0][(1, 0)] - 12.0).abs() < 1e-12);
 /// assert!((gradients.parameter("weights").unwrap()[[0]] - 18.0).abs() < 1e-12);
 /// # Ok::<(), vsig::Error>(())
@@ -54,74 +65,95 @@ impl Gradients {
     }
 }
 
+pub(crate) fn check_cotangent(cotangent: ArrayViewD<'_, f64>, shape: &[usize]) -> Result<()> {
+    let given = cotangent.shape();
+    require!(
+        given == shape,
+        Input,
+        "the cotangent has shape {given:?} and the result {shape:?}",
+        "give one number for each entry of the result"
+    );
+    require!(
+        cotangent.iter().all(|value| value.is_finite()),
+        Input,
+        "the cotangent holds NaN or an infinity",
+        "give finite numbers"
+    );
+    Ok(())
+}
+
+/// A power of two near the largest of some cotangents. Dividing by it is exact, and lets f32 hold
+/// tiny ones and huge ones.
+pub(crate) fn binary_size(cotangents: ArrayView2<'_, f64>) -> f64 {
+    let size = largest(cotangents.iter().map(|value| value.abs()));
+    size.max(f64::MIN_POSITIVE).log2().floor().exp2()
+}
+
 /// The gradients so far, for paths that have been transformed.
 pub(crate) struct GradientSums<'a> {
     kernel: &'a VolterraKernel,
-    pub paths: &'a Paths,
+    paths: &'a Paths,
     points: Vec<Vec<f64>>,
+    /// Of the Volterra kernel's parameters that are wanted.
     shapes: BTreeMap<String, Vec<usize>>,
     pub parameters: ParameterBars,
-    /// The static kernel's one parameter, if it is wanted.
+    /// `None` if it is not wanted.
     pub rbf_gamma: Option<f64>,
-}
-
-pub(crate) fn check_cotangent(cotangent: ArrayViewD<'_, f64>, shape: &[usize]) -> Result<()> {
-    ensure!(
-        cotangent.shape() == shape,
-        Input,
-        "the cotangent has shape {:?} and the result {shape:?}; give one number for each entry of the result",
-        cotangent.shape()
-    );
-    ensure!(
-        cotangent.iter().all(|value| value.is_finite()),
-        Input,
-        "the cotangent holds NaN or an infinity; give finite numbers"
-    );
-    Ok(())
 }
 
 impl<'a> GradientSums<'a> {
     pub fn new(
         kernel: &'a VolterraKernel,
-        rbf: bool,
+        static_kernel: StaticKernel,
         paths: &'a Paths,
         wanted: &[&str],
     ) -> Result<Self> {
-        let mut all = kernel.parameter_shapes();
-        all.extend(rbf.then(|| (RBF_GAMMA.to_owned(), Vec::new())));
-        let shape = |name: &&str| {
-            all.iter().find(|(known, _)| known == name).cloned().ok_or_else(|| {
-                let names: Vec<&str> = all.iter().map(|(name, _)| &name[..]).collect();
-                error!(Usage, "there is no parameter `{name}` to differentiate; the parameters here are {names:?}")
-            })
-        };
-        let mut shapes: BTreeMap<_, _> = wanted.iter().map(shape).collect::<Result<_>>()?;
-        let rbf_gamma = shapes.remove(RBF_GAMMA).map(|_| 0.0);
-        let zeros = shapes
-            .iter()
-            .map(|(name, shape)| (name.clone(), vec![0.0; shape.iter().product()]))
+        let mut known = kernel.parameter_shapes();
+        match static_kernel {
+            StaticKernel::Linear => {}
+            StaticKernel::Rbf { .. } => known.push((RBF_GAMMA.to_owned(), Vec::new())),
+        }
+        let names: Vec<&str> = known.iter().map(|(name, _)| name.as_str()).collect();
+        if let Some(name) = wanted.iter().find(|name| !names.contains(name)) {
+            return Err(fault!(
+                Usage,
+                "there is no parameter `{name}` to differentiate",
+                format!("the parameters here are {names:?}")
+            ));
+        }
+        let mut shapes: BTreeMap<_, _> = known
+            .into_iter()
+            .filter(|(name, _)| wanted.contains(&name.as_str()))
             .collect();
+        let rbf_gamma = shapes.remove(RBF_GAMMA).map(|_| 0.0);
         let points = paths
             .iter()
-            .map(|path| vec![0.0; path.values.len()])
-            .collect();
+            .map(|path| zeros(path.values.len()))
+            .collect::<Result<_>>()?;
         Ok(Self {
             kernel,
             paths,
             points,
+            parameters: zero_bars(&shapes),
             shapes,
-            parameters: ParameterBars(zeros),
             rbf_gamma,
         })
     }
 
+    pub fn purpose(&self) -> Purpose {
+        if self.parameters.wants("beta") {
+            Purpose::BetaGradients
+        } else {
+            Purpose::Gradients
+        }
+    }
+
     /// From the cotangent of a path's mapped points.
     pub fn add_points(&mut self, path: usize, mapped_bar: &[f64]) {
-        let points_bar = self.kernel.pull_mapped(
-            self.paths.path(path).values,
-            mapped_bar,
-            &mut self.parameters,
-        );
+        let points = self.paths.path(path).values;
+        let points_bar = self
+            .kernel
+            .pull_mapped(points, mapped_bar, &mut self.parameters);
         add_scaled(&mut self.points[path], 1.0, &points_bar);
     }
 
@@ -131,72 +163,123 @@ impl<'a> GradientSums<'a> {
         let increments_bar = self
             .kernel
             .pull_mapped(&increments, mapped_bar, &mut self.parameters);
-        add_scaled(&mut self.points[path], -1.0, &increments_bar);
+        let points_bar = &mut self.points[path];
+        add_scaled(points_bar, -1.0, &increments_bar);
         add_scaled(
-            &mut self.points[path][self.paths.channels()..],
+            &mut points_bar[self.paths.channels()..],
             1.0,
             &increments_bar,
         );
     }
 
-    /// The method by which every wanted gradient can be had, if the default is not one.
-    pub fn needed_method(&self, options: &Options) -> Option<Method> {
-        let sum_serves = options.order.is_none() && self.kernel.completely_monotone().is_some();
-        options
-            .method
-            .or((self.parameters.wants("beta") && sum_serves).then_some(Method::ExponentialSum))
+    /// The solver of a route, with the tables that the wanted gradients need.
+    pub fn solver<'t>(
+        &self,
+        route: Route,
+        truncation: Truncation<'t>,
+    ) -> Result<TruncatedSolver<'t>> {
+        let Route::Recursion { sum } = route else {
+            return route.solver(truncation);
+        };
+        let system = self
+            .kernel
+            .differentiable(&system_of(self.kernel, sum)?, &self.parameters);
+        // The reverse pass saves a state about every root of the number of steps.
+        let saved_states = 1.0 + (self.paths.longest() as f64).sqrt();
+        let numbers = saved_states * truncation.layout.size() * system.states() as f64;
+        truncation.limits.check_numbers(
+            "the saved states of one path's gradient",
+            numbers,
+            "lower the depth",
+        )?;
+        TruncatedSolver::recursion(truncation, system)
+    }
+
+    /// From the cotangent of the signatures of `paths`, which are those from `first` on. Returns
+    /// the signatures.
+    pub fn add_signatures(
+        &mut self,
+        solver: &mut TruncatedSolver<'_>,
+        executor: &Executor,
+        (first, paths): (usize, &Paths),
+        cotangent: ArrayView2<'_, f64>,
+        monitor: &Monitor,
+    ) -> Result<Features> {
+        let size = binary_size(cotangent);
+        let mut rows = zeros(cotangent.len())?;
+        for (scaled, value) in rows.iter_mut().zip(cotangent) {
+            *scaled = value / size;
+        }
+        let mapped = self.kernel.components() * solver.truncation.layout.letters;
+        let mut increments: Vec<Vec<f64>> = paths
+            .iter()
+            .map(|path| zeros(path.segments() * mapped))
+            .collect::<Result<_>>()?;
+        let mut parameters = zero_bars(&self.shapes);
+        let bars = BatchBars {
+            rows: &rows,
+            increments: &mut increments,
+        };
+        let features = solver.pull(executor, paths, bars, &mut parameters, monitor)?;
+
+        for (sum, own) in self.parameters.0.values_mut().zip(parameters.0.values()) {
+            add_scaled(sum, size, own);
+        }
+        for (path, mut bar) in (first..).zip(increments) {
+            bar.iter_mut().for_each(|bar| *bar *= size);
+            self.add_increments(path, &bar);
+        }
+        Ok(features)
     }
 
     /// `x` and `y` are the batches before the transforms.
     pub fn finish(
         self,
-        transforms: Transforms,
+        options: &Options,
         x: &Paths,
         y: Option<&Paths>,
         precision: Precision,
     ) -> Result<Gradients> {
-        let untransformed = |(path, bar): (Path<'_>, &Vec<f64>)| {
-            let bar = transforms.pull(path.channels, bar);
-            Array2::from_shape_fn((path.len(), path.channels), |(point, channel)| {
-                bar[point * path.channels + channel]
-            })
-        };
-        let mut all: Vec<_> = x
-            .iter()
-            .chain(y.into_iter().flat_map(Paths::iter))
-            .zip(&self.points)
-            .map(untransformed)
-            .collect();
-        ensure!(
-            all.iter()
-                .flatten()
-                .chain(self.parameters.0.values().flatten())
-                .chain(&self.rbf_gamma)
-                .all(|value| value.is_finite()),
+        let given = x.iter().chain(y.into_iter().flat_map(Paths::iter));
+        let mut points = Vec::with_capacity(self.points.len());
+        for (path, transformed_bar) in given.zip(self.points) {
+            let bar = options.transforms.pull(path.channels, &transformed_bar);
+            points.push(shaped((path.len(), path.channels), bar)?);
+        }
+        let mut parameters = BTreeMap::new();
+        for ((name, shape), bar) in self.shapes.into_iter().zip(self.parameters.0.into_values()) {
+            parameters.insert(name, shaped(shape, bar)?);
+        }
+        if let Some(bar) = self.rbf_gamma {
+            parameters.insert(RBF_GAMMA.to_owned(), ndarray::arr0(bar).into_dyn());
+        }
+        let mut numbers = points.iter().flatten().chain(parameters.values().flatten());
+        require!(
+            numbers.all(|value| value.is_finite()),
             Overflow,
-            "the gradients overflow {precision}; make the paths (--scale) or the cotangent smaller"
+            "the gradients overflow {precision}",
+            knobs::SCALE.advise("make the paths smaller"),
+            "make the cotangent smaller"
         );
-        let shaped = |((name, shape), flat): ((String, Vec<usize>), Vec<f64>)| {
-            let mut flat = flat.into_iter();
-            (
-                name,
-                ArrayD::from_shape_simple_fn(shape, || flat.next().unwrap_or_default()),
-            )
-        };
-        let parameters = self
-            .shapes
-            .into_iter()
-            .zip(self.parameters.0.into_values())
-            .map(shaped)
-            .chain(
-                self.rbf_gamma
-                    .map(|bar| (RBF_GAMMA.to_owned(), arr0(bar).into_dyn())),
-            )
-            .collect();
+        let y = points.split_off(x.len());
         Ok(Gradients {
-            y: all.split_off(x.len()),
-            x: all,
+            x: points,
+            y,
             parameters,
         })
     }
+}
+
+fn zero_bars(shapes: &BTreeMap<String, Vec<usize>>) -> ParameterBars {
+    let zero =
+        |(name, shape): (&String, &Vec<usize>)| (name.clone(), vec![0.0; shape.iter().product()]);
+    ParameterBars(shapes.iter().map(zero).collect())
+}
+
+fn shaped<D: ndarray::Dimension>(
+    shape: impl ndarray::IntoDimension<Dim = D>,
+    values: Vec<f64>,
+) -> Result<ndarray::Array<f64, D>> {
+    ndarray::Array::from_shape_vec(shape.into_dimension(), values)
+        .map_err(|cause| fault!(Limit, "the gradients do not fit an array: {cause}"))
 }

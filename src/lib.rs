@@ -8,12 +8,14 @@
 //! - Both give [`Gradients`] for the paths and for the kernel's parameters.
 //! - [`io`] reads users' files, and writes matrices that outgrow the memory or one run.
 //!
-//! A result comes with a [`Report`] of the settings that were chosen for the tolerance.
+//! A result comes with a [`Report`] of the settings that were chosen for the tolerance. Their
+//! [`Plan`] can serve later calls.
 //!
 //! ```
 //! use vsig::{Device, Paths, Signature, SignatureKernel, VolterraKernel, ndarray::Array3};
-//! let points = Array3::from_shape_fn((4, 20, 2), |(path, point, channel)| ((path + channel * point) as f64 / 9.0).sin());
-//! let (device, paths) = (Device::cpu(), Paths::from_array(points.view())?);
+//! let wave = |(path, point, channel)| ((path + channel * point) as f64 / 9.0).sin();
+//! let paths = Paths::from_array(Array3::from_shape_fn((4, 20, 2), wave).view())?;
+//! let device = Device::cpu();
 //! let memory = VolterraKernel::exponential(&[0.5, 4.0], &[0.7, 0.3])?;
 //! let gram = SignatureKernel::new(&memory).gram(&device, &paths)?.into_values();
 //! let features = Signature::new(&memory, 8).compute(&device, &paths)?.into_values().into_flat();
@@ -44,6 +46,7 @@ mod state_space;
 mod static_kernel;
 mod stream;
 mod tensor;
+mod truncated;
 mod volterra;
 
 pub use device::Device;
@@ -55,12 +58,13 @@ pub use options::Method;
 pub use paths::Paths;
 pub use paths::shared::{PointSlice, SharedPoints};
 pub use paths::transforms::Transforms;
+pub use plan::Plan;
 pub use precision::Precision;
 pub use progress::Progress;
 pub use remedy::Remedy;
 pub use report::{Computed, Report};
 pub use signature::Signature;
-pub use signature_kernel::SignatureKernel;
+pub use signature_kernel::builder::SignatureKernel;
 pub use static_kernel::StaticKernel;
 pub use stream::running::Stream;
 pub use tensor::features::Features;

@@ -1,6 +1,12 @@
 //! Bounds on a request, checked before the work starts.
 
-use crate::error::{Result, ensure};
+use crate::error::{Result, fault, require};
+use crate::remedy::{Remedy, knobs};
+
+/// No limit allows a finer refinement, whose parts could not be counted in 32 bits.
+const FINEST_REFINEMENT: u32 = 24;
+/// A search tries this many refinements whatever they cost.
+const FREE_REFINEMENTS: u32 = 2;
 
 /// Bounds that turn a hopeless request into a quick error.
 ///
@@ -42,11 +48,12 @@ impl Limits {
         Self { depth, ..self }
     }
 
-    /// The finest refinement. Default: 12, which splits a segment into 4096. Above 24 it counts as 24.
+    /// The finest refinement. Default: 12, which splits a segment into 4096. Above 24 it counts
+    /// as 24.
     #[must_use]
     pub fn refine(self, refine: u32) -> Self {
         Self {
-            refine: refine.min(24),
+            refine: refine.min(FINEST_REFINEMENT),
             ..self
         }
     }
@@ -83,59 +90,90 @@ impl Limits {
         self.refine
     }
 
-    pub(crate) fn allows_search(&self, refine: u32, work: f64) -> bool {
-        refine <= 2 || work <= self.search_work
+    pub(crate) fn deepest_level(&self) -> usize {
+        self.depth
+    }
+
+    pub(crate) fn memory_bytes(&self) -> f64 {
+        // No allocation can be larger than this.
+        self.memory.min(isize::MAX as u64) as f64
+    }
+
+    pub(crate) fn search_budget(&self) -> f64 {
+        self.search_work
+    }
+
+    /// Whether a search may take this many steps of refinement, at this work for a path or pair.
+    pub(crate) fn allows_search(&self, steps: u32, work: f64) -> bool {
+        steps <= FREE_REFINEMENTS || work <= self.search_work
     }
 
     pub(crate) fn check_depth(&self, depth: usize) -> Result<()> {
         let most = self.depth;
-        ensure!(
+        require!(
             depth <= most,
             Limit,
-            "depth {depth} is above the limit of {most}; lower the depth or raise the limit (--max-depth)"
+            "depth {depth} is above the limit of {most}",
+            "lower the depth",
+            knobs::MAX_DEPTH.advise("raise the limit")
         );
         Ok(())
     }
 
     pub(crate) fn check_refine(&self, refine: u32) -> Result<()> {
         let most = self.refine;
-        ensure!(
+        require!(
             refine <= most,
             Limit,
-            "refinement {refine} is above the limit of {most}; lower it or raise the limit (--max-refine)"
+            "refinement {refine} is above the limit of {most}",
+            "lower it",
+            knobs::MAX_REFINE.advise("raise the limit")
         );
         Ok(())
     }
 
-    /// Sizes are floats so that computing them cannot overflow.
-    pub(crate) fn check_numbers(&self, what: &str, numbers: f64, remedy: &str) -> Result<()> {
-        let bytes = 8.0 * numbers;
-        ensure!(
-            bytes <= self.memory.min(isize::MAX as u64) as f64,
+    /// Refuses so many f64. The count is a float, so that computing it cannot overflow.
+    pub(crate) fn check_numbers(
+        &self,
+        what: impl std::fmt::Display,
+        numbers: f64,
+        remedy: impl Into<Remedy>,
+    ) -> Result<()> {
+        let bytes = size_of::<f64>() as f64 * numbers;
+        require!(
+            bytes <= self.memory_bytes(),
             Limit,
-            "{what} would need {}, above the limit of {}; {remedy}, or raise the limit (--max-memory)",
-            size(bytes),
-            size(self.memory as f64)
+            format!(
+                "{what} would need {}, above the limit of {}",
+                in_units(bytes),
+                in_units(self.memory as f64)
+            ),
+            remedy,
+            knobs::MAX_MEMORY.advise("raise the limit")
         );
         Ok(())
     }
 
     pub(crate) fn check_work(&self, work: f64) -> Result<()> {
-        ensure!(
-            work <= self.work,
+        let most = self.work;
+        require!(
+            work <= most,
             Limit,
-            "this would take {work:.1e} multiply-adds, above the limit of {:.1e}; use fewer or shorter paths or coarser settings, or raise the limit (--max-work)",
-            self.work
+            "this would take {work:.1e} multiply-adds, above the limit of {most:.1e}",
+            "use fewer or shorter paths or coarser settings",
+            knobs::MAX_WORK.advise("raise the limit")
         );
         Ok(())
     }
 }
 
-fn size(bytes: f64) -> String {
-    let units = ["bytes", "KiB", "MiB", "GiB", "TiB", "PiB"];
-    let power = (bytes.max(1.0).log2() / 10.0) as usize;
-    match units.get(power) {
-        Some(unit) => format!("{:.1} {unit}", bytes / 1024f64.powi(power as i32)),
+/// Such as `1.5 GiB`.
+fn in_units(bytes: f64) -> String {
+    const UNITS: [&str; 6] = ["bytes", "KiB", "MiB", "GiB", "TiB", "PiB"];
+    const STEP: f64 = 1024.0;
+    let power = (bytes.max(1.0).log2() / STEP.log2()) as usize;
+    match UNITS.get(power) {
+        Some(unit) => format!("{:.1} {unit}", bytes / STEP.powi(power as i32)),
         None if bytes.is_finite() => format!("{bytes:.1e} bytes"),
         None => "more than 1e308 bytes".into(),
     }
@@ -144,10 +182,12 @@ fn size(bytes: f64) -> String {
 /// A zeroed vector, or an error where the allocator would abort the process.
 pub(crate) fn zeros<T: bytemuck::Zeroable>(length: usize) -> Result<Vec<T>> {
     bytemuck::allocation::try_zeroed_vec(length).map_err(|()| {
-        let wanted = size(length as f64 * size_of::<T>() as f64);
-        crate::error::error!(
+        let wanted = in_units(length as f64 * size_of::<T>() as f64);
+        fault!(
             Limit,
-            "the system refused {wanted} of memory; use fewer paths or a lower depth"
+            "the system refused {wanted} of memory",
+            "use fewer paths or a lower depth",
+            "raise the system's limit on the memory of this process"
         )
     })
 }
@@ -155,7 +195,7 @@ pub(crate) fn zeros<T: bytemuck::Zeroable>(length: usize) -> Result<Vec<T>> {
 pub(crate) fn zero_matrix(rows: usize, columns: usize) -> Result<ndarray::Array2<f64>> {
     let values = zeros(rows.saturating_mul(columns))?;
     ndarray::Array2::from_shape_vec((rows, columns), values).map_err(|cause| {
-        crate::error::error!(
+        fault!(
             Limit,
             "no matrix of {rows} x {columns} can be made: {cause}"
         )

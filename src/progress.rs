@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use crate::error::{Result, ensure};
+use crate::error::{Result, require};
 
 /// How far a computation has come.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -29,7 +29,8 @@ impl fmt::Debug for Callback {
     }
 }
 
-struct Shared {
+/// What all handles on one call have in common.
+struct Tally {
     callback: Callback,
     done: Mutex<f64>,
     cancelled: AtomicBool,
@@ -38,7 +39,7 @@ struct Shared {
 /// A handle on a part of the work. Each part counts in its own units.
 #[derive(Clone, Default)]
 pub(crate) struct Monitor {
-    shared: Option<Arc<Shared>>,
+    shared: Option<Arc<Tally>>,
     fraction_per_unit: f64,
 }
 
@@ -46,7 +47,7 @@ impl Monitor {
     /// The whole work, as one unit.
     pub fn new(callback: Option<&Callback>) -> Self {
         let shared = callback.cloned().map(|callback| {
-            Arc::new(Shared {
+            Arc::new(Tally {
                 callback,
                 done: Mutex::new(0.0),
                 cancelled: AtomicBool::new(false),
@@ -76,6 +77,7 @@ impl Monitor {
         self.part(0.0)
     }
 
+    /// Reports so many more units as done, and fails if the user has cancelled.
     pub fn advance(&self, units: f64) -> Result<()> {
         let Some(shared) = &self.shared else {
             return Ok(());
@@ -86,10 +88,11 @@ impl Monitor {
         let stop = shared.cancelled.load(Ordering::Relaxed)
             || (shared.callback.0)(Progress { fraction: *done }).is_break();
         shared.cancelled.store(stop, Ordering::Relaxed);
-        ensure!(!stop, Cancelled, "the computation was cancelled");
+        require!(!stop, Cancelled, "the computation was cancelled");
         Ok(())
     }
 
+    /// Reports the whole call as done.
     pub fn finish(&self) -> Result<()> {
         Self {
             shared: self.shared.clone(),

@@ -1,11 +1,15 @@
 //! What a computation says about itself.
 
-use serde_json::json;
+use serde::Serialize;
 
-use crate::device::{Device, Executor};
+use crate::device::Device;
+use crate::device::executor::Executor;
 use crate::error::Result;
 use crate::options::Method;
+use crate::plan::Plan;
+use crate::plan::planned::Planned;
 use crate::precision::Precision;
+use crate::remedy::{Message, Remedy};
 
 /// A result with its [`Report`].
 #[derive(Clone, Debug)]
@@ -44,47 +48,91 @@ impl<T> Computed<T> {
 
 /// The device and the settings that a computation used, with its error estimate and warnings.
 ///
-/// Passing [`nodes`](Self::nodes) and [`refine`](Self::refine) to a later call gives a test
-/// matrix the scheme of the training matrix.
-#[derive(Clone, Debug)]
+/// Passing its [`plan`](Self::plan) to a later call gives a test matrix the scheme of the training
+/// matrix.
+#[derive(Clone, Debug, Serialize)]
 pub struct Report {
-    pub(crate) device: String,
-    pub(crate) precision: Precision,
-    pub(crate) method: Method,
-    pub(crate) nodes: Option<usize>,
-    pub(crate) order: Option<u32>,
-    pub(crate) refine: u32,
-    pub(crate) depth: Option<usize>,
-    pub(crate) states: Option<usize>,
-    pub(crate) tolerance: Option<f64>,
-    pub(crate) error_estimate: Option<f64>,
-    pub(crate) compute_seconds: f64,
-    pub(crate) compile_seconds: f64,
-    pub(crate) warnings: Vec<String>,
+    device: String,
+    #[serde(with = "crate::named::as_text")]
+    precision: Precision,
+    #[serde(with = "crate::named::as_text")]
+    method: Method,
+    nodes: Option<usize>,
+    order: Option<u32>,
+    refine: u32,
+    depth: Option<usize>,
+    states: Option<usize>,
+    scale: f64,
+    tolerance: Option<f64>,
+    error_estimate: Option<f64>,
+    compute_seconds: f64,
+    compile_seconds: f64,
+    /// In Rust's words.
+    warnings: Vec<String>,
+    #[serde(skip)]
+    messages: Vec<Message>,
+    #[serde(skip)]
+    plan: Plan,
 }
 
 impl Report {
-    pub(crate) fn new(executor: &Executor, method: Method) -> Self {
-        let host_stages = if method == Method::Fft && executor.gpu.is_some() {
+    /// `states` is the size of the state space that the plan's scheme runs on.
+    pub(crate) fn new(executor: &Executor, planned: &Planned, states: Option<usize>) -> Self {
+        let plan = planned.plan.clone();
+        let scheme = plan.scheme;
+        let has_host_stages = scheme.method() == Method::Fft && executor.gpu.is_some();
+        let host_stages = if has_host_stages {
             ", FFT stages on the cpu"
         } else {
             ""
         };
-        Self {
+        let mut report = Self {
             device: format!("{}{host_stages}", executor.name()),
-            precision: executor.precision,
-            method,
-            nodes: None,
-            order: None,
-            refine: 0,
-            depth: None,
-            states: None,
-            tolerance: None,
-            error_estimate: None,
+            precision: plan.precision,
+            method: scheme.method(),
+            nodes: scheme.grain().map(|grain| grain.nodes),
+            order: scheme.order(),
+            refine: scheme.refine(),
+            depth: scheme.signatures().map(|(depth, _)| depth),
+            states,
+            scale: plan.scale,
+            tolerance: plan.tolerance,
+            error_estimate: plan.error_estimate,
             compute_seconds: 0.0,
             compile_seconds: 0.0,
-            warnings: executor.warning.iter().map(ToString::to_string).collect(),
+            warnings: Vec::new(),
+            messages: Vec::new(),
+            plan,
+        };
+        for warning in executor.warning.iter().chain(&planned.warnings) {
+            report.warn(warning.clone());
         }
+        report
+    }
+
+    pub(crate) fn warn(&mut self, warning: Message) {
+        self.warnings.push(warning.to_string());
+        self.messages.push(warning);
+    }
+
+    /// The same report for another front end. `spell` names the options in its warnings, as in
+    /// [`Error::worded`](crate::Error::worded).
+    #[must_use]
+    pub fn worded(&self, spell: impl Fn(&Remedy) -> Option<String>) -> Self {
+        let warnings = self
+            .messages
+            .iter()
+            .map(|warning| warning.worded(&spell))
+            .collect();
+        Self {
+            warnings,
+            ..self.clone()
+        }
+    }
+
+    /// The plan that ran.
+    pub fn plan(&self) -> &Plan {
+        &self.plan
     }
 
     /// `cpu`, or `gpu` followed by the adapter's name.
@@ -102,7 +150,8 @@ impl Report {
         self.method
     }
 
-    /// Collocation nodes on each side of a cell.
+    /// Collocation nodes on each side of a cell. For [`Method::Features`], these and the
+    /// refinement are those of a sweep that meets the tolerance too.
     pub fn nodes(&self) -> Option<usize> {
         self.nodes
     }
@@ -125,6 +174,11 @@ impl Report {
     /// The size of the kernel's state space, or the number of terms of its sum of exponentials.
     pub fn states(&self) -> Option<usize> {
         self.states
+    }
+
+    /// The factor by which the points were multiplied, also if it was chosen automatically.
+    pub fn scale(&self) -> f64 {
+        self.scale
     }
 
     /// The tolerance that applied. A fixed scheme has none.
@@ -153,24 +207,10 @@ impl Report {
         &self.warnings
     }
 
-    /// A JSON object with one field for each method above.
+    /// A JSON object with one field for each method from [`device`](Self::device) on.
     pub fn to_json(&self) -> String {
-        let object = json!({
-            "device": self.device,
-            "precision": self.precision.to_string(),
-            "method": self.method.to_string(),
-            "nodes": self.nodes,
-            "order": self.order,
-            "refine": self.refine,
-            "depth": self.depth,
-            "states": self.states,
-            "tolerance": self.tolerance,
-            "error_estimate": self.error_estimate,
-            "compute_seconds": self.compute_seconds,
-            "compile_seconds": self.compile_seconds,
-            "warnings": self.warnings,
-        });
-        format!("{object:#}")
+        // Only a map with keys that are no strings can fail, and a report has none.
+        serde_json::to_string_pretty(self).unwrap_or_default()
     }
 }
 
@@ -178,28 +218,35 @@ impl Report {
 impl std::fmt::Display for Report {
     fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
         write!(f, "{}, {}, {}", self.device, self.precision, self.method)?;
-        let terms = self
-            .states
-            .filter(|_| self.method == Method::ExponentialSum);
-        let refine = (self.nodes.is_some() || self.order.is_some() || self.refine > 0)
-            .then_some(self.refine as usize);
-        for (name, value) in [
-            ("depth", self.depth),
-            ("nodes", self.nodes),
-            ("order", self.order.map(|order| order as usize)),
-            ("refine", refine),
-            ("terms", terms),
-        ] {
-            value.map_or(Ok(()), |value| write!(f, ", {name} {value}"))?;
+        if let Some(depth) = self.depth {
+            write!(f, ", depth {depth}")?;
         }
-        self.error_estimate.map_or(Ok(()), |estimate| {
-            write!(f, ", error estimate {estimate:.1e}")
-        })?;
+        if let Some(nodes) = self.nodes.filter(|_| self.method == Method::Collocation) {
+            write!(f, ", nodes {nodes}")?;
+        }
+        if let Some(order) = self.order {
+            write!(f, ", order {order}")?;
+        }
+        let has_cells = self.method == Method::Collocation || self.order.is_some();
+        if has_cells || self.refine > 0 && self.method != Method::Features {
+            write!(f, ", refine {}", self.refine)?;
+        }
+        if let Some(terms) = self
+            .states
+            .filter(|_| self.method == Method::ExponentialSum)
+        {
+            write!(f, ", terms {terms}")?;
+        }
+        if self.scale != 1.0 {
+            write!(f, ", scale {:?}", self.scale)?;
+        }
+        if let Some(estimate) = self.error_estimate {
+            write!(f, ", error estimate {estimate:.1e}")?;
+        }
         write!(f, ", {:.3} s", self.compute_seconds)?;
         if self.compile_seconds > 0.0 {
-            write!(f, " after {:.3} s of compiling", self.compile_seconds)
-        } else {
-            Ok(())
+            write!(f, " after {:.3} s of compiling", self.compile_seconds)?;
         }
+        Ok(())
     }
 }

@@ -16,6 +16,7 @@ const FLOORS: &[&[&str]] = &[
     &["volterra"],
     &["convolution", "goursat", "io", "state_space"],
     &["options"],
+    &["truncated"],
     &["plan"],
     &["gradients", "report"],
     &["signature"],

@@ -1,9 +1,9 @@
 //! Keyword arguments as the library's builders.
 
 use pyo3::prelude::*;
-use vsig::{Limits, Result, Signature, SignatureKernel, StaticKernel, Transforms};
+use vsig::{Limits, Plan, Result, Signature, SignatureKernel, StaticKernel, Transforms};
 
-use crate::runtime::Watch;
+use crate::watch::Watch;
 
 /// Every key is present. `None` leaves the library's default.
 #[derive(FromPyObject)]
@@ -24,6 +24,7 @@ pub struct Options {
     lag: Option<f64>,
     stream_range: Option<[f64; 2]>,
     scale: Option<f64>,
+    auto_scale: Option<bool>,
     lead_lag: Option<bool>,
     add_time: Option<bool>,
     max_depth: Option<usize>,
@@ -31,6 +32,10 @@ pub struct Options {
     max_memory: Option<u64>,
     max_work: Option<f64>,
     max_search_work: Option<f64>,
+    /// As JSON.
+    plan: Option<String>,
+    /// Whether the plan was made for these very paths.
+    unchecked: Option<bool>,
 }
 
 /// Calls each builder method whose value is there.
@@ -44,6 +49,7 @@ macro_rules! with {
     }};
 }
 
+/// Sets the options that `Signature` and `SignatureKernel` share.
 macro_rules! with_common {
     ($builder:expr, $options:expr, $watch:expr) => {
         with!(
@@ -53,6 +59,8 @@ macro_rules! with_common {
                 .progress($watch.callback()),
             precision = $options.precision.as_deref().map(str::parse).transpose()?,
             method = $options.method.as_deref().map(str::parse).transpose()?,
+            with_plan = $options.plan()?.as_ref(),
+            auto_scale = $options.auto_scale,
             tolerance = $options.tolerance,
             order = $options.order,
             refine = $options.refine
@@ -71,45 +79,42 @@ impl Options {
     }
 
     fn limits(&self) -> Limits {
-        let sizes = with!(
+        with!(
             Limits::new(),
             depth = self.max_depth,
             refine = self.max_refine,
-            memory = self.max_memory
-        );
-        with!(
-            sizes,
+            memory = self.max_memory,
             work = self.max_work,
             search_work = self.max_search_work
         )
     }
 
+    fn plan(&self) -> Result<Option<Plan>> {
+        let plan = self.plan.as_deref().map(Plan::from_json).transpose()?;
+        Ok(if self.unchecked == Some(true) {
+            plan.map(Plan::unchecked)
+        } else {
+            plan
+        })
+    }
+
     pub fn signature(&self, watch: &Watch) -> Result<Signature> {
-        let signature = with!(
-            Signature::new(&self.kernel.parse()?, self.depth.unwrap_or(0)),
-            prefixes = self.prefixes,
-            lag = self.lag
-        );
-        let signature = self
-            .stream_range
-            .into_iter()
-            .fold(signature, |signature, [step, horizon]| {
-                signature.stream_range(step, horizon)
-            });
+        let mut signature = Signature::new(&self.kernel.parse()?, self.depth.unwrap_or(0));
+        if let Some([step, horizon]) = self.stream_range {
+            signature = signature.stream_range(step, horizon);
+        }
+        let signature = with!(signature, prefixes = self.prefixes, lag = self.lag);
         Ok(with_common!(signature, self, watch))
     }
 
     pub fn signature_kernel(&self, watch: &Watch) -> Result<SignatureKernel> {
-        let lift = self.rbf_gamma.map(|gamma| StaticKernel::Rbf { gamma });
         let kernel = with!(
             SignatureKernel::new(&self.kernel.parse()?),
-            static_kernel = lift,
-            normalize = self.normalize
+            static_kernel = self.rbf_gamma.map(|gamma| StaticKernel::Rbf { gamma }),
+            normalize = self.normalize,
+            nodes = self.nodes,
+            depth = self.depth
         );
-        Ok(with_common!(
-            with!(kernel, nodes = self.nodes, depth = self.depth),
-            self,
-            watch
-        ))
+        Ok(with_common!(kernel, self, watch))
     }
 }

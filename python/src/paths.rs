@@ -3,7 +3,7 @@
 use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3};
 use pyo3::prelude::*;
 
-use crate::runtime::exception;
+use crate::wording::exception;
 
 /// A validated copy, which other Python threads cannot change during a call.
 #[pyclass(frozen)]

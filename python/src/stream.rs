@@ -3,9 +3,11 @@
 use numpy::{IntoPyArray, PyArray2};
 use pyo3::prelude::*;
 
+use crate::devices::{device, start_drivers};
 use crate::options::Options;
 use crate::paths::Paths;
-use crate::runtime::{Watch, device, exception, start_drivers};
+use crate::watch::Watch;
+use crate::wording::{exception, report_json};
 
 #[pyclass]
 pub struct Stream {
@@ -28,7 +30,8 @@ impl Stream {
 impl Stream {
     #[new]
     fn new(py: Python<'_>, options: Options, paths: usize, channels: usize) -> PyResult<Self> {
-        let (watch, device) = (Watch::default(), device(&options.device)?);
+        let watch = Watch::default();
+        let device = device(&options.device)?;
         let stream = watch.run(py, None, || {
             options.signature(&watch)?.stream(&device, paths, channels)
         })?;
@@ -37,19 +40,17 @@ impl Stream {
 
     #[staticmethod]
     fn restore(saved: &[u8], device: &str) -> PyResult<Self> {
-        Ok(Self {
-            stream: vsig::Stream::restore(&self::device(device)?, saved).map_err(exception)?,
-            watch: Watch::default(),
-        })
+        let watch = Watch::default();
+        let mut stream = vsig::Stream::restore(&self::device(device)?, saved).map_err(exception)?;
+        stream.set_progress(watch.callback());
+        Ok(Self { stream, watch })
     }
 
     fn save(&self) -> PyResult<Vec<u8>> {
-        let mut saved = Vec::new();
         self.usable()?;
-        self.stream
-            .save(&mut saved)
-            .map(|()| saved)
-            .map_err(exception)
+        let mut saved = Vec::new();
+        self.stream.save(&mut saved).map_err(exception)?;
+        Ok(saved)
     }
 
     fn push(&mut self, py: Python<'_>, points: &Paths, paths: Option<Vec<usize>>) -> PyResult<()> {
@@ -66,11 +67,9 @@ impl Stream {
         lag: Option<f64>,
     ) -> PyResult<Bound<'py, PyArray2<f64>>> {
         self.usable()?;
-        let read = || {
-            lag.map_or_else(
-                || self.stream.signature(),
-                |lag| self.stream.signature_with_lag(lag),
-            )
+        let read = || match lag {
+            Some(lag) => self.stream.signature_with_lag(lag),
+            None => self.stream.signature(),
         };
         Ok(self.watch.run(py, None, read)?.into_flat().into_pyarray(py))
     }
@@ -84,6 +83,6 @@ impl Stream {
     }
 
     fn report(&self) -> String {
-        self.stream.report().to_json()
+        report_json(&self.stream.report())
     }
 }

@@ -19,7 +19,11 @@ def test_tiles_share_their_settings_and_mirrored_ones_are_computed_once(walks):
     assert_allclose(lazy.compute(), vsig.gram(paths, **OPTIONS), rtol=1e-13)
     assert_array_equal(lazy.compute(), lazy.compute().T)
     crossed = vsig.dask.gram(paths[:5], paths[5:], chunks=2, normalize=True, dt=0.1, **OPTIONS)
-    assert_allclose(crossed.compute(), vsig.gram(paths[:5], paths[5:], normalize=True, dt=0.1, **OPTIONS), atol=1e-13)
+    assert_allclose(
+        crossed.compute(),
+        vsig.gram(paths[:5], paths[5:], normalize=True, dt=0.1, **OPTIONS),
+        atol=1e-13,
+    )
 
 
 class DieOnce(WorkerPlugin):
@@ -42,7 +46,9 @@ class DieOnce(WorkerPlugin):
 def test_a_cluster_survives_the_death_of_a_worker(walks, tmp_path):
     paths = walks(60, 80)
     with (
-        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster,
+        LocalCluster(
+            n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+        ) as cluster,
         Client(cluster) as client,
     ):
         client.register_plugin(DieOnce(tmp_path / "died"))

@@ -17,9 +17,12 @@ def circles(seed):
     random = np.random.default_rng(seed)
     labels = np.arange(24) % 2
     angles = [
-        (2 * label - 1) * np.linspace(0, 2 * np.pi, random.integers(10, 20)) + random.random() for label in labels
+        (2 * label - 1) * np.linspace(0, 2 * np.pi, random.integers(10, 20)) + random.random()
+        for label in labels
     ]
-    return [0.6 * np.c_[np.cos(a), np.sin(a)] + random.normal(0, 0.03, (len(a), 2)) for a in angles], labels
+    return [
+        0.6 * np.c_[np.cos(a), np.sin(a)] + random.normal(0, 0.03, (len(a), 2)) for a in angles
+    ], labels
 
 
 @pytest.mark.parametrize(
@@ -30,8 +33,13 @@ def circles(seed):
     ],
 )
 def test_pipelines_in_a_grid_search(steps, name):
-    grid = {f"{name}__kernel": ["classical", vsig.kernels.exponential([1.0])], f"{name}__scale": [0.0, 1.0]}
-    search = GridSearchCV(make_pipeline(*steps), grid, cv=3, n_jobs=2, error_score="raise").fit(*circles(0))
+    grid = {
+        f"{name}__kernel": ["classical", vsig.kernels.exponential([1.0])],
+        f"{name}__scale": [0.0, 1.0],
+    }
+    search = GridSearchCV(make_pipeline(*steps), grid, cv=3, n_jobs=2, error_score="raise").fit(
+        *circles(0)
+    )
     assert search.best_params_[f"{name}__scale"] == 1
     assert pickle.loads(pickle.dumps(search)).score(*circles(1)) == 1
 

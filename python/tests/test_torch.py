@@ -14,7 +14,9 @@ def leaf(values):
 def test_kernel_values(walks, name):
     def values(x, y, rates, weight, maps, gamma):
         kernel = {"type": "exponential", "rates": rates, "weights": [weight, 0.3], "maps": maps}
-        return getattr(vsig.torch, name)(x, y, kernel=kernel, rbf_gamma=gamma, normalize=True, add_time=True)
+        return getattr(vsig.torch, name)(
+            x, y, kernel=kernel, rbf_gamma=gamma, normalize=True, add_time=True
+        )
 
     inputs = walks(2, 4, 1), walks(2, 3, 1, seed=1), [0.5, 4.0], 0.7, [[1.0, 0.2], [-0.3, 0.6]], 0.8
     assert gradcheck(values, tuple(map(leaf, inputs)))
@@ -23,7 +25,9 @@ def test_kernel_values(walks, name):
 def test_one_batch_of_unequal_paths_with_a_prony_kernel(walks):
     def values(first, second, frequency, sin):
         kernel = vsig.kernels.prony([vsig.kernels.prony_term(1.0, [0.5], frequency, sin)])
-        return vsig.torch.gram([first, second], kernel=kernel, times=[[0, 0.2, 1], torch.tensor([0.0, 2.0])])
+        return vsig.torch.gram(
+            [first, second], kernel=kernel, times=[[0, 0.2, 1], torch.tensor([0.0, 2.0])]
+        )
 
     assert gradcheck(values, tuple(map(leaf, (walks(1, 3)[0], walks(1, 2, seed=1)[0], 3.0, [0.4]))))
 
@@ -57,4 +61,6 @@ def test_what_has_no_gradient_is_refused_by_name(walks):
     with pytest.raises(ValueError, match="`times` has no gradient"):
         vsig.torch.gram(x, times=leaf([0.0, 1.0, 2.0]))
     with pytest.raises(ValueError, match="`beta`"):
-        vsig.torch.signature(x, 2, kernel=vsig.kernels.fractional(leaf(0.6)), method="fft").sum().backward()
+        vsig.torch.signature(
+            x, 2, kernel=vsig.kernels.fractional(leaf(0.6)), method="fft"
+        ).sum().backward()

@@ -4,12 +4,14 @@
 """
 
 from . import kernels
-from ._call import Report, VsigWarning
-from ._functions import Dataset, devices, gram, mmd, paired, read, settings, signature
+from ._functions import Dataset, devices, gram, mmd, paired, plan, read, settings, signature
+from ._plan import Plan
+from ._report import Report, VsigWarning
 from ._stream import Stream
 
 __all__ = [
     "Dataset",
+    "Plan",
     "Report",
     "Stream",
     "VsigWarning",
@@ -18,6 +20,7 @@ __all__ = [
     "kernels",
     "mmd",
     "paired",
+    "plan",
     "read",
     "settings",
     "signature",

@@ -10,9 +10,18 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 import numpy as np
 
 from . import _native
-from ._call import Report, VsigWarning, batches, call, prefix_rows
-from ._options import KernelOptions, SignatureOptions, check_names, count
+from ._call import batches, call, prefix_rows
+from ._options import (
+    KernelOptions,
+    PlanOptions,
+    SignatureOptions,
+    checked,
+    count,
+    plan_with_options,
+)
 from ._paths import Array, PathsLike
+from ._plan import Plan
+from ._report import Report, VsigWarning
 
 if TYPE_CHECKING:
     from typing import Unpack
@@ -20,21 +29,36 @@ if TYPE_CHECKING:
 
 @overload
 def gram(
-    X: PathsLike, Y: PathsLike | None = None, *, report: Literal[False] = False, **options: Unpack[KernelOptions]
+    X: PathsLike,
+    Y: PathsLike | None = None,
+    *,
+    report: Literal[False] = False,
+    **options: Unpack[KernelOptions],
 ) -> Array: ...
 @overload
 def gram(
-    X: PathsLike, Y: PathsLike | None = None, *, report: Literal[True], **options: Unpack[KernelOptions]
+    X: PathsLike,
+    Y: PathsLike | None = None,
+    *,
+    report: Literal[True],
+    **options: Unpack[KernelOptions],
 ) -> tuple[Array, Report]: ...
-def gram(X: PathsLike, Y: PathsLike | None = None, *, report: bool = False, **options: Unpack[KernelOptions]) -> Any:
+def gram(
+    X: PathsLike,
+    Y: PathsLike | None = None,
+    *,
+    report: bool = False,
+    **options: Unpack[KernelOptions],
+) -> Any:
     """The Gram matrix of X, which is exactly symmetric, or of X in rows against Y in columns.
 
-    Paths are an array of shape (paths, points, channels), a list of arrays of shape (points, channels), or one
-    such array. The keywords are the command's options, with `times` and `times_y`. With `report=True` the
-    result comes with the settings used and the error estimate.
+    Paths are an array of shape (paths, points, channels), a list of arrays of shape
+    (points, channels), or one such array. The keywords are the command's options, with `times`,
+    `times_y` and `plan`. With `report=True` the result comes with the settings used and the error
+    estimate.
     """
-    check_names(options, KernelOptions)
-    outcome = call("gram", *batches(X, Y, options), options)
+    keywords = checked(options, KernelOptions)
+    outcome = call("gram", *batches(X, Y, keywords), keywords)
     return (outcome.values, outcome.report) if report else outcome.values
 
 
@@ -46,31 +70,60 @@ def paired(
 def paired(
     X: PathsLike, Y: PathsLike, *, report: Literal[True], **options: Unpack[KernelOptions]
 ) -> tuple[Array, Report]: ...
-def paired(X: PathsLike, Y: PathsLike, *, report: bool = False, **options: Unpack[KernelOptions]) -> Any:
+def paired(
+    X: PathsLike, Y: PathsLike, *, report: bool = False, **options: Unpack[KernelOptions]
+) -> Any:
     """k(X[i], Y[i]) for each i. The arguments are those of `gram`."""
-    check_names(options, KernelOptions)
-    outcome = call("paired", *batches(X, Y, options), options)
+    keywords = checked(options, KernelOptions)
+    outcome = call("paired", *batches(X, Y, keywords), keywords)
     return (outcome.values, outcome.report) if report else outcome.values
 
 
 @overload
-def mmd(X: PathsLike, Y: PathsLike, *, report: Literal[False] = False, **options: Unpack[KernelOptions]) -> float: ...
+def mmd(
+    X: PathsLike, Y: PathsLike, *, report: Literal[False] = False, **options: Unpack[KernelOptions]
+) -> float: ...
 @overload
 def mmd(
     X: PathsLike, Y: PathsLike, *, report: Literal[True], **options: Unpack[KernelOptions]
 ) -> tuple[float, Report]: ...
-def mmd(X: PathsLike, Y: PathsLike, *, report: bool = False, **options: Unpack[KernelOptions]) -> Any:
-    """The unbiased estimate of the squared maximum mean discrepancy. The arguments are those of `gram`."""
-    check_names(options, KernelOptions)
-    outcome = call("mmd", *batches(X, Y, options), options)
+def mmd(
+    X: PathsLike, Y: PathsLike, *, report: bool = False, **options: Unpack[KernelOptions]
+) -> Any:
+    """The unbiased squared maximum mean discrepancy. The arguments are those of `gram`."""
+    keywords = checked(options, KernelOptions)
+    outcome = call("mmd", *batches(X, Y, keywords), keywords)
     return (float(outcome.values), outcome.report) if report else float(outcome.values)
 
 
 def settings(X: PathsLike, Y: PathsLike | None = None, **options: Unpack[KernelOptions]) -> Report:
     """The settings that `gram` would pick for all these paths, without computing the matrix."""
-    check_names(options, KernelOptions)
-    x, y = batches(X, Y, options)
-    return call("settings", x if y is None else x.followed_by(y, options.get("dt")), None, options).report
+    keywords = checked(options, KernelOptions)
+    x, y = batches(X, Y, keywords)
+    if y is None:
+        return call("plan", x, None, keywords).report
+    if isinstance(keywords.get("scale"), str):
+        # An automatic scale comes from X alone.
+        keywords = {**keywords, "scale": call("plan", x, None, keywords).report.scale}
+    return call("plan", x.followed_by(y, keywords.get("dt")), None, keywords).report
+
+
+def plan(X: PathsLike, Y: PathsLike | None = None, **options: Unpack[PlanOptions]) -> Plan:
+    """The plan that `gram` would follow for these arguments, without the matrix.
+
+    With a `depth`, and with neither Y nor a keyword that only `gram` has, it is the plan that
+    `signature` would follow. Every call takes either as `plan=`.
+    """
+    keywords = checked(options, PlanOptions)
+    x, y = batches(X, Y, keywords)
+    of_kernels = ("nodes", "rbf_gamma", "normalize")
+    is_kernel = y is not None or any(keywords.get(name) for name in of_kernels)
+    if is_kernel or keywords.get("depth") is None:
+        checked({name: None for name in options if name != "plan"}, KernelOptions)
+        outcome = call("plan", x, y, keywords)
+    else:
+        outcome = call("signature_plan", x, None, keywords)
+    return plan_with_options(outcome.plan, keywords)
 
 
 @overload
@@ -81,17 +134,20 @@ def signature(
 def signature(
     X: PathsLike, depth: int, *, report: Literal[True], **options: Unpack[SignatureOptions]
 ) -> tuple[Any, Report]: ...
-def signature(X: PathsLike, depth: int, *, report: bool = False, **options: Unpack[SignatureOptions]) -> Any:
-    """Truncated signatures, a row for each path: the leading 1, then each level in lexicographic order.
+def signature(
+    X: PathsLike, depth: int, *, report: bool = False, **options: Unpack[SignatureOptions]
+) -> Any:
+    """Truncated signatures, a row for each path: 1, then each level in lexicographic order.
 
-    With `prefixes=True` the shape is (paths, points, width), or for a list of paths a list of (points, width).
+    With `prefixes=True` the shape is (paths, points, width), or for a list of paths a list of
+    (points, width).
     """
-    check_names(options, SignatureOptions)
-    x = batches(X, None, options)[0]
-    outcome = call("signature", x, None, {**options, "depth": count("depth", depth)})
+    keywords = checked(options, SignatureOptions)
+    x, _ = batches(X, None, keywords)
+    outcome = call("signature", x, None, {**keywords, "depth": count("depth", depth)})
     values: Array | list[Array] = outcome.values
-    if options.get("prefixes"):
-        rows = prefix_rows(x, options)
+    if keywords.get("prefixes"):
+        rows = prefix_rows(x, keywords)
         if isinstance(x.points, list):
             values = np.split(outcome.values, np.cumsum(rows, dtype=int))[:-1]
         else:
@@ -100,7 +156,7 @@ def signature(X: PathsLike, depth: int, *, report: bool = False, **options: Unpa
 
 
 def devices() -> list[str]:
-    """The GPU adapters, best first. An index into this list is a `device`, as are "auto", "cpu" and "gpu"."""
+    """The GPU adapters, best first. An index is a `device`, as are "auto", "cpu" and "gpu"."""
     return _native.devices()
 
 
@@ -115,7 +171,10 @@ class Dataset:
 
 
 def read(file: str | os.PathLike[str], *, missing: str = "refuse") -> Dataset:
-    """Reads a .ts, .npy or CSV file as the command does. `missing` is "refuse", "trim", "drop" or "interpolate"."""
+    """Reads a .ts, .npy or CSV file as the command does.
+
+    `missing` is "refuse", "trim", "drop" or "interpolate".
+    """
     paths, times, labels, ids, notices = _native.read(file, missing)
     for notice in notices:
         warnings.warn(f"{file}: {notice}", VsigWarning, stacklevel=2)

@@ -7,7 +7,9 @@ import operator
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, TypedDict
+from typing import Any, Literal, TypedDict
+
+from ._plan import Plan, remembered
 
 KernelLike = Mapping[str, Any] | str | os.PathLike[str]
 
@@ -20,7 +22,7 @@ class CommonOptions(TypedDict, total=False):
     method: str | None
     order: int | None
     refine: int | None
-    scale: float
+    scale: float | Literal["auto"]
     lead_lag: bool
     add_time: bool
     max_depth: int
@@ -28,6 +30,7 @@ class CommonOptions(TypedDict, total=False):
     max_memory: int
     max_work: float
     max_search_work: float
+    plan: Plan | None
 
 
 class BatchOptions(CommonOptions, total=False):
@@ -49,18 +52,50 @@ class SignatureOptions(BatchOptions, total=False):
     lag: float
 
 
+class PlanOptions(KernelOptions, SignatureOptions, total=False):
+    pass
+
+
 class StreamOptions(CommonOptions, total=False):
     lag: float
     stream_range: tuple[float, float] | None
 
 
-_ALL = KernelOptions.__optional_keys__ | SignatureOptions.__optional_keys__ | StreamOptions.__optional_keys__
+# The library takes the last two beside the users' keywords.
+_UNSET = dict.fromkeys(
+    PlanOptions.__optional_keys__ | StreamOptions.__optional_keys__ | {"auto_scale", "unchecked"}
+)
 _COUNTS = ("depth", "nodes", "order", "refine", "max_depth", "max_refine", "max_memory")
+# What a plan remembers. The rest is about one call's paths or its machine, or is in the plan.
+_REMEMBERED = (
+    *("kernel", "rbf_gamma", "normalize", "depth", "lag", "prefixes", "method"),
+    *("scale", "lead_lag", "add_time", "dt"),
+    *("max_depth", "max_refine", "max_memory", "max_work", "max_search_work"),
+)
 
 
-def check_names(options: Mapping[str, object], kind: Any) -> None:
-    for name in options.keys() - kind.__optional_keys__:
-        raise TypeError(f"unexpected keyword {name!r}; the keywords are {', '.join(sorted(kind.__optional_keys__))}")
+def checked(options: Mapping[str, Any], kind: Any) -> Mapping[str, Any]:
+    """A function's keywords, of this `kind`, with those of their plan as defaults."""
+    names = kind.__optional_keys__
+    for name in options.keys() - names:
+        raise TypeError(f"unexpected keyword {name!r}; the keywords are {', '.join(sorted(names))}")
+    plan = options.get("plan")
+    if plan is None:
+        return options
+    if not isinstance(plan, Plan):
+        raise TypeError(f"`plan` is {plan!r}; give what vsig.plan returned")
+    defaults = {name: value for name, value in remembered(plan).items() if name in names}
+    if options.get("times") is not None:
+        defaults.pop("dt", None)
+    return {**defaults, **options}
+
+
+def plan_with_options(plan: str, options: Mapping[str, Any]) -> Plan:
+    """The library's plan, with the keywords that it was made with."""
+    given = {name: options[name] for name in _REMEMBERED if options.get(name) is not None}
+    if "kernel" in given:
+        given["kernel"] = kernel_text(given["kernel"])
+    return Plan(json.dumps({**json.loads(plan), "options": given}, default=_as_lists))
 
 
 def count(name: str, value: Any) -> int:
@@ -88,8 +123,18 @@ def kernel_text(kernel: KernelLike) -> str:
 
 
 def for_native(options: Mapping[str, Any]) -> dict[str, object]:
-    complete: dict[str, Any] = dict.fromkeys(_ALL) | dict(options)
-    complete |= {name: count(name, complete[name]) for name in _COUNTS if complete[name] is not None}
-    complete["kernel"] = kernel_text("classical" if complete["kernel"] is None else complete["kernel"])
+    """Every key that the library reads, with values of its types."""
+    complete: dict[str, Any] = {**_UNSET, **options}
+    for name in _COUNTS:
+        if complete[name] is not None:
+            complete[name] = count(name, complete[name])
+    kernel = complete["kernel"]
+    complete["kernel"] = kernel_text("classical" if kernel is None else kernel)
     complete["device"] = "auto" if complete["device"] is None else str(complete["device"])
+    if isinstance(complete["scale"], str):
+        if complete["scale"] != "auto":
+            raise ValueError(f'`scale` is {complete["scale"]!r}; give a number or "auto"')
+        complete |= {"scale": None, "auto_scale": True}
+    if isinstance(complete["plan"], Plan):
+        complete["plan"] = complete["plan"].to_json()
     return complete

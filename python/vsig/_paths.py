@@ -20,7 +20,9 @@ def real_array(values: object, what: str) -> Array:
     try:
         array = np.asanyarray(values)
     except ValueError as cause:
-        raise ValueError(f"{what} has rows of different lengths; give a list with an array for each path") from cause
+        raise ValueError(
+            f"{what} has rows of different lengths; give a list with an array for each path"
+        ) from cause
     if array.dtype.kind not in "biuf":
         raise TypeError(f"{what} has the dtype {array.dtype}; give real numbers")
     filled = np.ma.filled(array.astype(np.float64), np.nan) if np.ma.isMaskedArray(array) else array
@@ -42,7 +44,9 @@ def lists_arrays(values: Any, axes: int) -> bool:
 
 def _one_path(array: Array, what: str) -> Array:
     if array.ndim not in (1, 2):
-        raise ValueError(f"{what} has shape {array.shape}; a path has shape (points, channels) or (points,)")
+        raise ValueError(
+            f"{what} has shape {array.shape}; a path has shape (points, channels) or (points,)"
+        )
     return array if array.ndim == 2 else array[:, None]
 
 
@@ -70,7 +74,9 @@ class Batch:
             shared = real_array(times, "times")
             lists = list(shared) if shared.ndim == 2 else [shared] * len(points)
         if any(own.ndim != 1 for own in lists):
-            raise ValueError("times must be one list of numbers for all paths, or one for each path")
+            raise ValueError(
+                "times must be one list of numbers for all paths, or one for each path"
+            )
         return Batch(points, lists)
 
     def __len__(self) -> int:
@@ -88,10 +94,19 @@ class Batch:
     def _explicit_times(self, dt: float | None) -> list[Array]:
         if self.times is not None:
             return self.times
-        return [np.linspace(0, (len(path) - 1) * dt if dt else 1, len(path), dtype=np.float64) for path in self.points]
+        return [
+            np.linspace(0, (len(path) - 1) * dt if dt else 1, len(path), dtype=np.float64)
+            for path in self.points
+        ]
 
     def native(self, dt: float | None) -> _native.Paths:
         if dt is not None and self.times is not None:
             raise ValueError("`dt` is for paths without times; leave out `dt` or `times`")
-        points = list(map(_aligned, self.points)) if isinstance(self.points, list) else _aligned(self.points)
-        return _native.Paths(points, None if self.times is None else list(map(_aligned, self.times)), dt)
+        points = (
+            list(map(_aligned, self.points))
+            if isinstance(self.points, list)
+            else _aligned(self.points)
+        )
+        return _native.Paths(
+            points, None if self.times is None else list(map(_aligned, self.times)), dt
+        )

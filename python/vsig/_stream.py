@@ -7,33 +7,36 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 from . import _native
-from ._call import Report
-from ._options import StreamOptions, check_names, count, for_native
+from ._options import StreamOptions, checked, count, for_native
 from ._paths import Array, Batch, PathsLike
+from ._report import Report
 
 if TYPE_CHECKING:
     from typing import Unpack
 
 
 class Stream:
-    """The running signatures of `paths` paths of `channels` channels. Memory does not grow with the history.
+    """The running signatures of `paths` paths of `channels` channels.
 
-    Fractional and Gamma kernels need `stream_range=(smallest_step, horizon)`. A stream can be pickled.
+    Memory does not grow with the history. Fractional and Gamma kernels need
+    `stream_range=(smallest_step, horizon)` or a `plan`. A stream can be pickled.
     """
 
-    def __init__(self, depth: int, channels: int, paths: int = 1, **options: Unpack[StreamOptions]) -> None:
-        check_names(options, StreamOptions)
-        complete = for_native({**options, "depth": count("depth", depth)})
+    def __init__(
+        self, depth: int, channels: int, paths: int = 1, **options: Unpack[StreamOptions]
+    ) -> None:
+        keywords = checked(options, StreamOptions)
+        complete = for_native({**keywords, "depth": count("depth", depth)})
         self._device = str(complete["device"])
         self._stream = _native.Stream(complete, count("paths", paths), count("channels", channels))
 
     def push(self, X: PathsLike, times: Any, *, paths: Sequence[int] | None = None) -> None:
-        """Continues every path, or the listed ones, with these points. After an error the stream is as it was."""
+        """Continues every path, or the listed ones. After an error the stream is as it was."""
         listed = None if paths is None else [count("paths", path) for path in paths]
         self._stream.push(Batch.of(X, times).native(None), listed)
 
     def signature(self, lag: float | None = None) -> Array:
-        """A row for each path, read `lag` after its last time. The default is the lag the stream was made with."""
+        """A row for each path, read `lag` after its last time, or else the stream's own lag."""
         return self._stream.signature(lag)
 
     def last_time(self, path: int = 0) -> float | None:
@@ -56,7 +59,7 @@ class Stream:
         return Report(**json.loads(self._stream.report()))
 
     def save(self) -> bytes:
-        """The stream with its kernel and options, in the format that Rust and every later release read."""
+        """The stream with its kernel and options, as Rust and every later release read it."""
         return self._stream.save()
 
     @classmethod
@@ -72,4 +75,4 @@ class Stream:
 
 
 # Pickles name the class, and the public name is the one that lasts.
-Stream.__module__ = Report.__module__ = "vsig"
+Stream.__module__ = "vsig"

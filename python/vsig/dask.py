@@ -9,8 +9,8 @@ import dask.array
 import numpy as np
 from dask.delayed import delayed
 
-from ._call import batches, call, fixed
-from ._options import KernelOptions, check_names, count, for_native
+from ._call import batches, call, call_quietly, following
+from ._options import KernelOptions, checked, count, kernel_text
 from ._paths import Array, Batch, PathsLike
 
 if TYPE_CHECKING:
@@ -19,32 +19,42 @@ if TYPE_CHECKING:
 __all__ = ["gram"]
 
 
-def _settle(paths: Batch, options: Mapping[str, Any]) -> dict[str, Any]:
-    return fixed(options, call("settings", paths, None, options).report)
+def _settle(x: Batch, y: Batch | None, options: Mapping[str, Any]) -> dict[str, Any]:
+    return following(options, call("plan", x, y, options))
 
 
 def _tile(rows: Batch, columns: Batch | None, options: Mapping[str, Any]) -> Array:
-    return call("gram", rows, columns, options).values
+    # The plan's warnings were raised once, when it was made.
+    return call_quietly("gram", rows, columns, options).values
 
 
-def gram(X: PathsLike, Y: PathsLike | None = None, *, chunks: int = 1024, **options: Unpack[KernelOptions]) -> Any:
+def gram(
+    X: PathsLike,
+    Y: PathsLike | None = None,
+    *,
+    chunks: int = 1024,
+    **options: Unpack[KernelOptions],
+) -> Any:
     """`vsig.gram` as a lazy Dask array, in tiles of `chunks` paths on each side.
 
-    One task chooses the settings for all tiles. A symmetric matrix computes each mirrored pair of tiles once.
-    Each worker process opens its device once. The paths must fit the memory of the caller and of one worker.
+    One task makes the plan for all tiles. A symmetric matrix computes each mirrored pair of tiles
+    once. Each worker process opens its device once. The paths must fit the memory of the caller
+    and of one worker.
     """
-    check_names(options, KernelOptions)
+    keywords = checked(options, KernelOptions)
     if count("chunks", chunks) == 0:
         raise ValueError("`chunks` is 0; give the number of paths on each side of a tile")
-    x, y = batches(X, Y, options)
-    paths = x if y is None else x.followed_by(y, options.get("dt"))
+    x, y = batches(X, Y, keywords)
+    dt = keywords.get("dt")
     # Bad paths are refused here, where their numbers are those that the caller knows.
-    for batch in (x, y, paths):
-        if batch is not None:
-            batch.native(options.get("dt"))
-    shared = {name: value for name, value in options.items() if name not in ("times", "times_y", "progress")}
-    shared["kernel"] = for_native(shared)["kernel"]
-    settled = delayed(_settle)(delayed(paths, traverse=False), shared)
+    for batch in [x] if y is None else [x, y, x.followed_by(y, dt)]:
+        batch.native(dt)
+    of_this_process = ("times", "times_y", "progress")
+    shared = {name: value for name, value in keywords.items() if name not in of_this_process}
+    # A worker may not have the kernel's file.
+    shared["kernel"] = kernel_text(shared.get("kernel") or "classical")
+    whole_y = None if y is None else delayed(y, traverse=False)
+    settled = delayed(_settle)(delayed(x, traverse=False), whole_y, shared)
 
     def blocks(batch: Batch) -> list[tuple[Any, int]]:
         parts = [batch[start : start + chunks] for start in range(0, max(len(batch), 1), chunks)]

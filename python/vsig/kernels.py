@@ -43,7 +43,9 @@ def classical(*, maps: ArrayLike | None = None) -> Description:
     return _checked(type="classical", maps=maps)
 
 
-def exponential(rates: ArrayLike, weights: ArrayLike | None = None, *, maps: ArrayLike | None = None) -> Description:
+def exponential(
+    rates: ArrayLike, weights: ArrayLike | None = None, *, maps: ArrayLike | None = None
+) -> Description:
     """k_p(u) = sum_r weights[p][r] exp(-rates[r] u). The weights default to 1."""
     return _checked(type="exponential", rates=rates, weights=weights, maps=maps)
 
@@ -54,7 +56,10 @@ def state_space(lambda_: ArrayLike, b: ArrayLike, *, maps: ArrayLike | None = No
 
 
 def prony_term(
-    rate: ArrayLike, cos: ArrayLike, frequency: ArrayLike | None = None, sin: ArrayLike | None = None
+    rate: ArrayLike,
+    cos: ArrayLike,
+    frequency: ArrayLike | None = None,
+    sin: ArrayLike | None = None,
 ) -> Description:
     """exp(-rate u) sum_l u^l / l! (cos[p][l] cos(frequency u) + sin[p][l] sin(frequency u)), for `prony`."""
     return _given(rate=rate, cos=cos, frequency=frequency, sin=sin)
@@ -70,11 +75,15 @@ def fractional(beta: ArrayLike, *, maps: ArrayLike | None = None) -> Description
     return _checked(type="fractional", beta=beta, maps=maps)
 
 
-def gamma(beta: ArrayLike, rate: ArrayLike, scale: ArrayLike = 1.0, *, maps: ArrayLike | None = None) -> Description:
+def gamma(
+    beta: ArrayLike, rate: ArrayLike, scale: ArrayLike = 1.0, *, maps: ArrayLike | None = None
+) -> Description:
     """k(u) = scale exp(-rate u) u^(beta - 1) / Gamma(beta)."""
     return _checked(type="gamma", beta=beta, rate=rate, scale=scale, maps=maps)
 
 
-def piecewise_constant(breaks: ArrayLike, values: ArrayLike, *, maps: ArrayLike | None = None) -> Description:
+def piecewise_constant(
+    breaks: ArrayLike, values: ArrayLike, *, maps: ArrayLike | None = None
+) -> Description:
     """k_p = values[p][j][i] for t in (breaks[j], breaks[j + 1]] and s in cell i <= j, on the paths' own clock."""
     return _checked(type="piecewise_constant", breaks=breaks, values=values, maps=maps)

@@ -1,22 +1,24 @@
-"""Transformers for scikit-learn. Their parameters are the keywords of `vsig.signature` and `vsig.gram`.
+"""Transformers for scikit-learn, with the keywords of `vsig.signature` and `vsig.gram`.
 
-X is an array of shape (paths, points, channels), a list of paths of any lengths, or a table of shape
-(paths, points) whose rows are paths of one channel.
+X is an array of shape (paths, points, channels), a list of paths of any lengths, or a table of
+shape (paths, points) whose rows are paths of one channel.
 """
 
 from __future__ import annotations
 
+import contextlib
 import copy
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
-from ._call import call, fixed
+from ._call import Outcome, call, call_quietly
 from ._options import KernelLike
 from ._paths import Array, Batch, lists_arrays, real_array
+from ._plan import Plan
 
 __all__ = ["Signature", "SignatureKernel"]
 
@@ -31,7 +33,7 @@ def _batch(X: Any) -> Batch:
 @dataclass(eq=False, repr=False, kw_only=True)
 class _Transformer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     kernel: KernelLike = "classical"
-    scale: float = 1.0
+    scale: float | Literal["auto"] = 1.0
     lead_lag: bool = False
     add_time: bool = False
     dt: float | None = None
@@ -42,6 +44,23 @@ class _Transformer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     device: str | int = "auto"
     precision: str | None = None
 
+    def _keep(self, outcome: Outcome) -> None:
+        self.report_ = outcome.report
+        self.plan_ = Plan(outcome.plan)
+        self.scale_ = outcome.report.scale
+
+    def _from_plan(self, command: str, x: Batch, y: Batch | None) -> Array:
+        """Follows the plan of `fit` if that covers these paths, and else a new one."""
+        options = self.get_params()
+        # An error that is not the plan's comes again below.
+        with contextlib.suppress(ValueError):
+            outcome = call_quietly(command, x, y, {**options, "plan": self.plan_})
+            if not outcome.report.warnings:
+                return outcome.values
+        if self.scale == "auto":
+            options["scale"] = self.scale_
+        return call(command, x, y, options).values
+
 
 @dataclass(eq=False, repr=False)
 class Signature(_Transformer):
@@ -51,10 +70,11 @@ class Signature(_Transformer):
     lag: float = 0.0
 
     def fit(self, X: Any, y: Any = None) -> Signature:
-        """Only notes the number of channels: a signature depends on no other path."""
+        """Notes the number of channels, and makes the plan, which has an automatic scale."""
         batch = _batch(X)
         if not len(batch):
             raise ValueError("X has no paths; fit needs at least one")
+        self._keep(call("signature_plan", batch, None, self.get_params()))
         self.channels_ = batch.points[0].shape[1]
         return self
 
@@ -62,16 +82,21 @@ class Signature(_Transformer):
         """An array of shape (paths, words)."""
         check_is_fitted(self)
         batch = _batch(X)
-        if len(batch) and batch.points[0].shape[1] != self.channels_:
-            raise ValueError(f"X has {batch.points[0].shape[1]} channels, and fit saw {self.channels_}")
-        return call("signature", batch, None, self.get_params()).values
+        channels = batch.points[0].shape[1] if len(batch) else self.channels_
+        if channels != self.channels_:
+            raise ValueError(f"X has {channels} channels, and fit saw {self.channels_}")
+        if not hasattr(self, "plan_"):
+            # Version 1 of the pickled transformer has no plan.
+            return call("signature", batch, None, self.get_params()).values
+        return self._from_plan("signature", batch, None)
 
 
 @dataclass(eq=False, repr=False)
 class SignatureKernel(_Transformer):
-    """Turns each path into its kernel values with the training paths, for `SVC(kernel="precomputed")`.
+    """Turns each path into its kernel values with the training paths, for a precomputed kernel.
 
-    `report_` holds the settings that `fit` chose. `transform` keeps them unless new paths need finer ones.
+    `plan_`, `report_` and `scale_` hold what `fit` chose. `transform` follows that plan, unless
+    new paths need a finer one.
     """
 
     rbf_gamma: float | None = None
@@ -80,28 +105,42 @@ class SignatureKernel(_Transformer):
     depth: int | None = None
 
     def fit(self, X: Any, y: Any = None) -> SignatureKernel:
-        """Keeps a copy of the paths, and chooses the settings."""
-        batch = _batch(X)
-        self.report_ = call("settings", batch, None, self.get_params()).report
-        self.paths_ = copy.deepcopy(batch.points)
+        """Keeps a copy of the paths, and makes the plan."""
+        self._fit("plan", X)
         return self
 
     def fit_transform(self, X: Any, y: Any = None) -> Array:
         """The symmetric Gram matrix of the training paths."""
+        return self._fit("gram", X)
+
+    def _fit(self, command: str, X: Any) -> Array:
         batch = _batch(X)
-        outcome = call("gram", batch, None, self.get_params())
-        self.report_, self.paths_ = outcome.report, copy.deepcopy(batch.points)
+        outcome = call(command, batch, None, self.get_params())
+        self._keep(outcome)
+        self.paths_ = copy.deepcopy(batch.points)
         return outcome.values
 
     def transform(self, X: Any) -> Array:
         """An array of shape (paths, training paths)."""
         check_is_fitted(self)
-        batch, options, kept = _batch(X), self.get_params(), self.report_
+        batch = _batch(X)
         if not len(batch):
             return np.empty((0, len(self.paths_)))
-        if kept.tolerance is not None and self.depth is None:
-            needed = call("settings", batch, None, options).report
-            nodes, refine = max(kept.nodes or 1, needed.nodes or 1), max(kept.refine, needed.refine)
-            precision = max(kept.precision, needed.precision)
-            options = fixed(options, replace(kept, nodes=nodes, refine=refine, precision=precision))
-        return call("gram", batch, Batch(self.paths_, None), options).values
+        training = Batch(self.paths_, None)
+        if not hasattr(self, "plan_"):
+            return call("gram", batch, training, self._options_of_version_1(batch)).values
+        return self._from_plan("gram", batch, training)
+
+    def _options_of_version_1(self, batch: Batch) -> dict[str, Any]:
+        """Such a pickle has only a report. Its settings hold, unless the paths need finer ones."""
+        options: dict[str, Any] = self.get_params()
+        kept = self.report_
+        if kept.tolerance is None or self.depth is not None:
+            return options
+        needed = call("plan", batch, None, options).report
+        return options | {
+            "nodes": max(kept.nodes or 1, needed.nodes or 1),
+            "refine": max(kept.refine, needed.refine),
+            "precision": max(kept.precision, needed.precision),
+            "tolerance": None,
+        }

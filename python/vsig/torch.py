@@ -1,7 +1,8 @@
 """`gram`, `paired`, `mmd` and `signature` for PyTorch, with the arguments of their NumPy twins.
 
-They are differentiable, once, in the paths, in `rbf_gamma` and in any tensor inside the kernel's dictionary.
-Results have the dtype and the torch device of the paths. The work runs on vsig's own `device`.
+They are differentiable, once, in the paths, in `rbf_gamma` and in any tensor inside the kernel's
+dictionary. Results have the dtype and the torch device of the paths. The work runs on vsig's own
+`device`. A backward pass follows the plan of its forward pass.
 """
 
 from __future__ import annotations
@@ -16,20 +17,25 @@ import torch
 from torch import Tensor
 from torch.autograd.function import once_differentiable
 
-from ._call import Outcome, Report, batches, call, prefix_rows
-from ._options import KernelOptions, SignatureOptions, check_names, count, kernel_text
-from ._paths import Array, Batch, lists_arrays
+from . import _functions
+from ._call import batches, call, call_quietly, following, prefix_rows
+from ._options import KernelOptions, PlanOptions, SignatureOptions, checked, count, kernel_text
+from ._paths import Batch, lists_arrays
+from ._plan import Plan
+from ._report import Report
 
 if TYPE_CHECKING:
     from typing import Unpack
 
-__all__ = ["gram", "mmd", "paired", "signature"]
+__all__ = ["gram", "mmd", "paired", "plan", "signature"]
 
 Paths = Tensor | Sequence[Tensor]
 
 
 def _holds_tensor(value: Any) -> bool:
-    return isinstance(value, Tensor) or (isinstance(value, list | tuple) and any(map(_holds_tensor, value)))
+    if isinstance(value, list | tuple):
+        return any(map(_holds_tensor, value))
+    return isinstance(value, Tensor)
 
 
 def _stacked(value: Any) -> Tensor:
@@ -41,94 +47,137 @@ def _stacked(value: Any) -> Tensor:
 
 def _parameters(fields: Mapping[str, Any], prefix: str = "") -> dict[str, Tensor]:
     """The fields that hold tensors, by the names that the library gives them."""
-    found = {prefix + name: _stacked(value) for name, value in fields.items() if _holds_tensor(value)}
+    found = {
+        prefix + name: _stacked(value) for name, value in fields.items() if _holds_tensor(value)
+    }
     for index, term in enumerate(fields.get("terms") or ()):
-        found |= _parameters(term, f"terms[{index}].") if isinstance(term, Mapping) else {}
+        if isinstance(term, Mapping):
+            found |= _parameters(term, f"terms[{index}].")
     return found
 
 
 def _arrays(value: Any) -> Any:
-    """A copy with arrays for tensors, so that a change before the backward pass cannot reach it."""
+    """A copy with arrays for tensors, which no change before the backward pass can reach."""
     if isinstance(value, Tensor):
-        return (value.cpu().double() if value.is_floating_point() else value).numpy(force=True).copy()
+        return (
+            (value.cpu().double() if value.is_floating_point() else value).numpy(force=True).copy()
+        )
     return [_arrays(item) for item in value] if _holds_tensor(value) else value
 
 
 @dataclass
 class _Request:
-    """The inputs of the autograd function are X's tensors, Y's and the parameters, in this order."""
+    """The autograd function's inputs are X's tensors, Y's and the parameters, in this order."""
 
     command: str
     x: Batch
     y: Batch | None
     options: dict[str, Any]
     listed: list[bool]
+    """For X and for Y, whether it has a tensor for each path."""
     names: list[str]
+    """Of the parameters."""
     report: Report | None = None
-
-    def run(self, reverse: tuple[Array, list[str]] | None) -> Outcome:
-        return call(self.command, self.x, self.y, self.options, reverse)
 
 
 class _Function(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, request: _Request, *inputs: Tensor) -> Tensor:
-        context.request, context.likes = request, [(own.shape, own.dtype, own.device) for own in inputs]
-        outcome = request.run(None)
+        outcome = call(request.command, request.x, request.y, request.options)
         request.report = outcome.report
+        request.options = following(request.options, outcome)
+        context.request = request
+        context.likes = [(own.shape, own.dtype, own.device) for own in inputs]
         return torch.from_numpy(outcome.values)
 
     @staticmethod
     @once_differentiable
     def backward(context: Any, cotangent: Tensor) -> tuple[Tensor | None, ...]:
-        request, needed = context.request, context.needs_input_grad[1:]
-        wanted = [name for name, need in zip(request.names[::-1], needed[::-1], strict=False) if need]
-        outcome = request.run((np.atleast_2d(cotangent.numpy(force=True)), wanted))
+        request = context.request
+        needed = context.needs_input_grad[1:]
+        of_parameters = needed[len(needed) - len(request.names) :]
+        wanted = [name for name, need in zip(request.names, of_parameters, strict=True) if need]
+        reverse = np.atleast_2d(cotangent.numpy(force=True)), wanted
+        outcome = call_quietly(request.command, request.x, request.y, request.options, reverse)
+
         gradients: list[Any] = []
-        for listed, of_paths in zip(request.listed, (outcome.x_gradients, outcome.y_gradients), strict=False):
-            gradients += of_paths if listed else [np.array(of_paths)]
+        of_sides = outcome.x_gradients, outcome.y_gradients
+        for is_listed, of_paths in zip(request.listed, of_sides, strict=False):
+            gradients += of_paths if is_listed else [np.array(of_paths)]
         gradients += [outcome.parameter_gradients.get(name) for name in request.names]
+        with_likes = zip(gradients, needed, context.likes, strict=True)
         return None, *(
             torch.from_numpy(gradient).reshape(shape).to(device, dtype) if need else None
-            for gradient, need, (shape, dtype, device) in zip(gradients, needed, context.likes, strict=True)
+            for gradient, need, (shape, dtype, device) in with_likes
         )
 
 
-def _apply(command: str, X: Any, Y: Any, given: Mapping[str, Any]) -> tuple[Tensor, _Request]:
-    kernel = given.get("kernel") or "classical"
-    parameters = _parameters({**(kernel if isinstance(kernel, Mapping) else {}), "rbf_gamma": given.get("rbf_gamma")})
-    options = {name: _arrays(value) for name, value in given.items()} | {"kernel": kernel_text(kernel)}
-    for name in (given.keys() - {"kernel", "rbf_gamma"}) if torch.is_grad_enabled() else ():
-        if getattr(given[name], "requires_grad", False):
-            raise ValueError(f"`{name}` has no gradient; detach it" + (", or multiply the paths" * (name == "scale")))
-    if "rbf_gamma" in parameters:
-        options["rbf_gamma"] = parameters["rbf_gamma"].item()
-    sides = [side for side in (X, Y) if side is not None]
-    listed = [lists_arrays(side, 2) for side in sides]
-    paths = [
-        _stacked(path) if isinstance(path, list | tuple) else torch.as_tensor(path)
-        for side, is_list in zip(sides, listed, strict=True)
-        for path in (side if is_list else [side])
-    ]
-    request = _Request(command, *batches(_arrays(X), _arrays(Y), options), options, listed, list(parameters))
-    values: Tensor = _Function.apply(request, *paths, *parameters.values())
+def _plain_options(given: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords without tensors."""
+    options = {name: _arrays(value) for name, value in given.items()}
+    options["kernel"] = kernel_text(given.get("kernel") or "classical")
+    if _holds_tensor(given.get("rbf_gamma")):
+        options["rbf_gamma"] = _stacked(given["rbf_gamma"]).item()
+    return options
 
+
+def _refuse_other_gradients(given: Mapping[str, Any]) -> None:
+    if not torch.is_grad_enabled():
+        return
+    for name in given.keys() - {"kernel", "rbf_gamma"}:
+        if getattr(given[name], "requires_grad", False):
+            other_way = ", or multiply the paths" if name == "scale" else ""
+            raise ValueError(f"`{name}` has no gradient; detach it{other_way}")
+
+
+def _like_paths(values: Tensor, paths: list[Tensor]) -> Tensor:
+    """The values on the paths' device, in the widest of their float types."""
     floats = [path.dtype for path in paths if path.is_floating_point()] or [torch.float64]
     values = values.to(paths[0].device if paths else "cpu", reduce(torch.promote_types, floats))
     if not values.isfinite().all():
         raise ValueError(
-            f"the result overflows {values.dtype}; make the paths smaller (`scale`), or give them in float64"
+            f"the result overflows {values.dtype}; make the paths smaller (`scale`), "
+            "or give them in float64"
         )
-    return values, request
+    return values
 
 
-def _kernel_values(command: str, X: Paths, Y: Paths | None, report: bool, options: Mapping[str, Any]) -> Any:
-    check_names(options, KernelOptions)
-    values, request = _apply(command, X, Y, options)
+def _apply(command: str, X: Any, Y: Any, given: Mapping[str, Any]) -> tuple[Tensor, _Request]:
+    _refuse_other_gradients(given)
+    kernel = given.get("kernel")
+    fields = kernel if isinstance(kernel, Mapping) else {}
+    parameters = _parameters({**fields, "rbf_gamma": given.get("rbf_gamma")})
+    options = _plain_options(given)
+
+    sides = [side for side in (X, Y) if side is not None]
+    listed = [lists_arrays(side, 2) for side in sides]
+    paths = [
+        _stacked(path) if isinstance(path, list | tuple) else torch.as_tensor(path)
+        for side, is_listed in zip(sides, listed, strict=True)
+        for path in (side if is_listed else [side])
+    ]
+    x, y = batches(_arrays(X), _arrays(Y), options)
+    request = _Request(command, x, y, options, listed, list(parameters))
+    values: Tensor = _Function.apply(request, *paths, *parameters.values())
+    return _like_paths(values, paths), request
+
+
+def _kernel_values(
+    command: str, X: Paths, Y: Paths | None, report: bool, options: Mapping[str, Any]
+) -> Any:
+    values, request = _apply(command, X, Y, checked(options, KernelOptions))
     return (values, request.report) if report else values
 
 
-def gram(X: Paths, Y: Paths | None = None, *, report: bool = False, **options: Unpack[KernelOptions]) -> Any:
+def plan(X: Paths, Y: Paths | None = None, **options: Unpack[PlanOptions]) -> Plan:
+    """As `vsig.plan`. It remembers numbers, so give each call the tensors that are learned."""
+    keywords = _plain_options(checked(options, PlanOptions))
+    return _functions.plan(_arrays(X), _arrays(Y), **keywords)
+
+
+def gram(
+    X: Paths, Y: Paths | None = None, *, report: bool = False, **options: Unpack[KernelOptions]
+) -> Any:
     """As `vsig.gram`."""
     return _kernel_values("gram", X, Y, report, options)
 
@@ -143,13 +192,15 @@ def mmd(X: Paths, Y: Paths, *, report: bool = False, **options: Unpack[KernelOpt
     return _kernel_values("mmd", X, Y, report, options)
 
 
-def signature(X: Paths, depth: int, *, report: bool = False, **options: Unpack[SignatureOptions]) -> Any:
+def signature(
+    X: Paths, depth: int, *, report: bool = False, **options: Unpack[SignatureOptions]
+) -> Any:
     """As `vsig.signature`."""
-    check_names(options, SignatureOptions)
-    flat, request = _apply("signature", X, None, {**options, "depth": count("depth", depth)})
+    keywords = checked(options, SignatureOptions)
+    flat, request = _apply("signature", X, None, {**keywords, "depth": count("depth", depth)})
     values: Tensor | list[Tensor] = flat
-    if options.get("prefixes"):
-        rows = prefix_rows(request.x, options)
+    if keywords.get("prefixes"):
+        rows = prefix_rows(request.x, keywords)
         shape = len(rows), max(rows, default=0), flat.shape[1]
         values = list(torch.split(flat, rows)) if request.listed[0] else flat.reshape(shape)
     return (values, request.report) if report else values

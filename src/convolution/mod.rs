@@ -45,12 +45,9 @@ pub(crate) struct ConvolutionScheme {
     pub refine: u32,
 }
 
-pub(crate) use ConvolutionScheme as Scheme; // ALIAS
-
 /// A bound on the relative error of a level that the FFT's rounding can cause, whatever the path,
 /// on an even grid of `cells` cells. It may be infinite. Its cost is that of a few hundred values
 /// of the kernel, which must depend on `t - s` alone.
-#[allow(dead_code)] // ALIAS
 pub(crate) fn fft_rounding(
     kernel: &VolterraKernel,
     depth: usize,

@@ -100,7 +100,6 @@ impl Device {
     }
 
     /// The device for a call of about this many multiply-adds. This loads no driver.
-    #[allow(dead_code)] // ALIAS
     pub(crate) fn for_work(&self, multiply_adds: f64) -> Self {
         match self.0 {
             DeviceChoice::Automatic { least_work, .. } if multiply_adds < least_work => Self::cpu(),

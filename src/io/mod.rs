@@ -2,9 +2,11 @@
 //!
 //! `docs/formats.md` defines the formats.
 
+mod draft;
 pub(crate) mod output;
 mod read;
 pub(crate) mod record;
+mod target;
 
 pub use crate::jobs::job::GramJob;
 pub use crate::jobs::merge::merge;

@@ -6,12 +6,20 @@ use std::path::{Path, PathBuf};
 
 use ndarray::{ArrayView2, ArrayViewD};
 
+use super::draft::{self, Draft};
 use super::record::little_endian;
-use crate::error::{Error, Result, ensure};
+use super::target::Target;
+use crate::error::{Error, Result, require};
+
+const BUFFER_BYTES: usize = 1 << 16;
+
+/// Takes a block of a matrix, after its first row and column.
+pub(crate) type PutBlock<'a> = dyn FnMut(usize, usize, ArrayView2<'_, f64>) -> Result<()> + 'a;
 
 /// Where a result goes. Making one checks that it can be written, so make it before the work.
 ///
-/// A file is written under a temporary name and then renamed, so an existing one survives a failure.
+/// A file is written under a temporary name first, so an existing one survives a failure. Links
+/// are followed. Devices, pipes and open descriptors such as `/dev/stdout` are written through.
 ///
 /// ```
 /// let folder = tempfile::tempdir()?;
@@ -22,8 +30,9 @@ use crate::error::{Error, Result, ensure};
 /// ```
 #[derive(Clone, Debug)]
 pub struct Output {
-    /// With links resolved. None is standard output.
-    path: Option<PathBuf>,
+    target: Target,
+    /// As the user gave it.
+    name: Option<PathBuf>,
     npy: bool,
 }
 
@@ -31,38 +40,38 @@ impl Output {
     /// Standard output, on which arrays are CSV.
     pub fn stdout() -> Self {
         Self {
-            path: None,
+            target: Target::Stdout,
+            name: None,
             npy: false,
         }
     }
 
     /// A file, in which arrays are `.npy` if its name ends so, and else CSV.
     pub fn file(path: impl AsRef<Path>) -> Result<Self> {
-        let given = path.as_ref();
-        ensure!(
-            !given.is_dir() && given.file_name().is_some(),
+        let path = path.as_ref();
+        let name = path.display();
+        require!(
+            !path.is_dir() && path.file_name().is_some(),
             Io,
-            "cannot write {}: it is a folder; name a file",
-            given.display()
+            "cannot write {name}: it is a folder",
+            "name a file"
         );
-        let npy = given
+        let failed = |cause| Error::io(format_args!("write {name}"), cause);
+        let target = Target::of(path).map_err(failed)?;
+        if let Target::File(file) = &target {
+            if file.exists() {
+                File::options().append(true).open(file).map_err(failed)?;
+            }
+            Draft::new(file).map_err(failed)?;
+        }
+        let npy = path
             .extension()
             .is_some_and(|extension| extension.eq_ignore_ascii_case("npy"));
-        let output = Self {
-            path: Some(given.canonicalize().unwrap_or_else(|_| given.to_owned())),
+        Ok(Self {
+            target,
+            name: Some(path.to_owned()),
             npy,
-        };
-        if let Some(path) = output.regular_file() {
-            let existing = if path.exists() {
-                File::options().append(true).open(path).map(drop)
-            } else {
-                Ok(())
-            };
-            existing
-                .and_then(|()| temporary(path).map(drop))
-                .map_err(|cause| output.failure(cause))?;
-        }
-        Ok(output)
+        })
     }
 
     /// Whether arrays are written as `.npy`.
@@ -70,144 +79,129 @@ impl Output {
         self.npy
     }
 
+    /// The file whose content will be replaced, with links followed. `None` for what is only
+    /// written through.
+    pub fn replaced_file(&self) -> Option<&Path> {
+        match &self.target {
+            Target::File(path) => Some(path),
+            Target::Stdout | Target::Stderr | Target::Stream(_) => None,
+        }
+    }
+
+    /// For a process that a signal is about to end: removes the temporary files of all outputs
+    /// that are being written, and calls `end` before any other can be started.
+    pub fn discard_unfinished(end: impl FnOnce()) {
+        draft::discard_all(end);
+    }
+
     /// Writes an array of f64. In CSV the last axis runs along a row, but a vector is a column.
     pub fn write_array(&self, array: ArrayViewD<'_, f64>) -> Result<()> {
-        self.write(|writer| {
-            if self.npy {
-                writer.write_all(&npy_header(array.shape()))?;
-                return array
-                    .iter()
-                    .try_for_each(|number| writer.write_all(&number.to_le_bytes()));
-            }
-            let width = if array.ndim() < 2 {
-                1
-            } else {
-                array.shape()[array.ndim() - 1]
-            };
-            // The debug form is the shortest that reads back exactly, and has exponents.
-            (1..).zip(array).try_for_each(|(count, number)| {
-                write!(
-                    writer,
-                    "{number:?}{}",
-                    if count % width == 0 { '\n' } else { ',' }
-                )
-            })
-        })
+        let write = if self.npy { write_npy } else { write_csv };
+        self.stream(|writer| write(writer, array).map_err(|cause| self.failure(cause)))
     }
 
     /// Writes anything else, such as a report.
     pub fn write_bytes(&self, bytes: impl AsRef<[u8]>) -> Result<()> {
-        self.write(|writer| writer.write_all(bytes.as_ref()))
+        self.stream(|writer| {
+            writer
+                .write_all(bytes.as_ref())
+                .map_err(|cause| self.failure(cause))
+        })
     }
 
-    fn write(&self, content: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
-        self.stream(|writer| content(writer).map_err(|cause| self.failure(cause)))
-    }
-
+    /// Writes what `content` writes, from the start to the end.
     pub(crate) fn stream(&self, content: impl FnOnce(&mut dyn Write) -> Result<()>) -> Result<()> {
+        let failed = |cause| self.failure(cause);
         let buffered = |sink: &mut dyn Write| {
-            let mut writer = BufWriter::with_capacity(1 << 16, sink);
+            let mut writer = BufWriter::with_capacity(BUFFER_BYTES, sink);
             content(&mut writer)?;
-            writer.flush().map_err(|cause| self.failure(cause))
+            writer.flush().map_err(failed)
         };
-        match (&self.path, self.regular_file()) {
-            (None, _) => buffered(&mut io::stdout().lock()),
-            (Some(path), None) => buffered(
-                &mut File::options()
-                    .write(true)
-                    .open(path)
-                    .map_err(|cause| self.failure(cause))?,
-            ),
-            (_, Some(path)) => self.replace(path, |file| buffered(file)),
+        match &self.target {
+            Target::Stdout => buffered(&mut io::stdout().lock()),
+            Target::Stderr => buffered(&mut io::stderr()),
+            Target::Stream(path) => {
+                buffered(&mut File::options().append(true).open(path).map_err(failed)?)
+            }
+            Target::File(path) => self.replace(path, |file| buffered(file)),
         }
     }
 
     /// Whether [`write_blocks`](Self::write_blocks) can serve this output.
     pub(crate) fn takes_blocks(&self) -> bool {
-        self.npy && self.regular_file().is_some()
+        self.npy && self.replaced_file().is_some()
     }
 
-    /// Writes a `.npy` matrix that is never in memory. `fill` gets a function that takes a block and its corner.
+    /// Writes a `.npy` matrix that is never in memory. `fill` puts its blocks in any order.
     pub(crate) fn write_blocks(
         &self,
         shape: [usize; 2],
         fill: impl FnOnce(&mut PutBlock<'_>) -> Result<()>,
     ) -> Result<()> {
+        let failed = |cause| self.failure(cause);
+        let path = self
+            .replaced_file()
+            .ok_or_else(|| failed(io::ErrorKind::NotSeekable.into()))?;
         let header = npy_header(&shape);
-        self.replace(self.regular_file().unwrap_or(Path::new("")), |file| {
-            file.write_all(&header)
-                .map_err(|cause| self.failure(cause))?;
+        let [_, columns] = shape;
+        self.replace(path, |file| {
+            file.write_all(&header).map_err(failed)?;
             fill(&mut |top, left, block| {
-                let put = |(row, values): (usize, ndarray::ArrayView1<'_, f64>)| {
-                    file.seek(SeekFrom::Start(
-                        header.len() as u64 + 8 * (row as u64 * shape[1] as u64 + left as u64),
-                    ))?;
+                for (row, values) in (top..).zip(block.rows()) {
+                    let entry = row as u64 * columns as u64 + left as u64;
+                    let byte = header.len() as u64 + entry * size_of::<f64>() as u64;
+                    file.seek(SeekFrom::Start(byte)).map_err(failed)?;
                     file.write_all(&little_endian(&values.to_vec()))
-                };
-                (top..)
-                    .zip(block.rows())
-                    .try_for_each(put)
-                    .map_err(|cause| self.failure(cause))
+                        .map_err(failed)?;
+                }
+                Ok(())
             })
         })
     }
 
-    /// Devices and pipes are written in place.
-    fn regular_file(&self) -> Option<&Path> {
-        self.path
-            .as_deref()
-            .filter(|path| path.is_file() || !path.exists())
-    }
-
     fn replace(&self, path: &Path, content: impl FnOnce(&mut File) -> Result<()>) -> Result<()> {
-        let mut file = temporary(path).map_err(|cause| self.failure(cause))?;
-        content(file.as_file_mut())?;
-        let same_mode = path.metadata().map_or(Ok(()), |old| {
-            file.as_file().set_permissions(old.permissions())
-        });
-        same_mode
-            .and_then(|()| file.as_file().sync_all())
-            .and_then(|()| Ok(file.persist(path).map(drop)?))
-            .map_err(|cause| self.failure(cause))
+        let mut draft = Draft::new(path).map_err(|cause| self.failure(cause))?;
+        content(draft.file())?;
+        draft.finish().map_err(|cause| self.failure(cause))
     }
 
     pub(crate) fn failure(&self, cause: io::Error) -> Error {
-        Error::io(
-            format_args!(
-                "write {}",
-                self.path
-                    .as_ref()
-                    .map_or("to standard output".into(), |path| path.to_string_lossy())
-            ),
-            cause,
-        )
+        match &self.name {
+            Some(path) => Error::io(format_args!("write {}", path.display()), cause),
+            None => Error::io("write to standard output", cause),
+        }
     }
 }
 
-pub(crate) type PutBlock<'a> = dyn FnMut(usize, usize, ArrayView2<'_, f64>) -> Result<()> + 'a;
-
-/// Beside the target, so that renaming it is atomic, and with the mode of any new file.
-fn temporary(target: &Path) -> io::Result<tempfile::NamedTempFile> {
-    let folder = target
-        .parent()
-        .filter(|folder| !folder.as_os_str().is_empty())
-        .unwrap_or(Path::new("."));
-    tempfile::Builder::new()
-        .prefix(".vsig-")
-        .suffix(".part")
-        .make_in(folder, |path| {
-            File::options().write(true).create_new(true).open(path)
-        })
+fn write_csv(writer: &mut dyn Write, array: ArrayViewD<'_, f64>) -> io::Result<()> {
+    let width = match *array.shape() {
+        [_, .., last] => last,
+        _ => 1,
+    };
+    for (count, number) in (1..).zip(&array) {
+        let end = if count % width == 0 { '\n' } else { ',' };
+        // The debug form is the shortest that reads back exactly, and has exponents.
+        write!(writer, "{number:?}{end}")?;
+    }
+    Ok(())
 }
 
+fn write_npy(writer: &mut dyn Write, array: ArrayViewD<'_, f64>) -> io::Result<()> {
+    writer.write_all(&npy_header(array.shape()))?;
+    array
+        .iter()
+        .try_for_each(|number| writer.write_all(&number.to_le_bytes()))
+}
+
+/// Version 1.0 of the format, padded so that the numbers are aligned.
 fn npy_header(shape: &[usize]) -> Vec<u8> {
+    const MAGIC: &[u8] = b"\x93NUMPY\x01\x00";
+    const ALIGNMENT: usize = 64;
+    let before_text = MAGIC.len() + size_of::<u16>();
     let sizes: String = shape.iter().map(|size| format!("{size}, ")).collect();
     let text = format!("{{'descr': '<f8', 'fortran_order': False, 'shape': ({sizes}), }}");
-    let length = (text.len() + 11).next_multiple_of(64) - 10;
-    [
-        b"\x93NUMPY\x01\x00",
-        &(length as u16).to_le_bytes()[..],
-        format!("{text:<0$}\n", length - 1).as_bytes(),
-    ]
-    .concat()
+    // A line feed ends the text.
+    let length = (before_text + text.len() + 1).next_multiple_of(ALIGNMENT) - before_text;
+    let padded = format!("{text:<0$}\n", length - 1);
+    [MAGIC, &(length as u16).to_le_bytes(), padded.as_bytes()].concat()
 }

@@ -1,81 +1,89 @@
 //! Tells the checkpoints and shards of one job from those of another.
+//!
+//! Stored files hold the hash, so what goes into it for a given request can never change.
 
-use serde_json::json;
+use std::collections::BTreeMap;
+
+use serde_json::{Value, json};
 use xxhash_rust::xxh3::Xxh3;
 
 use crate::error::Result;
 use crate::io::record::little_endian;
 use crate::paths::Paths;
-use crate::signature_kernel::SignatureKernel;
+use crate::signature_kernel::builder::SignatureKernel;
 use crate::static_kernel::StaticKernel;
 
-/// A hash of everything that decides the matrix, but for the device and its precision.
+/// A hash of everything that decides the matrix, but for the device and the plan.
 pub(super) fn fingerprint(
     kernel: &SignatureKernel,
     x: &Paths,
     y: Option<&Paths>,
 ) -> Result<String> {
+    let mut hash = Xxh3::new();
+    hash_value(&mut hash, &settings(kernel)?);
+    for paths in std::iter::once(x).chain(y) {
+        hash.update(&little_endian(&[
+            paths.len() as f64,
+            paths.channels() as f64,
+        ]));
+        for path in paths.iter() {
+            hash.update(&little_endian(&[path.len() as f64]));
+            hash.update(&little_endian(path.times));
+            hash.update(&little_endian(path.values));
+        }
+    }
+    Ok(format!("{:032x}", hash.digest128()))
+}
+
+fn settings(kernel: &SignatureKernel) -> Result<Value> {
     let options = &kernel.options;
-    let gamma = if let StaticKernel::Rbf { gamma } = kernel.static_kernel {
-        Some(gamma)
-    } else {
-        None
+    let transforms = options.transforms;
+    let gamma = match kernel.static_kernel {
+        StaticKernel::Linear => None,
+        StaticKernel::Rbf { gamma } => Some(gamma),
     };
-    let (method, transforms) = (
-        options.method.map(|method| method.to_string()),
-        options.transforms,
-    );
-    let settings = json!([
+    let scale = if options.auto_scale {
+        json!("auto")
+    } else {
+        json!(transforms.scale)
+    };
+    Ok(json!([
         kernel.kernel.to_value()?,
         gamma,
         kernel.normalize,
         kernel.nodes,
         kernel.depth,
         options.tolerance,
-        method,
+        options.method.map(|method| method.to_string()),
         options.order,
         options.refine,
-        transforms.scale,
+        scale,
         transforms.lead_lag,
         transforms.add_time
-    ]);
-    let mut hash = Xxh3::new();
-    hash_value(&mut hash, &settings);
-    for paths in std::iter::once(x).chain(y) {
-        hash.update(&little_endian(&[
-            paths.len() as f64,
-            paths.channels() as f64,
-        ]));
-        paths.iter().for_each(|path| {
-            [&[path.len() as f64], path.times, path.values]
-                .into_iter()
-                .for_each(|part| hash.update(&little_endian(part)))
-        });
-    }
-    Ok(format!("{:032x}", hash.digest128()))
+    ]))
 }
 
 /// Hashes the content, not the text, whose spelling and order of fields belong to another crate.
-fn hash_value(hash: &mut Xxh3, value: &serde_json::Value) {
-    use serde_json::Value;
+fn hash_value(hash: &mut Xxh3, value: &Value) {
     match value {
         Value::Null => hash.update(b"-"),
         Value::Bool(flag) => hash.update(if *flag { b"t" } else { b"f" }),
         Value::Number(number) => {
-            hash.update(&[&b"#"[..], &number.as_f64().unwrap_or(0.0).to_le_bytes()].concat())
+            hash.update(b"#");
+            hash.update(&number.as_f64().unwrap_or(0.0).to_le_bytes());
         }
         Value::String(text) => hash.update(format!("'{text}'").as_bytes()),
         Value::Array(items) => {
             hash.update(&(items.len() as u64).to_le_bytes());
-            items.iter().for_each(|item| hash_value(hash, item));
+            for item in items {
+                hash_value(hash, item);
+            }
         }
-        Value::Object(fields) => fields
-            .iter()
-            .collect::<std::collections::BTreeMap<_, _>>()
-            .into_iter()
-            .for_each(|(name, value)| {
+        Value::Object(fields) => {
+            for (name, value) in BTreeMap::from_iter(fields) {
                 hash.update(name.as_bytes());
                 hash_value(hash, value);
-            }),
+            }
+        }
     }
 }

@@ -1,31 +1,33 @@
-//! Gram matrices that outgrow the memory, a day or a machine.
+//! The public builder of a long job.
 
-use std::collections::HashSet;
-use std::io::{Seek, SeekFrom, Write};
 use std::path::{Path, PathBuf};
-use std::time::{Duration, Instant};
 
 use ndarray::ArrayView2;
 
+use super::delivery::Delivery;
 use super::fingerprint::fingerprint;
-use super::tile_log::{Head, Identity, Log, write_tile};
+use super::head::Head;
+use super::log::{TileLog, Visit};
+use super::{checkpoint, schedule};
 use crate::device::Device;
-use crate::error::{Result, ensure, error};
+use crate::error::{Result, require};
 use crate::io::output::Output;
-use crate::limits::Limits;
 use crate::paths::Paths;
-use crate::progress::Monitor;
+use crate::plan::Plan;
+use crate::plan::recall::Recalled;
+use crate::plan::request::Purpose;
 use crate::report::{Computed, Report};
-use crate::signature_kernel::SignatureKernel;
+use crate::signature_kernel::builder::SignatureKernel;
+use crate::signature_kernel::call::{Call, Inputs};
 use crate::signature_kernel::prepared::Prepared;
-use crate::signature_kernel::tiling::{Tile, Tiling};
+use crate::signature_kernel::tiling::Tiling;
 
-pub(super) type Visit<'a> = dyn FnMut(&Tile, ArrayView2<'_, f64>) -> Result<()> + 'a;
+const MOST_SHARDS: usize = 1 << 20;
+/// A matrix with more entries goes to a `.npy` file tile by tile.
+const ENTRIES_IN_MEMORY: usize = 1 << 20;
 
-/// An output, and an observer of the blocks that go there.
-pub(super) type Destination<'a> = (&'a Output, &'a dyn Fn(usize, usize, ArrayView2<'_, f64>));
-
-/// A Gram matrix that goes straight to its output, with an optional checkpoint, whole or as a shard.
+/// A Gram matrix that goes straight to its output, whole or as a shard, with an optional
+/// checkpoint.
 ///
 /// A `.npy` file is written tile by tile, so it may be larger than memory. On one device the bytes
 /// are the same however the job is interrupted or sharded.
@@ -33,7 +35,8 @@ pub(super) type Destination<'a> = (&'a Output, &'a dyn Fn(usize, usize, ArrayVie
 /// ```
 /// use vsig::io::{GramJob, Output, merge};
 /// use vsig::{Device, Paths, SignatureKernel, VolterraKernel, ndarray::array};
-/// let (folder, paths) = (tempfile::tempdir()?, Paths::from_array(array![[[0.0], [1.0]], [[0.0], [0.5]]].view())?);
+/// let folder = tempfile::tempdir()?;
+/// let paths = Paths::from_array(array![[[0.0], [1.0]], [[0.0], [0.5]]].view())?;
 /// let kernel = SignatureKernel::new(&VolterraKernel::classical());
 /// let shards = [folder.path().join("0.shard"), folder.path().join("1.shard")];
 /// for (index, file) in shards.iter().enumerate() {
@@ -69,7 +72,8 @@ impl<'a> GramJob<'a> {
         Self { y: Some(y), ..self }
     }
 
-    /// Keeps finished tiles in this file, resumes from it, and removes it once the output is written.
+    /// Keeps finished tiles in this file, resumes from it, and removes it once the output is
+    /// written.
     #[must_use]
     pub fn checkpoint(self, path: impl AsRef<Path>) -> Self {
         Self {
@@ -78,8 +82,9 @@ impl<'a> GramJob<'a> {
         }
     }
 
-    /// Computes one of `count` balanced parts, and writes it in the format that [`merge`](crate::io::merge()) reads.
-    /// Parts may be counted from 0 or from 1: part `count` is part 0.
+    /// Computes one of `count` balanced parts, and writes it in the format that
+    /// [`merge`](crate::io::merge()) reads. Parts may be counted from 0 or from 1: part `count` is
+    /// part 0.
     #[must_use]
     pub fn shard(self, index: usize, count: usize) -> Self {
         Self {
@@ -101,301 +106,183 @@ impl<'a> GramJob<'a> {
         output: &Output,
         observe: impl Fn(usize, usize, ArrayView2<'_, f64>),
     ) -> Result<Report> {
-        let (index, shards) = self.shard.unwrap_or((0, 1));
-        ensure!(
-            (1..=1 << 20).contains(&shards) && index <= shards,
-            Usage,
-            "there is no shard {index}/{shards}; give I/N, with I from 0 to N - 1 or from 1 to N"
-        );
-        let (tiling, limits) = (Tiling::of(self.x, self.y), &self.kernel.options.limits);
-        let in_pieces = self.checkpoint.is_some() || self.shard.is_some();
-        let large = tiling.rows.saturating_mul(tiling.columns) > 1 << 20
-            || tiling.check_fits(limits).is_err();
-        if !(in_pieces || large && output.takes_blocks()) {
-            let computed = self.kernel.matrix(device, self.x, self.y)?;
-            observe(0, 0, computed.values.view());
-            return output
-                .write_array(computed.values.view().into_dyn())
-                .map(|()| computed.report);
-        }
+        let tiling = Tiling::of(self.x, self.y);
+        let limits = &self.kernel.options.limits;
+        let delivery = Delivery {
+            output,
+            observe: &observe,
+            limits,
+        };
         if self.shard.is_none() && !output.takes_blocks() {
             tiling.check_fits(limits)?;
         }
-        let fingerprint = if in_pieces {
-            fingerprint(self.kernel, self.x, self.y)?
-        } else {
-            String::new()
-        };
-        let existing = self
-            .checkpoint
-            .as_deref()
-            .filter(|path| path.metadata().is_ok_and(|file| file.len() > 0))
-            .map(|path| Log::open(path, true))
-            .transpose()?;
-        let foreign = |log: &Log, what: &str| {
-            error!(
-                Input,
-                "the checkpoint {} belongs to a run with {what}; repeat that run's command, or remove the file to start anew",
-                log.path.display()
-            )
-        };
+        if self.checkpoint.is_some() || self.shard.is_some() {
+            return self.run_in_pieces(device, &delivery);
+        }
+        let is_large = tiling.rows.saturating_mul(tiling.columns) > ENTRIES_IN_MEMORY
+            || tiling.check_fits(limits).is_err();
+        if is_large && output.takes_blocks() {
+            return self.run_in_blocks(device, &delivery);
+        }
+        let computed = self.kernel.matrix(device, self.x, self.y)?;
+        delivery.whole(computed.values.view())?;
+        Ok(computed.report)
+    }
+
+    /// The matrix is never in memory.
+    fn run_in_blocks(&self, device: &Device, delivery: &Delivery<'_>) -> Result<Report> {
+        let computed = self
+            .kernel
+            .run(device, Inputs::matrix(self.x, self.y), |call| {
+                let prepared = call.prepare(Purpose::Values)?;
+                let tiling = prepared.suited(Tiling::of(self.x, self.y));
+                delivery.matrix(&tiling, |visit| prepared.for_each_tile(&tiling, visit))?;
+                Ok(Computed {
+                    values: (),
+                    report: prepared.report,
+                })
+            })?;
+        Ok(computed.report)
+    }
+
+    /// The shard's number from 0, and the number of shards.
+    fn part(&self) -> Result<(usize, usize)> {
+        let (index, shards) = self.shard.unwrap_or((0, 1));
+        require!(
+            (1..=MOST_SHARDS).contains(&shards) && index <= shards,
+            Usage,
+            "there is no shard {index}/{shards}",
+            "give I/N, with I from 0 to N - 1 or from 1 to N"
+        );
+        Ok((index % shards, shards))
+    }
+
+    /// With a checkpoint, or as a shard.
+    fn run_in_pieces(&self, device: &Device, delivery: &Delivery<'_>) -> Result<Report> {
+        self.part()?;
+        let fingerprint = fingerprint(self.kernel, self.x, self.y)?;
+        let is_precision_open =
+            self.kernel.options.precision.is_none() && device.chooses_precision();
         let mut kernel = self.kernel.clone();
-        match (&existing, &self.checkpoint) {
-            (Some(log), _) if log.head.identity.fingerprint != fingerprint => {
-                return Err(foreign(log, "other paths, another kernel or other options"));
+        match (self.resumed(&fingerprint)?, &self.checkpoint) {
+            (Some(log), _) if is_precision_open => {
+                kernel.options.precision = Some(log.head.precision)
             }
-            (Some(log), _)
-                if (log.head.shard, log.head.identity.shards) != (index % shards, shards) =>
-            {
-                return Err(foreign(log, "another shard"));
-            }
-            (Some(log), _) if device.chooses_precision() => {
-                kernel.options.precision =
-                    kernel
-                        .options
-                        .precision
-                        .or(log.head.identity.precision.parse().ok())
-            }
+            // A checkpoint that cannot be written should cost no work.
             (None, Some(path)) => drop(Output::file(path)?),
             _ => {}
         }
 
-        let computed = kernel.run(device, self.x, self.y, |mut setup, monitor| {
-            setup.resumed = existing.as_ref().and_then(|log| {
-                Some((
-                    log.head.identity.nodes?,
-                    log.head.identity.refine,
-                    log.head.error_estimate,
-                ))
-            });
-            let (mut prepared, monitor) = setup.prepare_tiles(&tiling, monitor)?;
-            if !in_pieces {
-                write_matrix(&tiling, (output, &observe), limits, |visit| {
-                    prepared.for_each_tile(&tiling, &monitor, visit)
-                })?;
-                return Ok(Computed {
-                    values: (),
-                    report: prepared.report,
-                });
+        let computed = kernel.run(device, Inputs::matrix(self.x, self.y), |mut call| {
+            // An automatic device may have turned to the CPU after a first attempt made the file.
+            let resumed = self.resumed(&fingerprint)?;
+            let mut plan = None;
+            if let Some(log) = &resumed {
+                if is_precision_open {
+                    call.executor.precision = log.head.precision;
+                }
+                plan = stored_plan(log, &call)?;
             }
-            let report = &prepared.report;
-            let side = existing.as_ref().map_or_else(
-                || small_side(&tiling, &prepared),
-                |log| log.head.identity.tiling.side,
-            );
-            let identity = Identity {
-                fingerprint: fingerprint.clone(),
-                precision: report.precision.to_string(),
-                nodes: report.nodes,
-                refine: report.refine,
-                states: report.states,
-                tiling: Tiling { side, ..tiling },
-                shards,
-            };
-            if let Some(log) = existing
-                .as_ref()
-                .filter(|log| log.head.identity != identity)
-            {
-                return Err(foreign(
-                    log,
-                    &format!("other settings, in {}", log.head.identity.precision),
-                ));
-            }
-            let own = own_tiles(&identity, index % shards, &prepared.sizes);
-            let head = Head {
-                identity,
-                shard: index % shards,
-                tiles: own.len(),
-                error_estimate: report.error_estimate,
-            };
-            let notice = self.run_in_tiles(
-                &head,
-                own,
-                existing.as_ref(),
-                &prepared,
-                (output, &observe),
-                &monitor,
-            )?;
-            prepared.report.warnings.extend(notice);
+            let call = call.or_from(plan.as_ref());
+            let mut prepared = call.prepare(Purpose::Values)?;
+            self.compute_pieces(&mut prepared, &fingerprint, resumed, delivery)?;
             Ok(Computed {
                 values: (),
                 report: prepared.report,
             })
         })?;
-        drop(existing);
-        if let Some(path) = &self.checkpoint {
-            std::fs::remove_file(path).map_err(|cause| {
-                crate::error::Error::io(
-                    format_args!("remove the finished checkpoint {}", path.display()),
-                    cause,
-                )
-            })?;
-        }
+        // The output and its folder are on the disk by now.
+        self.checkpoint
+            .as_deref()
+            .map_or(Ok(()), checkpoint::remove)?;
         Ok(computed.report)
     }
 
-    /// Returns a notice if the checkpoint was damaged.
-    fn run_in_tiles(
-        &self,
-        head: &Head,
-        own: Vec<Tile>,
-        existing: Option<&Log>,
-        prepared: &Prepared,
-        (output, observe): Destination<'_>,
-        monitor: &Monitor,
-    ) -> Result<Option<String>> {
-        let tiling = &head.identity.tiling;
-        let monitor = monitor.part(head.identity.shards as f64);
-        let deliver = |source: &mut dyn FnMut(&mut Visit<'_>) -> Result<()>| match self.shard {
-            None => write_matrix(
-                tiling,
-                (output, observe),
-                &self.kernel.options.limits,
-                source,
-            ),
-            Some(_) => output.stream(|writer| {
-                head.write(writer).map_err(|cause| output.failure(cause))?;
-                source(&mut |tile, values| {
-                    write_tile(writer, tile, values).map_err(|cause| output.failure(cause))
-                })
-            }),
+    /// The checkpoint, if it exists. That of another job is an error.
+    fn resumed(&self, fingerprint: &str) -> Result<Option<TileLog>> {
+        let Some(log) = self
+            .checkpoint
+            .as_deref()
+            .map_or(Ok(None), checkpoint::existing)?
+        else {
+            return Ok(None);
         };
-        let Some(path) = &self.checkpoint else {
-            return deliver(&mut |visit| compute(prepared, tiling, &own, &monitor, visit))
-                .map(|()| None);
-        };
-
-        let created;
-        let log = match existing {
-            Some(log) => log,
-            None => {
-                let file = Output::file(path)?;
-                file.stream(|writer| head.write(writer).map_err(|cause| file.failure(cause)))?;
-                created = Log::open(path, true)?;
-                &created
-            }
-        };
-        let mut done = HashSet::new();
-        let damage = log.for_each_tile(|tile, _| {
-            monitor
-                .advance(tiling.weigh(tile, &prepared.sizes))
-                .map(|()| done.extend([tile.number]))
-        })?;
-        damage
-            .map_or(Ok(()), |end| log.file.set_len(end))
-            .and_then(|()| (&log.file).seek(SeekFrom::End(0)))
-            .map_err(|cause| log.failure(cause))?;
-        let left: Vec<Tile> = own
-            .into_iter()
-            .filter(|tile| !done.contains(&tile.number))
-            .collect();
-        let mut synced = Instant::now();
-        compute(prepared, tiling, &left, &monitor, &mut |tile, values| {
-            let mut record = Vec::new();
-            write_tile(&mut record, tile, values)
-                .and_then(|()| (&log.file).write_all(&record))
-                .map_err(|cause| log.failure(cause))?;
-            // A killed process loses nothing that was written. This is for a machine that stops.
-            if synced.elapsed() > Duration::from_secs(10) {
-                log.file.sync_data().map_err(|cause| log.failure(cause))?;
-                synced = Instant::now();
-            }
-            Ok(())
-        })?;
-        deliver(&mut |visit| read_whole(log, visit))?;
-        Ok(damage.map(|end| {
-            format!("the checkpoint was torn or damaged from byte {end} on; the tiles from there were computed again")
-        }))
-    }
-}
-
-/// Tiles small enough to balance shards, and to lose about a second of a core when interrupted.
-fn small_side(tiling: &Tiling, prepared: &Prepared) -> usize {
-    let size = prepared.sizes.iter().sum::<f64>() / prepared.sizes.len().max(1) as f64;
-    let affordable = (2e10 / prepared.unit_work()).sqrt() / size;
-    let balanced = (tiling.rows as f64 * tiling.columns as f64).sqrt() / 64.0;
-    (affordable.min(balanced) as usize).clamp(1, 256)
-}
-
-/// Each tile goes to the shard with the least work so far, which every shard can work out alone.
-fn own_tiles(identity: &Identity, shard: usize, sizes: &[f64]) -> Vec<Tile> {
-    use std::cmp::Reverse;
-    let tiling = &identity.tiling;
-    let mut loads: std::collections::BinaryHeap<_> = (0..identity.shards)
-        .map(|shard| Reverse((0u128, shard)))
-        .collect();
-    let is_own = |tile: &Tile| {
-        loads.peek_mut().is_some_and(|mut least| {
-            least.0.0 += 1 + tiling.weigh(tile, sizes) as u128;
-            least.0.1 == shard
-        })
-    };
-    tiling.tiles().filter(is_own).collect()
-}
-
-/// Computes the tiles in groups of about a second, which keeps any device busy.
-fn compute(
-    prepared: &Prepared,
-    tiling: &Tiling,
-    mut tiles: &[Tile],
-    monitor: &Monitor,
-    visit: &mut Visit<'_>,
-) -> Result<()> {
-    let mut size = 1;
-    while let Some(group) = tiles
-        .split_off(..size.min(tiles.len()))
-        .filter(|group| !group.is_empty())
-    {
-        let started = Instant::now();
-        prepared.tiles(tiling, group, monitor, &mut *visit)?;
-        size = match started.elapsed().as_millis() {
-            0..250 => 2 * size,
-            250..2000 => size,
-            _ => size / 2,
+        if log.head.fingerprint != fingerprint {
+            return Err(checkpoint::foreign(
+                &log,
+                "other paths, another kernel or other options",
+            ));
         }
-        .clamp(1, ((1 << 20) / tiling.side.pow(2)).max(1));
+        if (log.head.shard, log.head.shards) != self.part()? {
+            return Err(checkpoint::foreign(&log, "another shard"));
+        }
+        Ok(Some(log))
     }
-    Ok(())
+
+    fn compute_pieces(
+        &self,
+        prepared: &mut Prepared<'_>,
+        fingerprint: &str,
+        resumed: Option<TileLog>,
+        delivery: &Delivery<'_>,
+    ) -> Result<()> {
+        let (shard, shards) = self.part()?;
+        let mut tiling = Tiling::of(self.x, self.y);
+        tiling.side = match &resumed {
+            Some(log) => log.head.tiling.side,
+            None => schedule::small_side(&tiling, prepared),
+        };
+        let tiles = schedule::tiles_of_shard(&tiling, shard, shards, &prepared.sizes);
+        let report = &prepared.report;
+        let head = Head {
+            fingerprint: fingerprint.to_owned(),
+            precision: report.precision(),
+            settings: Recalled {
+                nodes: report.nodes(),
+                refine: report.refine(),
+                states: report.states(),
+                error_estimate: report.error_estimate(),
+            },
+            plan: Some(report.plan().clone()),
+            tiling,
+            shards,
+            shard,
+            tiles: tiles.len(),
+        };
+        // This shard's share of the tiles is all of its progress.
+        prepared.monitor = prepared.monitor.part(shards as f64);
+        let deliver = |source: &dyn Fn(&mut Visit<'_>) -> Result<()>| match self.shard {
+            Some(_) => delivery.shard(&head, source),
+            None => delivery.matrix(&tiling, source),
+        };
+
+        let log = match (resumed, &self.checkpoint) {
+            (Some(log), _) if log.head.agrees_with(&head) => log,
+            (Some(log), _) => return Err(other_settings(&log)),
+            (None, Some(path)) => checkpoint::create(path, &head)?,
+            (None, None) => {
+                return deliver(&|visit| schedule::compute(prepared, &tiling, &tiles, visit));
+            }
+        };
+        if let Some(damage) = checkpoint::complete(&log, tiles, prepared)? {
+            prepared.report.warn(damage);
+        }
+        deliver(&|visit| log.for_each_tile(visit))
+    }
 }
 
-pub(super) fn read_whole(log: &Log, visit: &mut Visit<'_>) -> Result<()> {
-    let damage = log.for_each_tile(visit)?;
-    damage.map_or(Ok(()), |end| {
-        Err(error!(
-            Input,
-            "{} is cut short or damaged from byte {end} on; compute it again",
-            log.path.display()
-        ))
-    })
+/// The plan that a checkpoint's tiles came from, which was made for these very paths.
+fn stored_plan(log: &TileLog, call: &Call<'_>) -> Result<Option<Plan>> {
+    if log.head.precision != call.executor.precision {
+        return Err(other_settings(log));
+    }
+    let plan = match &log.head.plan {
+        Some(plan) => Some(plan.clone()),
+        None => log.head.settings.plan(&call.request(Purpose::Values))?,
+    };
+    Ok(plan.map(Plan::unchecked))
 }
 
-pub(super) fn write_matrix(
-    tiling: &Tiling,
-    (output, observe): Destination<'_>,
-    limits: &Limits,
-    source: impl FnOnce(&mut Visit<'_>) -> Result<()>,
-) -> Result<()> {
-    if output.takes_blocks() {
-        return output.write_blocks([tiling.rows, tiling.columns], |put| {
-            let mut put = |row, column, values: ArrayView2<'_, f64>| {
-                put(row, column, values).map(|()| observe(row, column, values))
-            };
-            source(&mut |tile, values| {
-                put(tile.rows.start, tile.columns.start, values)?;
-                if tiling.symmetric && !tiling.on_diagonal(tile) {
-                    put(tile.columns.start, tile.rows.start, values.t())
-                } else {
-                    Ok(())
-                }
-            })
-        });
-    }
-    tiling.check_fits(limits)?;
-    let mut matrix = crate::limits::zero_matrix(tiling.rows, tiling.columns)?;
-    source(&mut |tile, values| {
-        tiling.place(&mut matrix, tile, values);
-        Ok(())
-    })?;
-    observe(0, 0, matrix.view());
-    output.write_array(matrix.into_dyn().view())
+fn other_settings(log: &TileLog) -> crate::error::Error {
+    checkpoint::foreign(log, &format!("other settings, in {}", log.head.precision))
 }

@@ -1,4 +1,156 @@
-//! Chooses settings.
+//! Turns a request and its paths into a [`Plan`]. No other module chooses anything.
+//!
+//! | File | Job |
+//! |---|---|
+//! | `choose` | the way in: a new plan, or a given one fitted to the paths |
+//! | `search` | the walk up a ladder of schemes, until a finer one confirms a coarser one |
+//! | `cost` | what each scheme costs |
+//! | `sweep` | the ladder and the probe of untruncated signature kernels |
+//! | `truncated` | the same for truncated signatures |
+//! | `features` | the depth at which signatures give the untruncated kernel |
+//! | `scale` | the automatic scale |
+//!
+//! Costs are counts and never timings, because shards plan apart and must agree.
 
-mod sweep_probe;
-pub(crate) mod sweep_search;
+mod adopt;
+pub(crate) mod choose;
+pub(crate) mod cost;
+mod features;
+pub(crate) mod pairing;
+pub(crate) mod planned;
+pub(crate) mod recall;
+pub(crate) mod request;
+pub(crate) mod scale;
+pub(crate) mod scheme;
+mod search;
+pub(crate) mod stream;
+pub(crate) mod sweep;
+pub(crate) mod truncated;
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Result, fault, require};
+use crate::precision::Precision;
+use scheme::Scheme;
+use sweep::hardness::Hardness;
+
+/// The version of the format that [`Plan::to_json`] writes.
+const VERSION: u32 = 1;
+
+/// All that decides the numbers of a call: the method, its settings and the precision.
+///
+/// [`SignatureKernel::plan`](crate::SignatureKernel::plan) and
+/// [`Signature::plan`](crate::Signature::plan) make one, and `with_plan` runs from it, so that a
+/// training loop searches only once. The paths and the kernel's parameters may change from call to
+/// call. Where the plan then misses its tolerance a little the report has a warning, and where it
+/// misses it by far the call is an error.
+///
+/// ```
+/// use vsig::{Device, Paths, Plan, SignatureKernel, VolterraKernel, ndarray::array};
+/// let device = Device::cpu();
+/// let line = |end: f64| Paths::from_array(array![[[0.0], [end]]].view());
+/// let kernel = SignatureKernel::new(&VolterraKernel::classical());
+/// let stored = kernel.plan(&device, &line(1.0)?, None)?.values().to_json();
+///
+/// let planned = kernel.with_plan(&Plan::from_json(&stored)?);
+/// assert!(planned.gram(&device, &line(0.9)?)?.report().warnings().is_empty());
+/// assert!(planned.gram(&device, &line(9.0)?).is_err());
+/// # Ok::<(), vsig::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Plan {
+    version: u32,
+    pub(crate) scheme: Scheme,
+    #[serde(with = "crate::named::as_text")]
+    pub(crate) precision: Precision,
+    /// The factor by which the points were multiplied.
+    pub(crate) scale: f64,
+    /// A fixed scheme has none.
+    pub(crate) tolerance: Option<f64>,
+    pub(crate) error_estimate: Option<f64>,
+    /// How hard the planned paths were, if the estimate says anything about others like them.
+    pub(crate) hardness: Option<Hardness>,
+    /// Whether calls skip the check that the plan covers their paths.
+    #[serde(default)]
+    pub(crate) unchecked: bool,
+}
+
+impl Plan {
+    /// A plan that makes no claim about its error.
+    pub(crate) fn fixed(scheme: Scheme, precision: Precision, scale: f64) -> Self {
+        Self {
+            version: VERSION,
+            scheme,
+            precision,
+            scale,
+            tolerance: None,
+            error_estimate: None,
+            hardness: None,
+            unchecked: false,
+        }
+    }
+
+    /// The factor by which the points were multiplied, also if it was chosen automatically.
+    pub fn scale(&self) -> f64 {
+        self.scale
+    }
+
+    /// The same plan, whose error is not measured again. That is right only for the kernel and the
+    /// paths that it was made for, or some of them, as in a backward pass or a part of the matrix.
+    #[must_use]
+    pub fn unchecked(self) -> Self {
+        Self {
+            unchecked: true,
+            ..self
+        }
+    }
+
+    /// The text that [`from_json`](Self::from_json) reads back, in this and every later release.
+    pub fn to_json(&self) -> String {
+        // Only a map with keys that are no strings can fail, and a plan has none.
+        serde_json::to_string(self).unwrap_or_default()
+    }
+
+    /// Reads what [`to_json`](Self::to_json) wrote.
+    pub fn from_json(text: &str) -> Result<Self> {
+        #[derive(Deserialize)]
+        struct Versioned {
+            version: u32,
+        }
+        let damaged = |cause| fault!(Input, "this is not a plan of vsig: {cause}", "plan again");
+        check_version(
+            serde_json::from_str::<Versioned>(text)
+                .map_err(damaged)?
+                .version,
+        )?;
+        let plan: Self = serde_json::from_str(text).map_err(damaged)?;
+        plan.check()?;
+        Ok(plan)
+    }
+
+    /// Refuses numbers that no search gives, since a plan may come from anywhere.
+    pub(crate) fn check(&self) -> Result<()> {
+        check_version(self.version)?;
+        let is_sound = self.scheme.is_sound()
+            && self.scale.is_finite()
+            && self.tolerance.is_none_or(|tolerance| tolerance > 0.0)
+            && self.error_estimate.is_none_or(|estimate| estimate >= 0.0);
+        require!(
+            is_sound,
+            Input,
+            "the plan holds settings that are out of range",
+            "plan again"
+        );
+        Ok(())
+    }
+}
+
+fn check_version(version: u32) -> Result<()> {
+    require!(
+        version <= VERSION,
+        Unsupported,
+        "the plan has format version {version}, and this release reads up to {VERSION}",
+        "upgrade vsig"
+    );
+    Ok(())
+}

@@ -1,21 +1,26 @@
-//! Truncated signatures: the public builder, and the choice of a method.
+//! Truncated signatures: the public builder.
 
 mod gradients;
-mod planner;
-mod probe;
-mod solver;
 
 use crate::device::Device;
-use crate::error::{Result, ensure};
+use crate::device::executor::Executor;
+use crate::error::{Result, require};
 use crate::options::{Options, option_setters};
 use crate::paths::Paths;
+use crate::plan::planned::{Found, Planned};
+use crate::plan::request::{Goal, Purpose, Request};
+use crate::plan::scale::scaling::Scaling;
+use crate::plan::scheme::Route;
+use crate::plan::{Plan, choose};
 use crate::progress::Monitor;
-use crate::report::Computed;
+use crate::remedy::knobs;
+use crate::report::{Computed, Report};
+use crate::static_kernel::StaticKernel;
+use crate::tensor::batch::Reading;
 use crate::tensor::features::Features;
+use crate::tensor::layout::Layout;
+use crate::truncated::overflow::check_finite;
 use crate::volterra::VolterraKernel;
-pub(crate) use gradients::pull_back;
-pub(crate) use planner::{Measure, check_reachable, compute, sum_accuracy};
-pub(crate) use solver::check_finite;
 
 /// The Volterra signature up to a depth.
 ///
@@ -38,6 +43,7 @@ pub struct Signature {
     pub(crate) prefixes: bool,
     pub(crate) stream_range: Option<(f64, f64)>,
     pub(crate) options: Options,
+    pub(crate) plan: Option<Plan>,
 }
 
 impl Signature {
@@ -50,6 +56,7 @@ impl Signature {
             prefixes: false,
             stream_range: None,
             options: Options::default(),
+            plan: None,
         }
     }
 
@@ -77,16 +84,98 @@ impl Signature {
 
     option_setters!();
 
+    /// Runs from this plan, in place of a search.
+    #[must_use]
+    pub fn with_plan(self, plan: &Plan) -> Self {
+        Self {
+            plan: Some(plan.clone()),
+            ..self
+        }
+    }
+
+    /// The plan that [`compute`](Self::compute) would follow for these paths, without the result.
+    pub fn plan(&self, device: &Device, paths: &Paths) -> Result<Computed<Plan>> {
+        self.run(device, paths, |request, executor, _| {
+            let planned = choose::plan(&request)?;
+            let report = Report::new(
+                executor,
+                &planned,
+                planned.plan.scheme.states(&self.kernel)?,
+            );
+            Ok(Computed {
+                values: planned.plan,
+                report,
+            })
+        })
+    }
+
     /// The signatures of all paths.
     pub fn compute(&self, device: &Device, paths: &Paths) -> Result<Computed<Features>> {
+        self.run(device, paths, |request, executor, monitor| {
+            let planned = choose::plan(&request)?;
+            let mut solver = route_of(&planned).solver(request.truncation(self.depth)?)?;
+            let report = Report::new(executor, &planned, solver.states());
+            let values = match planned.found.reusable_on(executor) {
+                Found::Signatures(values) => values,
+                Found::Nothing | Found::Values(_) => {
+                    solver.run(executor, request.paths, monitor)?
+                }
+            };
+            check_finite(&values, request.options, executor.precision)?;
+            Ok(Computed { values, report })
+        })
+    }
+
+    /// Checks and transforms the input, and calls `compute` for each device that is tried.
+    fn run<T>(
+        &self,
+        device: &Device,
+        paths: &Paths,
+        compute: impl Fn(Request<'_>, &Executor, &Monitor) -> Result<Computed<T>>,
+    ) -> Result<Computed<T>> {
         Computed::timed(device, || {
             self.check()?;
-            let paths = self.options.transforms.applied(paths)?;
             let monitor = Monitor::new(self.options.progress.as_ref());
-            let computed = device.execute(self.options.precision, |executor| {
-                compute(self, &executor, &paths, Measure::EachLevel, &monitor)
+            let uncounted = monitor.uncounted();
+            let given = self.plan.as_ref();
+            let scaling = Scaling {
+                kernel: &self.kernel,
+                static_kernel: StaticKernel::Linear,
+                options: &self.options,
+                monitor: &uncounted,
+            };
+            let options = scaling.settle(paths, given)?;
+            let paths = options.transforms.applied(paths)?;
+
+            let layout = Layout {
+                letters: self.kernel.letters_of(&paths)?,
+                depth: self.depth,
+            };
+            let device = device.for_work(layout.size() * paths.total_points() as f64);
+            let precision = options.precision.or(given.map(|plan| plan.precision));
+            let computed = device.execute(precision, |executor| {
+                let reading = Reading {
+                    lag: self.lag,
+                    prefixes: self.prefixes,
+                };
+                let request = Request {
+                    kernel: &self.kernel,
+                    options: &options,
+                    goal: Goal::Signatures {
+                        depth: self.depth,
+                        reading,
+                    },
+                    paths: &paths,
+                    precision: executor.precision,
+                    can_widen: executor.can_widen,
+                    purpose: Purpose::Values,
+                    given,
+                    monitor: &uncounted,
+                };
+                compute(request, &executor, &monitor)
             })?;
-            monitor.finish().map(|()| computed)
+            monitor.finish()?;
+            Ok(computed)
         })
     }
 
@@ -97,11 +186,21 @@ impl Signature {
     }
 }
 
+fn route_of(planned: &Planned) -> Route {
+    let (_, route) = planned
+        .plan
+        .scheme
+        .signatures()
+        .expect("a request for signatures gets a plan for them");
+    route
+}
+
 pub(crate) fn check_lag(lag: f64) -> Result<()> {
-    ensure!(
+    require!(
         lag >= 0.0 && lag.is_finite(),
         Usage,
-        "the lag is {lag}; give a finite number that is 0 or more"
+        "the lag is {lag}",
+        knobs::LAG.advise("give a finite number that is 0 or more")
     );
     Ok(())
 }

@@ -1,127 +1,197 @@
-//! A kernel whose scheme is settled, ready to give any of its entries.
+//! A call whose plan is settled, ready to give any of its entries.
 
-use ndarray::{Array2, ArrayView2, s};
+use ndarray::{Array2, ArrayView2};
 
+use super::products::Products;
+use super::sweep::Sweep;
 use super::tiling::{Tile, Tiling};
-use crate::device::simd::Real;
-use crate::device::{Executor, matmul, with_real};
-use crate::error::{Result, ensure, error};
-use crate::goursat::lifted::Lifted;
-use crate::goursat::solver::GoursatSolver;
-use crate::goursat::{self, Pair};
-use crate::options::{Method, Options};
-use crate::plan::sweep_search as planner;
+use crate::device::executor::Executor;
+use crate::error::{Error, Result, fault, require};
+use crate::goursat::lifted::Pair;
+use crate::numeric::dot;
+use crate::plan::planned::{Found, Planned};
+use crate::plan::request::{KernelGoal, Request};
 use crate::progress::Monitor;
+use crate::remedy::knobs;
 use crate::report::Report;
-use crate::volterra::realization::Realization;
 
 #[allow(clippy::large_enum_variant, reason = "a call has only one")]
-pub(crate) enum Engine {
-    Goursat {
-        system: Realization,
-        paths: Lifted,
-        plan: GoursatSolver,
-    },
-    /// The signatures, a row each.
-    Truncated(Array2<f64>),
+pub(super) enum Engine<'a> {
+    Sweep(Sweep),
+    Products(Products<'a>),
 }
 
 /// An entry's value does not depend on the tile that it is computed in.
-pub(crate) struct Prepared {
-    pub executor: Executor,
-    pub options: Options,
-    pub engine: Engine,
+pub(crate) struct Prepared<'a> {
+    pub(super) request: Request<'a>,
+    pub(super) goal: KernelGoal,
+    pub(super) executor: &'a Executor,
+    pub(super) engine: Engine<'a>,
     /// A pair is `sizes[x] * sizes[y]` units of work.
     pub sizes: Vec<f64>,
-    pub norms: Option<Vec<f64>>,
+    /// With normalisation, the root of each path's kernel with itself.
+    pub(super) norms: Option<Vec<f64>>,
+    /// It counts units of work.
+    pub monitor: Monitor,
     pub report: Report,
 }
 
-impl Prepared {
+impl<'a> Prepared<'a> {
+    /// `monitor` counts the whole call as one unit.
+    pub(super) fn new(
+        request: Request<'a>,
+        goal: KernelGoal,
+        mut planned: Planned,
+        executor: &'a Executor,
+        monitor: &Monitor,
+    ) -> Result<Self> {
+        let scheme = planned.plan.scheme;
+        let limits = &request.options.limits;
+        let found = std::mem::replace(&mut planned.found, Found::Nothing).reusable_on(executor);
+        let mut monitor = monitor.clone();
+        let (engine, sizes, states) = match (
+            planned.sweep.take().zip(scheme.stencil()),
+            scheme.signatures(),
+        ) {
+            (Some((input, stencil)), _) => {
+                let sizes = input.lengths();
+                let states = Some(input.system.states());
+                let sweep = Sweep::new(input, stencil, scheme.refine(), found, limits)?;
+                (Engine::Sweep(sweep), sizes, states)
+            }
+            (None, Some(signatures)) => {
+                let products = Products::new(&request, signatures, goal.depth.is_some(), executor)?;
+                let states = products.states();
+                monitor = load(&products, found, &monitor)?;
+                (
+                    Engine::Products(products),
+                    vec![1.0; request.paths.len()],
+                    states,
+                )
+            }
+            (None, None) => unreachable!("a plan that sweeps comes with the sweep's input"),
+        };
+
+        let units = goal.pairing.weigh(&sizes);
+        let of_diagonal = if goal.normalize {
+            dot(&sizes, &sizes)
+        } else {
+            0.0
+        };
+        let mut prepared = Self {
+            request,
+            goal,
+            executor,
+            engine,
+            sizes,
+            norms: None,
+            monitor: monitor.split(units + of_diagonal),
+            report: Report::new(executor, &planned, states),
+        };
+        limits.check_work(units * prepared.unit_work())?;
+        if goal.normalize {
+            prepared.norms = Some(prepared.solve_norms()?);
+        }
+        Ok(prepared)
+    }
+
     /// The multiply-adds of a unit of work.
     pub fn unit_work(&self) -> f64 {
         match &self.engine {
-            Engine::Goursat { paths, plan, .. } => plan.work(paths),
-            Engine::Truncated(features) => features.ncols() as f64,
+            Engine::Sweep(sweep) => sweep.solver.work(&sweep.input.lifted),
+            Engine::Products(products) => products.width() as f64,
         }
     }
 
-    pub fn normalize(&mut self, monitor: &Monitor) -> Result<()> {
-        let diagonal = self.pairs(
-            &(0..self.sizes.len())
-                .map(|path| (path, path))
-                .collect::<Vec<_>>(),
-            monitor,
-        )?;
-        ensure!(
-            diagonal.iter().all(|&value| value > 0.0),
-            Tolerance,
-            "with these settings a path's kernel with itself is not positive, so it cannot normalise; use collocation with a tolerance"
-        );
-        self.norms = Some(diagonal.into_iter().map(f64::sqrt).collect());
-        Ok(())
+    /// The side that tiles must have for the work not to grow, if any.
+    pub fn needed_side(&self) -> Option<usize> {
+        match &self.engine {
+            Engine::Products(products) if !products.is_whole() => Some(products.block),
+            Engine::Products(_) | Engine::Sweep(_) => None,
+        }
     }
 
-    pub fn pairs(&self, pairs: &[Pair], monitor: &Monitor) -> Result<Vec<f64>> {
+    /// The same matrix in tiles that suit this call.
+    pub fn suited(&self, tiling: Tiling) -> Tiling {
+        Tiling {
+            side: self.needed_side().unwrap_or(tiling.side),
+            ..tiling
+        }
+    }
+
+    fn solve_norms(&self) -> Result<Vec<f64>> {
+        let diagonal: Vec<Pair> = (0..self.sizes.len()).map(|path| (path, path)).collect();
+        let values = self.pairs(&diagonal)?;
+        require!(
+            values.iter().all(|&value| value > 0.0),
+            Tolerance,
+            "with these settings a path's kernel with itself is not positive, so it cannot \
+             normalise",
+            knobs::TOLERANCE.advise("use collocation with a tolerance")
+        );
+        Ok(values.into_iter().map(f64::sqrt).collect())
+    }
+
+    pub(super) fn pairs(&self, pairs: &[Pair]) -> Result<Vec<f64>> {
         let values = match &self.engine {
-            Engine::Goursat { paths, plan, .. } => {
-                goursat::solve(&self.executor, plan, paths, pairs, monitor)?
-            }
-            Engine::Truncated(features) => pairs
-                .iter()
-                .map(|&(x, y)| features.row(x).dot(&features.row(y)))
-                .collect(),
+            Engine::Sweep(sweep) => sweep.values(self.executor, pairs, &self.monitor)?,
+            Engine::Products(products) => products.values(pairs, &self.monitor)?,
         };
         self.finish(pairs, values)
     }
 
     /// Checks and normalises the values of some pairs.
-    pub fn finish(&self, pairs: &[Pair], mut values: Vec<f64>) -> Result<Vec<f64>> {
+    pub(super) fn finish(&self, pairs: &[Pair], mut values: Vec<f64>) -> Result<Vec<f64>> {
         if !values.iter().all(|value| value.is_finite()) {
-            let precision = self.executor.precision;
-            return Err(match &self.engine {
-                Engine::Truncated(_) => error!(
-                    Overflow,
-                    "the inner product of the signatures overflows {precision}; make the paths smaller (--scale), or lower the depth"
-                ),
-                Engine::Goursat { system, paths, .. } => {
-                    let overflow = planner::overflow(system, paths, &self.options, precision);
-                    match self.report.method {
-                        _ if self.report.warnings.is_empty() => overflow,
-                        Method::Collocation => error!(
-                            Overflow,
-                            "collocation breaks down on increments this large; refine (--refine), or give a tolerance instead. If that fails too, {overflow}"
-                        ),
-                        _ => error!(
-                            Overflow,
-                            "the predictor-corrector method is unstable here; use collocation. If that fails too, {overflow}"
-                        ),
-                    }
-                }
-            });
+            return Err(self.overflow());
         }
-        if let Some(norms) = &self.norms {
-            values.iter_mut().zip(pairs).for_each(|(value, &(x, y))| {
-                *value = if x == y {
-                    1.0
-                } else {
-                    *value / norms[x] / norms[y]
-                }
-            });
+        if self.norms.is_some() {
+            for (value, &pair) in values.iter_mut().zip(pairs) {
+                *value = self.normalized(pair, *value);
+            }
         }
         Ok(values)
+    }
+
+    fn normalized(&self, (x, y): Pair, value: f64) -> f64 {
+        match &self.norms {
+            Some(_) if x == y => 1.0,
+            Some(norms) => value / norms[x] / norms[y],
+            None => value,
+        }
+    }
+
+    fn overflow(&self) -> Error {
+        let Request {
+            options, precision, ..
+        } = self.request;
+        match &self.engine {
+            Engine::Sweep(sweep) => {
+                let is_unsafe =
+                    self.report.tolerance().is_none() && !self.report.warnings().is_empty();
+                sweep.overflow(options, precision, is_unsafe)
+            }
+            Engine::Products(_) => fault!(
+                Overflow,
+                "the inner product of the signatures overflows {precision}"
+            )
+            .or(options.smaller_scale(None))
+            .or(self
+                .goal
+                .depth
+                .map(|_| knobs::DEPTH.advise("lower the depth")))
+            .or(precision.wider()),
+        }
     }
 
     pub fn for_each_tile(
         &self,
         tiling: &Tiling,
-        monitor: &Monitor,
-        visit: impl FnMut(&Tile, ArrayView2<'_, f64>) -> Result<()>,
+        mut visit: impl FnMut(&Tile, ArrayView2<'_, f64>) -> Result<()>,
     ) -> Result<()> {
-        let mut visit = visit;
         tiling
             .tiles()
-            .try_for_each(|tile| self.tiles(tiling, &[tile], monitor, &mut visit))
+            .try_for_each(|tile| self.tiles(tiling, &[tile], &mut visit))
     }
 
     /// Computes some tiles in one go. Those on the diagonal come back whole.
@@ -129,69 +199,53 @@ impl Prepared {
         &self,
         tiling: &Tiling,
         tiles: &[Tile],
-        monitor: &Monitor,
         mut visit: impl FnMut(&Tile, ArrayView2<'_, f64>) -> Result<()>,
     ) -> Result<()> {
-        let pairs: Vec<Pair> = tiles.iter().flat_map(|tile| tiling.pairs(tile)).collect();
-        let values = match &self.engine {
-            Engine::Goursat { .. } => self.pairs(&pairs, monitor)?,
-            Engine::Truncated(features) => {
-                let products = |tile| with_real!(self.executor.precision, T => self.products::<T>(features, tiling, tile, monitor));
-                self.finish(
-                    &pairs,
-                    tiles
-                        .iter()
-                        .map(products)
-                        .collect::<Result<Vec<_>>>()?
-                        .concat(),
-                )?
-            }
-        };
-        let mut values = values.into_iter();
-        for tile in tiles {
-            let mut block = Array2::zeros((tile.rows.len(), tile.columns.len()));
-            for ((row, column), value) in tiling.entries(tile).zip(&mut values) {
-                let (i, j) = (row - tile.rows.start, column - tile.columns.start);
-                block[(i, j)] = value;
-                if tiling.on_diagonal(tile) {
-                    block[(j, i)] = value;
-                }
-            }
-            visit(tile, block.view())?;
+        if let Engine::Products(products) = &self.engine {
+            return tiles
+                .iter()
+                .try_for_each(|tile| visit(tile, self.multiplied(products, tiling, tile)?.view()));
         }
-        Ok(())
+        let pairs: Vec<Pair> = tiles.iter().flat_map(|tile| tiling.pairs(tile)).collect();
+        let mut values = self.pairs(&pairs)?.into_iter();
+        tiles
+            .iter()
+            .try_for_each(|tile| visit(tile, tiling.block(tile, &mut values).view()))
     }
 
-    fn products<T: Real>(
+    fn multiplied(
         &self,
-        features: &Array2<f64>,
+        products: &Products<'_>,
         tiling: &Tiling,
         tile: &Tile,
-        monitor: &Monitor,
-    ) -> Result<Vec<f64>> {
-        let mut sums = Array2::<f64>::zeros((tile.rows.len(), tile.columns.len()));
-        let columns = tiling.path_of(tile.columns.start)..tiling.path_of(tile.columns.end);
-        // The leading 1 is added here, so that f32 does not drown the rest in it.
-        for words in crate::numeric::pieces(features.ncols() - 1, 1 << 13) {
-            let part = |paths: &std::ops::Range<usize>| {
-                features
-                    .slice(s![paths.clone(), 1 + words.start..1 + words.end])
-                    .mapv(T::narrow)
-            };
-            let mut products = Array2::<T>::zeros(sums.dim());
-            matmul::add_products(
-                self.executor.gpu.as_deref(),
-                products.view_mut(),
-                part(&tile.rows).view(),
-                part(&columns).view(),
-                &monitor.uncounted(),
-            )?;
-            sums.zip_mut_with(&products, |sum, &product| *sum += product.into());
+    ) -> Result<Array2<f64>> {
+        let columns = tiling.paths_of(&tile.columns);
+        let mut block = products.matrix(tile.rows.clone(), columns.clone(), &self.monitor)?;
+        if !block.iter().all(|value| value.is_finite()) {
+            return Err(self.overflow());
         }
-        monitor.advance(tiling.weigh(tile, &self.sizes))?;
-        Ok(tiling
-            .entries(tile)
-            .map(|(row, column)| 1.0 + sums[(row - tile.rows.start, column - tile.columns.start)])
-            .collect())
+        if self.norms.is_some() {
+            for ((row, column), value) in block.indexed_iter_mut() {
+                *value = self.normalized((tile.rows.start + row, columns.start + column), *value);
+            }
+        }
+        tiling.mirror(tile, &mut block);
+        self.monitor.advance(tiling.weigh(tile, &self.sizes))?;
+        Ok(block)
     }
+}
+
+/// Computes the signatures now, if all can be held. Returns the monitor of the work that is left.
+fn load(products: &Products<'_>, found: Found, monitor: &Monitor) -> Result<Monitor> {
+    /// The share of the progress that stands for the signatures.
+    const SHARE: f64 = 0.5;
+    if !products.is_whole() {
+        return Ok(monitor.clone());
+    }
+    if let Found::Signatures(features) = found {
+        products.hold(features)?;
+        return Ok(monitor.clone());
+    }
+    products.signatures(0, &monitor.part(SHARE))?;
+    Ok(monitor.part(1.0 - SHARE))
 }

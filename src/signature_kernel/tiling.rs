@@ -5,10 +5,17 @@ use std::ops::Range;
 use ndarray::{Array2, ArrayView2, s};
 
 use crate::error::Result;
+use crate::goursat::lifted::Pair;
 use crate::limits::Limits;
+use crate::numeric::dot;
 use crate::paths::Paths;
+use crate::remedy::knobs;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// The side of a tile, unless a job needs smaller ones. Its pairs keep any device busy.
+const SIDE: usize = 512;
+
+/// The names of its fields are stored in checkpoints.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Tiling {
     pub rows: usize,
     pub columns: usize,
@@ -30,23 +37,25 @@ impl Tiling {
             rows: paths,
             columns: paths,
             symmetric: true,
-            side: 512,
+            side: SIDE,
         }
     }
 
     pub fn of(x: &Paths, y: Option<&Paths>) -> Self {
         Self {
+            rows: x.len(),
             columns: y.unwrap_or(x).len(),
             symmetric: y.is_none(),
-            ..Self::symmetric(x.len())
+            side: SIDE,
         }
     }
 
     pub fn check_fits(&self, limits: &Limits) -> Result<()> {
+        let Self { rows, columns, .. } = self;
         limits.check_numbers(
-            &format!("a Gram matrix of {} x {}", self.rows, self.columns),
-            self.rows as f64 * self.columns as f64,
-            "write it to a .npy file (-o), tile by tile",
+            format_args!("a Gram matrix of {rows} x {columns}"),
+            *rows as f64 * *columns as f64,
+            knobs::OUTPUT.advise("write it to a .npy file, tile by tile"),
         )
     }
 
@@ -59,28 +68,35 @@ impl Tiling {
         }
     }
 
-    /// The tiles down and across.
-    fn grid(&self) -> (usize, usize) {
-        (
-            self.rows.div_ceil(self.side),
-            self.columns.div_ceil(self.side),
-        )
+    pub fn paths_of(&self, columns: &Range<usize>) -> Range<usize> {
+        self.path_of(columns.start)..self.path_of(columns.end)
+    }
+
+    fn tiles_down(&self) -> usize {
+        self.rows.div_ceil(self.side)
+    }
+
+    fn tiles_across(&self) -> usize {
+        self.columns.div_ceil(self.side)
     }
 
     pub fn count(&self) -> u128 {
-        let (down, across) = (self.grid().0 as u128, self.grid().1 as u128);
+        let down = self.tiles_down() as u128;
         if self.symmetric {
             down * (down + 1) / 2
         } else {
-            down * across
+            down * self.tiles_across() as u128
         }
     }
 
+    /// `None` for a number past the last tile, or below the diagonal of a symmetric matrix.
     pub fn tile(&self, number: u64) -> Option<Tile> {
-        let ((down, across), number) = (self.grid(), usize::try_from(number).ok()?);
-        let (row, column) = (number.checked_div(across)?, number % across);
+        let number = usize::try_from(number).ok()?;
+        let row = number.checked_div(self.tiles_across())?;
+        let column = number % self.tiles_across();
+        let exists = row < self.tiles_down() && (!self.symmetric || row <= column);
         let span = |index: usize, end: usize| index * self.side..end.min((index + 1) * self.side);
-        (row < down && (!self.symmetric || row <= column)).then(|| Tile {
+        exists.then(|| Tile {
             number,
             rows: span(row, self.rows),
             columns: span(column, self.columns),
@@ -89,16 +105,8 @@ impl Tiling {
 
     pub fn tiles(&self) -> impl Iterator<Item = Tile> + use<> {
         let tiling = *self;
-        (0..self.grid().0 as u64 * self.grid().1 as u64)
-            .filter_map(move |number| tiling.tile(number))
-    }
-
-    pub fn whole(&self) -> Tile {
-        Tile {
-            number: 0,
-            rows: 0..self.rows,
-            columns: 0..self.columns,
-        }
+        let numbers = self.tiles_down() as u64 * self.tiles_across() as u64;
+        (0..numbers).filter_map(move |number| tiling.tile(number))
     }
 
     pub fn on_diagonal(&self, tile: &Tile) -> bool {
@@ -107,30 +115,51 @@ impl Tiling {
 
     /// The entries of a tile that are computed, row by row.
     pub fn entries(&self, tile: &Tile) -> impl Iterator<Item = (usize, usize)> + use<> {
-        let (columns, triangle) = (tile.columns.clone(), self.on_diagonal(tile));
+        let columns = tile.columns.clone();
+        let is_triangle = self.on_diagonal(tile);
         tile.rows.clone().flat_map(move |row| {
-            (if triangle { row } else { columns.start }..columns.end)
-                .map(move |column| (row, column))
+            let first = if is_triangle { row } else { columns.start };
+            (first..columns.end).map(move |column| (row, column))
         })
     }
 
     /// The same as pairs of paths.
-    pub fn pairs(&self, tile: &Tile) -> impl Iterator<Item = (usize, usize)> {
+    pub fn pairs(&self, tile: &Tile) -> impl Iterator<Item = Pair> {
         self.entries(tile)
             .map(|(row, column)| (row, self.path_of(column)))
     }
 
     /// The sum of `sizes[x] * sizes[y]` over the computed entries of a tile.
     pub fn weigh(&self, tile: &Tile, sizes: &[f64]) -> f64 {
-        let (rows, columns) = (
-            &sizes[tile.rows.clone()],
-            &sizes[self.path_of(tile.columns.start)..self.path_of(tile.columns.end)],
-        );
+        let rows = &sizes[tile.rows.clone()];
+        let columns = &sizes[self.paths_of(&tile.columns)];
         let all = rows.iter().sum::<f64>() * columns.iter().sum::<f64>();
         if self.on_diagonal(tile) {
-            (all + crate::numeric::dot(rows, rows)) / 2.0
+            (all + dot(rows, rows)) / 2.0
         } else {
             all
+        }
+    }
+
+    /// A whole tile, from the values of its [`entries`](Self::entries).
+    pub fn block(&self, tile: &Tile, values: &mut impl Iterator<Item = f64>) -> Array2<f64> {
+        let mut block = Array2::zeros((tile.rows.len(), tile.columns.len()));
+        for ((row, column), value) in self.entries(tile).zip(values) {
+            block[(row - tile.rows.start, column - tile.columns.start)] = value;
+        }
+        self.mirror(tile, &mut block);
+        block
+    }
+
+    /// Copies the upper triangle of a tile on the diagonal to the lower one.
+    pub fn mirror(&self, tile: &Tile, block: &mut Array2<f64>) {
+        if !self.on_diagonal(tile) {
+            return;
+        }
+        for row in 0..block.nrows() {
+            for column in 0..row {
+                block[(row, column)] = block[(column, row)];
+            }
         }
     }
 
@@ -138,7 +167,7 @@ impl Tiling {
         matrix
             .slice_mut(s![tile.rows.clone(), tile.columns.clone()])
             .assign(&values);
-        if self.symmetric {
+        if self.symmetric && !self.on_diagonal(tile) {
             matrix
                 .slice_mut(s![tile.columns.clone(), tile.rows.clone()])
                 .assign(&values.t());

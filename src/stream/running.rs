@@ -8,9 +8,10 @@ use std::sync::Arc;
 use super::end::PathEnd;
 use super::states::RunningStates;
 use crate::error::{Result, fault, require};
-use crate::options::Method;
 use crate::paths::Paths;
 use crate::paths::path::Path;
+use crate::plan;
+use crate::plan::planned::Planned;
 use crate::progress::{Callback, Monitor, Progress};
 use crate::remedy::knobs;
 use crate::report::Report;
@@ -116,16 +117,15 @@ impl Stream {
     /// The stream's device, method and settings.
     pub fn report(&self) -> Report {
         let request = &self.states.request;
-        let method = match request.stream_range {
-            Some(_) => Method::ExponentialSum,
-            None => Method::StateSpace,
-        };
-        Report {
-            depth: Some(request.depth),
-            states: Some(self.states.solver.system().states()),
-            tolerance: request.options.tolerance,
-            ..Report::new(&self.states.executor, method)
-        }
+        let executor = &self.states.executor;
+        let plan = plan::stream::plan(
+            &request.options,
+            request.depth,
+            request.stream_range,
+            executor.precision,
+        );
+        let states = self.states.solver.system().states();
+        Report::new(executor, &Planned::new(plan), Some(states))
     }
 
     /// The new points, each path after its last old one.

@@ -6,17 +6,16 @@ use crate::device::Device;
 use crate::error::{Result, fault, require};
 use crate::limits::zeros;
 use crate::options::Method;
+use crate::plan;
+use crate::plan::request::check_reachable;
+use crate::plan::scheme::system_of;
 use crate::remedy::knobs;
-use crate::signature::{Signature, check_reachable, sum_accuracy};
+use crate::signature::Signature;
 use crate::state_space::StateSpaceSolver;
 use crate::state_space::memory::filled;
 use crate::tensor::features::Features;
 use crate::tensor::layout::Layout;
 use crate::volterra::realization::Realization;
-
-/// Nothing can be tried on paths that have not arrived, so a stream's sum of exponentials is this
-/// many times finer than a batch's.
-const SUM_MARGIN: f64 = 10.0;
 
 /// What a stream holds for a path besides its state and its last point, in numbers of 8 bytes.
 const NUMBERS_OF_AN_END: f64 = 8.0;
@@ -26,7 +25,9 @@ impl Signature {
     /// transforms.
     ///
     /// State-space kernels stream exactly. Fractional and Gamma kernels with beta up to 1 stream
-    /// to the tolerance, within their [`stream_range`](Self::stream_range).
+    /// to the tolerance, within their [`stream_range`](Self::stream_range). A
+    /// [plan](Self::with_plan) supplies that range, the precision, the tolerance and an automatic
+    /// scale.
     pub fn stream(&self, device: &Device, paths: usize, channels: usize) -> Result<Stream> {
         self.check()?;
         require!(channels > 0, Usage, "a stream needs at least one channel");
@@ -36,19 +37,24 @@ impl Signature {
             "a stream gives the signature of the points so far, not of every prefix",
             "read it after each push"
         );
-        let exact = exact_system(self)?;
-        device.execute(self.options.precision, |executor| {
-            check_reachable(&self.options, executor.precision)?;
-            let mut request = self.clone();
-            let tolerance = self.options.tolerance_in(executor.precision);
-            request.options.tolerance = Some(tolerance);
-            let system = match &exact {
-                Some(system) => {
-                    request.stream_range = None;
-                    system.clone()
-                }
-                None => sum_of_exponentials(self, tolerance)?,
-            };
+        let mut settled = self.settled_by_plan()?;
+        settled.stream_range = if is_exact(&settled)? {
+            None
+        } else {
+            Some(checked_range(&settled)?)
+        };
+        device.execute(settled.options.precision, |executor| {
+            let precision = executor.precision;
+            check_reachable(&settled.options, precision)?;
+            let mut request = settled.clone();
+            let plan = plan::stream::plan(
+                &request.options,
+                self.depth,
+                request.stream_range,
+                precision,
+            );
+            request.options.tolerance = plan.tolerance;
+            let system = system_of(&self.kernel, plan.scheme.sum())?;
             let solver = solver_for(&request, system, paths, channels)?;
             let states = zeros(paths * solver.model.state_size())?;
             Ok(Stream {
@@ -58,18 +64,51 @@ impl Signature {
             })
         })
     }
+
+    /// The same request, with what it leaves open taken from its plan.
+    fn settled_by_plan(&self) -> Result<Self> {
+        let mut settled = Self {
+            plan: None,
+            ..self.clone()
+        };
+        let options = &mut settled.options;
+        let Some(given) = &self.plan else {
+            require!(
+                !options.auto_scale,
+                Usage,
+                "a stream has no paths yet from which to choose a scale",
+                knobs::SCALE.advise("give a number"),
+                knobs::PLAN.advise("give a plan that was made on paths like them")
+            );
+            return Ok(settled);
+        };
+        given.check()?;
+        let depth = self.depth;
+        require!(
+            given.scheme.named_depth() == Some(depth) && given.scheme.order().is_none(),
+            Usage,
+            "the plan is not for a recursion of depth {depth}, which is what a stream runs",
+            knobs::PLAN.advise("plan again with this stream's options")
+        );
+        options.precision = options.precision.or(Some(given.precision));
+        options.tolerance = options.tolerance.or(given.tolerance);
+        if std::mem::take(&mut options.auto_scale) {
+            options.transforms.scale = given.scale;
+        }
+        settled.stream_range = self.stream_range.or(plan::stream::range_of(given, options));
+        Ok(settled)
+    }
 }
 
-/// The kernel's own realization, unless it has none or the request asks for a sum of exponentials.
-fn exact_system(request: &Signature) -> Result<Option<Realization>> {
+/// Whether the kernel has a realization, and the request does not ask for a sum of exponentials.
+fn is_exact(request: &Signature) -> Result<bool> {
     let options = &request.options;
-    let exact = match options.method {
-        Some(Method::ExponentialSum) => None,
-        _ => request.kernel.realization(),
-    };
-    let method = match exact {
-        Some(_) => Method::StateSpace,
-        None => Method::ExponentialSum,
+    let is_exact =
+        options.method != Some(Method::ExponentialSum) && request.kernel.realization().is_some();
+    let method = if is_exact {
+        Method::StateSpace
+    } else {
+        Method::ExponentialSum
     };
     require!(
         options.order.is_none() && options.method.is_none_or(|asked| asked == method),
@@ -77,20 +116,19 @@ fn exact_system(request: &Signature) -> Result<Option<Realization>> {
         "a stream of this kernel runs by the {method} method",
         knobs::METHOD.advise("leave out the method and the order")
     );
-    Ok(exact)
+    Ok(is_exact)
 }
 
-/// The sum that stands in for the kernel on the stream's range.
-fn sum_of_exponentials(request: &Signature, tolerance: f64) -> Result<Realization> {
+/// The range on which a sum of exponentials must stand in for the kernel.
+fn checked_range(request: &Signature) -> Result<(f64, f64)> {
     let kernel = request.kernel.describe();
-    let Some(law) = request.kernel.completely_monotone() else {
-        return Err(fault!(
-            Unsupported,
-            "{kernel} has no state of a fixed size, so it cannot stream",
-            "compute whole paths",
-            "use a state-space kernel or a beta up to 1"
-        ));
-    };
+    require!(
+        request.kernel.completely_monotone().is_some(),
+        Unsupported,
+        "{kernel} has no state of a fixed size, so it cannot stream",
+        "compute whole paths",
+        "use a state-space kernel or a beta up to 1"
+    );
     let Some((step, horizon)) = request.stream_range else {
         return Err(fault!(
             Usage,
@@ -104,10 +142,7 @@ fn sum_of_exponentials(request: &Signature, tolerance: f64) -> Result<Realizatio
         "the stream's smallest step is {step} and its horizon {horizon}",
         knobs::STREAM_RANGE.advise("give finite numbers with 0 < step <= horizon")
     );
-    let halves_steps = request.options.transforms.lead_lag;
-    let shortest = if halves_steps { step / 2.0 } else { step };
-    let accuracy = sum_accuracy(tolerance, request.depth) / SUM_MARGIN;
-    Ok(law.exponential_sum(shortest, horizon, accuracy))
+    Ok((step, horizon))
 }
 
 /// The solver of a stream of this size, if that is within the limits.

@@ -13,7 +13,7 @@ use crate::numeric::dot;
 use crate::paths::Paths;
 use crate::precision::Precision;
 use crate::progress::Monitor;
-use crate::signature::{Signature, check_finite};
+use crate::signature::Signature;
 use crate::state_space::StateSpaceSolver;
 use crate::state_space::classical::chen::join;
 use crate::state_space::gpu::resident::ResidentStates;
@@ -21,6 +21,7 @@ use crate::state_space::memory::reserve;
 use crate::state_space::track::{StateReadout, Track};
 use crate::tensor::batch::Reading;
 use crate::tensor::features::Features;
+use crate::truncated::overflow::check_finite;
 
 /// The states with all that moves and reads them.
 pub(super) struct RunningStates {
@@ -213,7 +214,6 @@ impl RunningStates {
     }
 
     fn check_overflow(&self, features: &Features) -> Result<()> {
-        let scale = self.request.options.transforms.scale;
-        check_finite(features, scale, self.executor.precision)
+        check_finite(features, &self.request.options, self.executor.precision)
     }
 }

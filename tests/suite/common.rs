@@ -143,6 +143,26 @@ pub fn distance(found: &Array2<f64>, expected: &Array2<f64>) -> f64 {
     level_distance(found.view(), expected.view(), 1.0)
 }
 
+/// The largest difference of two Gram matrices of one batch, against `sqrt(k(x, x) k(y, y))`.
+pub fn kernel_error(found: &Array2<f64>, exact: &Array2<f64>) -> f64 {
+    assert!(found.iter().all(|value| value.is_finite()));
+    let error = |((i, j), value): ((usize, usize), &f64)| {
+        (value - exact[(i, j)]).abs() / (exact[(i, i)] * exact[(j, j)]).sqrt()
+    };
+    found.indexed_iter().map(error).fold(0.0, f64::max)
+}
+
+/// The same cases in every run. `PROPTEST_CASES` asks for more of them.
+pub fn seeded(cases: u32) -> proptest::test_runner::Config {
+    proptest::test_runner::Config {
+        cases,
+        rng_seed: proptest::test_runner::RngSeed::Fixed(1),
+        failure_persistence: None,
+        max_shrink_iters: 200,
+        ..Default::default()
+    }
+}
+
 fn level_distance(found: ArrayView2<'_, f64>, expected: ArrayView2<'_, f64>, floor: f64) -> f64 {
     assert_eq!(found.dim(), expected.dim());
     assert!(found.iter().all(|value| value.is_finite()));

@@ -20,6 +20,7 @@ fn shards_merge_to_the_unsharded_bytes() {
         for job in [
             "x.csv --kernel exponential:rates=1,4 --normalize",
             "x.csv y.csv --rbf-gamma 0.5",
+            "x.csv y.csv --method features --scale auto --tolerance 1e-3",
             "x.csv --depth 5",
         ] {
             folder.run(
@@ -203,6 +204,52 @@ fn version_1_of_checkpoints_and_shards_opens() {
         ),
         1e-6
     );
+}
+
+#[test]
+fn stored_checkpoints_of_every_method_resume() {
+    const ENDS: [f64; 3] = [0.5, 1.0, -1.5];
+    let folder = Folder::with(&[("x.csv", &lines(&ENDS, 3))]);
+    let stored = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored");
+    for (name, options, beta, depth, tolerance) in [
+        ("singular-v1", "--kernel fractional:beta=0.8", 0.8, 40, 1e-3),
+        (
+            "sum-v1",
+            "--kernel fractional:beta=0.6 --depth 3",
+            0.6,
+            3,
+            1e-6,
+        ),
+        (
+            "general-v1",
+            "--kernel fractional:beta=1.5 --depth 3",
+            1.5,
+            3,
+            1e-6,
+        ),
+        ("features-v2", "--method features", 1.0, 40, 1e-6),
+    ] {
+        // Level n of a unit line is 1 / Gamma(n beta + 1).
+        let entry = |(i, j): (usize, usize)| -> f64 {
+            let level = |n| (ENDS[i] * ENDS[j]).powi(n) / gamma(f64::from(n) * beta + 1.0).powi(2);
+            (0..=depth).map(level).sum()
+        };
+        folder.write(
+            "job",
+            std::fs::read(stored.join(format!("{name}.checkpoint"))).unwrap(),
+        );
+        let resumed = folder.run(
+            &format!("gram x.csv --device cpu {options} --checkpoint job"),
+            0,
+            &[],
+        );
+        let expected = vsig::ndarray::Array2::from_shape_fn((3, 3), entry);
+        assert_below!(
+            kernel_error(&table(&resumed.stdout), &expected),
+            tolerance,
+            "{name}"
+        );
+    }
 }
 
 #[test]

@@ -4,16 +4,22 @@
 mod baselines;
 mod common;
 
+mod automatic_scale;
 mod awkward_inputs;
 mod classical;
 #[cfg(feature = "cli")]
 mod command;
 mod devices;
+mod features;
 mod general_scheme;
 mod gradients;
 #[cfg(feature = "cli")]
 mod jobs;
 mod kernel_descriptions;
+#[cfg(feature = "cli")]
+mod outputs;
+mod planning;
+mod plans;
 mod readers;
 mod reference_cases;
 mod signature_kernels;

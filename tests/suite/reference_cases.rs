@@ -29,93 +29,93 @@ fn paths(list: &Value) -> Option<Paths> {
     )
 }
 
-fn error(case: &Value, device: &Device, precision: Precision) -> f64 {
-    let (options, expected, x, y) = (
-        &case["options"],
-        matrix(&case["expected"]),
-        paths(&case["x"]).unwrap(),
-        paths(&case["y"]),
-    );
-    let (memory, flag) = (kernel(&case["kernel"].to_string()), |name: &str| {
-        options[name] == true
-    });
-    let transforms = Transforms::new()
-        .scale(options["scale"].as_f64().unwrap_or(1.0))
-        .lead_lag(flag("lead-lag"))
-        .add_time(flag("add-time"));
-    macro_rules! configured {
-        ($builder:expr $(, $name:ident)*) => {{
-            let mut builder = $builder.precision(precision).transforms(transforms);
-            $(if let Some(value) = options[stringify!($name)].as_u64() {
-                builder = builder.$name(value as _);
-            })*
-            if let Some(tolerance) = options["tolerance"].as_f64() {
-                builder = builder.tolerance(if precision == Precision::F32 { tolerance.max(1e-4) } else { tolerance });
-            }
-            options["method"].as_str().map_or(builder.clone(), |method| builder.method(method.parse().unwrap()))
-        }};
+/// No tolerance below this is asked of f32, and no error below ten times it is expected.
+const F32_TOLERANCE: f64 = 1e-4;
+
+/// Sets the options that both builders have, and the listed counts.
+macro_rules! configured {
+    ($builder:expr, $options:expr, $precision:expr $(, $count:ident)*) => {{
+        let transforms = Transforms::new()
+            .scale($options["scale"].as_f64().unwrap_or(1.0))
+            .lead_lag($options["lead-lag"] == true)
+            .add_time($options["add-time"] == true);
+        let mut builder = $builder.precision($precision).transforms(transforms);
+        $(if let Some(value) = $options[stringify!($count)].as_u64() {
+            builder = builder.$count(value as _);
+        })*
+        if let Some(tolerance) = $options["tolerance"].as_f64() {
+            let least = if $precision == Precision::F32 { F32_TOLERANCE } else { 0.0 };
+            builder = builder.tolerance(tolerance.max(least));
+        }
+        if let Some(method) = $options["method"].as_str() {
+            builder = builder.method(method.parse().unwrap());
+        }
+        builder
+    }};
+}
+
+fn signature_error(case: &Value, device: &Device, precision: Precision) -> f64 {
+    let options = &case["options"];
+    let depth = options["depth"].as_u64().unwrap() as usize;
+    let signature = Signature::new(&kernel(&case["kernel"].to_string()), depth)
+        .prefixes(options["prefixes"] == true)
+        .lag(options["lag"].as_f64().unwrap_or(0.0));
+    let signature = configured!(signature, options, precision, order, refine);
+    let found = signature.compute(device, &paths(&case["x"]).unwrap());
+    let found = found.unwrap().into_values();
+    let expected = matrix(&case["expected"]);
+    // A case with a level that cancels lists no levels, and is measured as a whole.
+    if case["levels"].is_null() {
+        return distance(&found.into_flat(), &expected);
     }
-    if case["command"] == "signature" {
-        let signature = Signature::new(&memory, options["depth"].as_u64().unwrap() as usize)
-            .prefixes(flag("prefixes"))
-            .lag(options["lag"].as_f64().unwrap_or(0.0));
-        return level_error(
-            configured!(signature, order, refine)
-                .compute(device, &x)
-                .unwrap()
-                .values(),
-            expected.view(),
-        );
-    }
-    let lift = options["rbf-gamma"]
-        .as_f64()
-        .map_or(StaticKernel::Linear, |gamma| StaticKernel::Rbf { gamma });
-    let kernel = configured!(
-        SignatureKernel::new(&memory)
-            .static_kernel(lift)
-            .normalize(flag("normalize")),
-        order,
-        refine,
-        nodes,
-        depth
-    );
-    let found = match (case["command"].as_str().unwrap(), &y) {
-        ("gram", None) => kernel.gram(device, &x).unwrap().into_values(),
-        ("gram", Some(y)) => kernel.cross_gram(device, &x, y).unwrap().into_values(),
-        ("paired", Some(y)) => kernel
-            .paired(device, &x, y)
-            .unwrap()
-            .into_values()
-            .insert_axis(Axis(1)),
-        (_, y) => arr2(&[[kernel
-            .mmd(device, &x, y.as_ref().unwrap())
-            .unwrap()
-            .into_values()]]),
+    level_error(&found, expected.view())
+}
+
+fn inner_product_error(case: &Value, device: &Device, precision: Precision) -> f64 {
+    let options = &case["options"];
+    let gamma = options["rbf-gamma"].as_f64();
+    let asked = SignatureKernel::new(&kernel(&case["kernel"].to_string()))
+        .static_kernel(gamma.map_or(StaticKernel::Linear, |gamma| StaticKernel::Rbf { gamma }))
+        .normalize(options["normalize"] == true);
+    let asked = configured!(asked, options, precision, order, refine, nodes, depth);
+    let x = paths(&case["x"]).unwrap();
+    let found = match (case["command"].as_str().unwrap(), &paths(&case["y"])) {
+        ("gram", None) => asked.gram(device, &x).unwrap().into_values(),
+        ("gram", Some(y)) => asked.cross_gram(device, &x, y).unwrap().into_values(),
+        ("paired", Some(y)) => {
+            let paired = asked.paired(device, &x, y).unwrap().into_values();
+            paired.insert_axis(Axis(1))
+        }
+        ("mmd", Some(y)) => arr2(&[[asked.mmd(device, &x, y).unwrap().into_values()]]),
+        (command, _) => panic!("unknown command {command}"),
     };
-    distance(&found, &expected)
+    distance(&found, &matrix(&case["expected"]))
 }
 
 fn check(text: &str, count: usize) {
     let cases: Vec<Value> = serde_json::from_str(text).unwrap();
     assert_eq!(cases.len(), count);
-    for ((device, precision), case) in targets()
-        .iter()
-        .flat_map(|target| cases.iter().map(move |case| (target, case)))
-    {
-        let allowed = case["tolerance"]
-            .as_f64()
-            .unwrap()
-            .max(if *precision == Precision::F32 {
-                1e-3
+    for (device, precision) in targets() {
+        let least = if precision == Precision::F32 {
+            10.0 * F32_TOLERANCE
+        } else {
+            0.0
+        };
+        for case in &cases {
+            let is_signature = case["command"] == "signature";
+            let error = if is_signature {
+                signature_error
             } else {
-                0.0
-            });
-        assert_below!(
-            error(case, device, *precision),
-            allowed,
-            "in {} on {device} in {precision}",
-            case["name"]
-        );
+                inner_product_error
+            };
+            let allowed = case["tolerance"].as_f64().unwrap().max(least);
+            let name = &case["name"];
+            assert_below!(
+                error(case, &device, precision),
+                allowed,
+                "in {name} on {device} in {precision}"
+            );
+        }
     }
 }
 
@@ -132,4 +132,9 @@ fn state_space() {
 #[test]
 fn general() {
     check(include_str!("../cases/general.json"), 29);
+}
+
+#[test]
+fn hard() {
+    check(include_str!("../cases/hard.json"), 6);
 }

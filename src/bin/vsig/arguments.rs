@@ -7,6 +7,7 @@ use vsig::{Limits, Method, Precision, Transforms};
 
 use crate::given::with_given;
 use crate::input_options::InputOptions;
+use crate::values::{self, DeviceChoice, ScaleChoice};
 
 /// Volterra signatures of time series and their signature kernels, on any GPU and on the CPU.
 ///
@@ -21,53 +22,63 @@ pub struct Cli {
 #[derive(Subcommand)]
 pub enum Command {
     /// The Gram matrix of X, or of X against Y
-    Gram {
-        x: PathBuf,
-        y: Option<PathBuf>,
-        #[command(flatten)]
-        inner_product: InnerProduct,
-        /// Keep finished tiles in this file, so that the same command resumes after an interruption
-        #[arg(long, value_name = "FILE", help_heading = "Long jobs")]
-        checkpoint: Option<PathBuf>,
-        /// Compute part I of N, counted from 0 or from 1, for `vsig merge`
-        #[arg(long, value_name = "I/N", value_parser = shard, requires = "output", help_heading = "Long jobs")]
-        shard: Option<(usize, usize)>,
-        /// Draw the matrix as a heat map, grouped by class where the input has labels
-        #[arg(long, value_name = "FILE.png", conflicts_with = "shard", help_heading = None)]
-        plot: Option<PathBuf>,
-    },
+    Gram(GramArguments),
     /// k(x_i, y_i), one value a row
     Paired(TwoSamples),
     /// The unbiased squared maximum mean discrepancy of two samples
     Mmd(TwoSamples),
     /// Truncated signatures, a row each
     #[command(allow_negative_numbers = true)]
-    Signature {
-        x: PathBuf,
-        /// The last level
-        #[arg(long, value_name = "N")]
-        depth: usize,
-        /// A row for every point, the first included
-        #[arg(long)]
-        prefixes: bool,
-        /// Read out this long after each time
-        #[arg(long, value_name = "T", default_value_t = 0.0)]
-        lag: f64,
-        #[command(flatten)]
-        common: Common,
-    },
+    Signature(SignatureArguments),
     /// Join the shards of a Gram matrix
-    Merge {
-        #[arg(required = true)]
-        shards: Vec<PathBuf>,
-        /// A .npy or .csv file [default: CSV on standard output]
-        #[arg(short, long, value_name = "FILE")]
-        output: Option<PathBuf>,
-        #[command(flatten)]
-        limits: LimitOptions,
-    },
+    Merge(MergeArguments),
     /// List the GPU adapters, and what each can do
     Devices,
+}
+
+#[derive(Args)]
+pub struct GramArguments {
+    pub x: PathBuf,
+    pub y: Option<PathBuf>,
+    #[command(flatten)]
+    pub inner_product: InnerProduct,
+    /// Keep finished tiles in this file, so that the same command resumes after an interruption
+    #[arg(long, value_name = "FILE", help_heading = "Long jobs")]
+    pub checkpoint: Option<PathBuf>,
+    /// Compute part I of N, counted from 0 or from 1, for `vsig merge`
+    #[arg(long, value_name = "I/N", value_parser = values::shard)]
+    #[arg(requires = "output", help_heading = "Long jobs")]
+    pub shard: Option<(usize, usize)>,
+    /// Draw the matrix as a heat map, grouped by class where the input has labels
+    #[arg(long, value_name = "FILE.png", conflicts_with = "shard", help_heading = None)]
+    pub plot: Option<PathBuf>,
+}
+
+#[derive(Args)]
+pub struct SignatureArguments {
+    pub x: PathBuf,
+    /// The last level
+    #[arg(long, value_name = "N")]
+    pub depth: usize,
+    /// A row for every point, the first included
+    #[arg(long)]
+    pub prefixes: bool,
+    /// Read out this long after each time
+    #[arg(long, value_name = "T", default_value_t = 0.0)]
+    pub lag: f64,
+    #[command(flatten)]
+    pub common: Common,
+}
+
+#[derive(Args)]
+pub struct MergeArguments {
+    #[arg(required = true)]
+    pub shards: Vec<PathBuf>,
+    /// A .npy or .csv file [default: CSV on standard output]
+    #[arg(short, long, value_name = "FILE")]
+    pub output: Option<PathBuf>,
+    #[command(flatten)]
+    pub limits: LimitOptions,
 }
 
 #[derive(Args)]
@@ -96,28 +107,23 @@ pub struct InnerProduct {
     pub common: Common,
 }
 
-#[derive(Clone, Copy)]
-pub enum DeviceChoice {
-    Auto,
-    Cpu,
-    Index(usize),
-}
-
 #[derive(Args)]
 pub struct Common {
     /// A JSON file, JSON text, or a short form such as fractional:beta=0.6
     #[arg(long, value_name = "K", default_value = "classical")]
     pub kernel: String,
     /// auto, cpu, gpu, or an index from `vsig devices`
-    #[arg(long, value_name = "D", default_value = "auto", value_parser = device)]
+    #[arg(long, value_name = "D", default_value = "auto", value_parser = values::device)]
     pub device: DeviceChoice,
     /// f32 or f64 [default: f32 on a GPU, f64 on the CPU]
     #[arg(long, value_name = "P")]
     pub precision: Option<Precision>,
-    /// The error to stay under [default: 1e-6 in f64, 1e-4 in f32, 1e-3 for the signature kernel of fractional and Gamma kernels]
+    /// The error to stay under [default: 1e-6 in f64, 1e-4 in f32, 1e-3 for the signature kernel
+    /// of fractional and Gamma kernels]
     #[arg(long, value_name = "E", allow_negative_numbers = true)]
     pub tolerance: Option<f64>,
-    /// collocation or predictor-corrector; with a depth: state-space, quadratic, fft or exponential-sum [default: the fastest that meets the tolerance]
+    /// collocation, features or predictor-corrector; with a depth: state-space, quadratic, fft or
+    /// exponential-sum [default: the fastest that meets the tolerance]
     #[arg(long, value_name = "M")]
     pub method: Option<Method>,
     /// 0, 1 or 2, for quadratic and fft [default: from the tolerance]
@@ -143,14 +149,10 @@ pub struct Common {
 #[derive(Args)]
 #[command(next_help_heading = "Transforms, in this order")]
 pub struct TransformOptions {
-    /// Multiply the points
-    #[arg(
-        long,
-        value_name = "S",
-        default_value_t = 1.0,
-        allow_hyphen_values = true
-    )]
-    scale: f64,
+    /// Multiply the points; auto picks a factor from X, and the summary line gives it
+    #[arg(long, value_name = "S", default_value = "1", value_parser = values::scale)]
+    #[arg(allow_hyphen_values = true)]
+    scale: ScaleChoice,
     /// 2L - 1 points with channels (lag, lead)
     #[arg(long)]
     lead_lag: bool,
@@ -161,10 +163,17 @@ pub struct TransformOptions {
 
 impl TransformOptions {
     pub fn build(&self) -> Transforms {
-        Transforms::new()
-            .scale(self.scale)
+        let transforms = Transforms::new()
             .lead_lag(self.lead_lag)
-            .add_time(self.add_time)
+            .add_time(self.add_time);
+        match self.scale {
+            ScaleChoice::Factor(factor) => transforms.scale(factor),
+            ScaleChoice::Auto => transforms,
+        }
+    }
+
+    pub fn is_scale_automatic(&self) -> bool {
+        matches!(self.scale, ScaleChoice::Auto)
     }
 }
 
@@ -178,7 +187,7 @@ pub struct LimitOptions {
     #[arg(long = "max-refine", id = "max-refine", value_name = "L")]
     refine: Option<u32>,
     /// The size of the output or of a solver's state, such as 500M or 64G [default: 8G]
-    #[arg(long = "max-memory", value_name = "SIZE", value_parser = bytes)]
+    #[arg(long = "max-memory", value_name = "SIZE", value_parser = values::bytes)]
     memory: Option<u64>,
     /// The multiply-adds of the run [default: 1e16]
     #[arg(long = "max-work", value_name = "N")]
@@ -200,39 +209,4 @@ impl LimitOptions {
             search_work
         )
     }
-}
-
-fn device(text: &str) -> Result<DeviceChoice, &'static str> {
-    match text {
-        "auto" => Ok(DeviceChoice::Auto),
-        "cpu" => Ok(DeviceChoice::Cpu),
-        "gpu" => Ok(DeviceChoice::Index(0)),
-        _ => text
-            .parse()
-            .map(DeviceChoice::Index)
-            .map_err(|_| "use auto, cpu, gpu, or an index from `vsig devices`"),
-    }
-}
-
-fn shard(text: &str) -> Result<(usize, usize), &'static str> {
-    text.split_once('/')
-        .and_then(|(index, count)| index.parse().ok().zip(count.parse().ok()))
-        .ok_or("write it like 3/8")
-}
-
-fn bytes(text: &str) -> Result<u64, &'static str> {
-    let text = text.to_ascii_uppercase();
-    let text = text.trim_end_matches(['I', 'B']);
-    let power = "KMGT"
-        .chars()
-        .position(|unit| text.ends_with(unit))
-        .map_or(0, |index| index + 1);
-    let number = text[..text.len() - power.min(1)]
-        .trim()
-        .parse::<f64>()
-        .ok()
-        .filter(|&number| number >= 0.0);
-    number
-        .map(|number| (number * 1024f64.powi(power as i32)) as u64)
-        .ok_or("write it like 500M or 64G")
 }

@@ -1,0 +1,123 @@
+//! From the name of a Python function to the library's call.
+
+use numpy::PyReadonlyArray2;
+use pyo3::exceptions::{PyTypeError, PyValueError};
+use pyo3::prelude::*;
+use vsig::ndarray::ArrayView2;
+use vsig::{Device, Result};
+
+use crate::devices::device;
+use crate::options::Options;
+use crate::outcome::{Found, Outcome};
+use crate::paths::Paths;
+use crate::watch::Watch;
+
+/// What to compute from the first batch, with the second where there is one.
+#[derive(Clone, Copy)]
+enum Command<'a> {
+    Signature,
+    SignaturePlan,
+    Gram,
+    CrossGram(&'a vsig::Paths),
+    Paired(&'a vsig::Paths),
+    Mmd(&'a vsig::Paths),
+    KernelPlan(Option<&'a vsig::Paths>),
+}
+
+impl<'a> Command<'a> {
+    fn new(name: &str, y: Option<&'a vsig::Paths>) -> PyResult<Self> {
+        let needs_y = || PyTypeError::new_err(format!("{name} needs a second batch of paths, Y"));
+        Ok(match name {
+            "signature" => Self::Signature,
+            "signature_plan" => Self::SignaturePlan,
+            "gram" => y.map_or(Self::Gram, Self::CrossGram),
+            "paired" => Self::Paired(y.ok_or_else(needs_y)?),
+            "mmd" => Self::Mmd(y.ok_or_else(needs_y)?),
+            "plan" => Self::KernelPlan(y),
+            _ => {
+                return Err(PyValueError::new_err(format!(
+                    "there is no command {name:?}"
+                )));
+            }
+        })
+    }
+}
+
+struct Call<'a> {
+    command: Command<'a>,
+    x: &'a vsig::Paths,
+    options: &'a Options,
+    device: &'a Device,
+    watch: &'a Watch,
+}
+
+impl Call<'_> {
+    fn values(&self) -> Result<Found> {
+        let Self { x, device, .. } = *self;
+        let signature = || self.options.signature(self.watch);
+        let kernel = || self.options.signature_kernel(self.watch);
+        Ok(match self.command {
+            Command::Signature => signature()?.compute(device, x)?.into(),
+            Command::SignaturePlan => signature()?.plan(device, x)?.into(),
+            Command::Gram => kernel()?.gram(device, x)?.into(),
+            Command::CrossGram(y) => kernel()?.cross_gram(device, x, y)?.into(),
+            Command::Paired(y) => kernel()?.paired(device, x, y)?.into(),
+            Command::Mmd(y) => kernel()?.mmd(device, x, y)?.into(),
+            Command::KernelPlan(y) => kernel()?.plan(device, x, y)?.into(),
+        })
+    }
+
+    /// The cotangent `bar` is a matrix, also where the result has fewer axes.
+    fn gradients(&self, bar: ArrayView2<'_, f64>, wanted: &[&str]) -> Result<Found> {
+        let Self { x, device, .. } = *self;
+        let kernel = || self.options.signature_kernel(self.watch);
+        Ok(match self.command {
+            Command::Signature => self
+                .options
+                .signature(self.watch)?
+                .gradients(device, x, bar, wanted)?
+                .into(),
+            Command::Gram => kernel()?.gram_gradients(device, x, bar, wanted)?.into(),
+            Command::CrossGram(y) => kernel()?
+                .cross_gram_gradients(device, x, y, bar, wanted)?
+                .into(),
+            Command::Paired(y) => kernel()?
+                .paired_gradients(device, x, y, bar.flatten().view(), wanted)?
+                .into(),
+            Command::Mmd(y) => kernel()?
+                .mmd_gradients(device, x, y, bar.sum(), wanted)?
+                .into(),
+            // A plan has no gradients.
+            Command::SignaturePlan | Command::KernelPlan(_) => self.values()?,
+        })
+    }
+}
+
+/// Runs the command of this name. `reverse` has a cotangent and the parameters that get gradients.
+#[pyfunction]
+pub fn compute<'py>(
+    py: Python<'py>,
+    command: &str,
+    x: &Paths,
+    y: Option<&Paths>,
+    options: Options,
+    reverse: Option<(PyReadonlyArray2<'py, f64>, Vec<String>)>,
+    progress: Option<Py<PyAny>>,
+) -> PyResult<Outcome<'py>> {
+    let watch = Watch::default();
+    let call = Call {
+        command: Command::new(command, y.map(|y| &y.0))?,
+        x: &x.0,
+        options: &options,
+        device: &device(&options.device)?,
+        watch: &watch,
+    };
+    let cotangent = reverse.as_ref().map(|(cotangent, _)| cotangent.as_array());
+    let names = reverse.iter().flat_map(|(_, names)| names);
+    let wanted: Vec<&str> = names.map(String::as_str).collect();
+    let found = watch.run(py, progress, || match cotangent {
+        Some(cotangent) => call.gradients(cotangent, &wanted),
+        None => call.values(),
+    })?;
+    Ok(found.into_outcome(py, &wanted))
+}

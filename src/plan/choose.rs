@@ -1,0 +1,134 @@
+//! The way in: a new plan, or a given one fitted to the request.
+
+use super::planned::Planned;
+use super::request::{Goal, KernelGoal, Purpose, Request, check_reachable};
+use super::scheme::{Grain, Scheme, SumSpan};
+use super::sweep::planner::SweepPlanner;
+use super::sweep::stand_in::{stand_in, tolerance_for};
+use super::sweep::subject::SweepInput;
+use super::{Plan, adopt, features, sweep, truncated};
+use crate::error::{Result, require};
+use crate::options::Method;
+use crate::remedy::knobs;
+
+pub(crate) fn plan(request: &Request<'_>) -> Result<Planned> {
+    check_jumps(request)?;
+    if let Some(given) = request.given {
+        return adopt::adopt(request, given);
+    }
+    match request.goal {
+        Goal::Signatures { depth, .. }
+        | Goal::Kernel(KernelGoal {
+            depth: Some(depth), ..
+        }) => truncated::planner::plan(request, depth),
+        Goal::Kernel(goal) => untruncated(request, goal),
+    }
+}
+
+/// A move that takes no time has the weight `K(t, t)`, which only a state space gives exactly.
+fn check_jumps(request: &Request<'_>) -> Result<()> {
+    let Request {
+        kernel,
+        options,
+        paths,
+        purpose,
+        given,
+        ..
+    } = *request;
+    if !paths.allows_jumps() || !paths.has_jumps() {
+        return Ok(());
+    }
+    let described = kernel.describe();
+    let without_ties = "keep only the last of the points that share a time";
+    require!(
+        kernel.realization().is_some() && purpose != Purpose::BetaGradients,
+        Unsupported,
+        "some points share a time, and such jumps need a kernel with a state space, which is \
+         finite at 0; this is {described}",
+        without_ties
+    );
+    let method = options.method.or(given.map(|plan| plan.scheme.method()));
+    let integrates = matches!(
+        method,
+        Some(Method::Quadratic | Method::Fft | Method::ExponentialSum)
+    );
+    require!(
+        !integrates && options.order.is_none(),
+        Unsupported,
+        "some points share a time, and this method cannot take such jumps",
+        knobs::METHOD.advise("leave out the method and the order"),
+        without_ties
+    );
+    Ok(())
+}
+
+fn untruncated(request: &Request<'_>, goal: KernelGoal) -> Result<Planned> {
+    let Request {
+        options, precision, ..
+    } = *request;
+    request.kernel.letters_of(request.paths)?;
+    let stand_in = stand_in(request)?;
+    let sum = stand_in.map(|stand_in| stand_in.span);
+    let input = SweepInput::of(request, goal, sum)?;
+    if let Some(scheme) = fixed_scheme(request, goal, sum) {
+        let warnings = sweep::fixed::warnings(request, &input, scheme)?;
+        let plan = Plan::fixed(scheme, precision, request.scale());
+        return Ok(Planned {
+            warnings,
+            sweep: Some(input),
+            ..Planned::new(plan)
+        });
+    }
+
+    check_reachable(options, precision)?;
+    let tolerance = tolerance_for(request, stand_in);
+    let planner = SweepPlanner::new(
+        request,
+        goal,
+        &input,
+        stand_in.map(|stand_in| stand_in.beta),
+    );
+    let choice = planner.search(tolerance)?;
+    let plan_of = |scheme, estimate| Plan {
+        tolerance: Some(tolerance),
+        error_estimate: Some(estimate),
+        ..Plan::fixed(scheme, precision, request.scale())
+    };
+    if let Some(depth) = features::planner::choose(&planner, choice.grain, tolerance)? {
+        let scheme = Scheme::Features {
+            depth: depth.depth,
+            sum,
+            grain: choice.grain,
+        };
+        let planned = Planned {
+            found: depth.found,
+            ..Planned::new(plan_of(scheme, depth.estimate))
+        };
+        return features::gradients::suit_purpose(request, goal, planned, input);
+    }
+    let scheme = Scheme::Collocation {
+        grain: choice.grain,
+        sum,
+    };
+    let plan = Plan {
+        hardness: planner.covered_hardness(),
+        ..plan_of(scheme, choice.estimate)
+    };
+    Ok(Planned {
+        found: choice.found,
+        sweep: Some(input),
+        ..Planned::new(plan)
+    })
+}
+
+/// The scheme of a user who has left nothing to choose.
+fn fixed_scheme(request: &Request<'_>, goal: KernelGoal, sum: Option<SumSpan>) -> Option<Scheme> {
+    let refine = request.options.refine.unwrap_or(0);
+    if request.options.method == Some(Method::PredictorCorrector) {
+        return Some(Scheme::PredictorCorrector { refine });
+    }
+    goal.nodes.map(|nodes| Scheme::Collocation {
+        grain: Grain { nodes, refine },
+        sum,
+    })
+}

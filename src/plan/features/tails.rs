@@ -1,0 +1,264 @@
+//! What the levels above a depth hold, as a share of each path's kernel with itself.
+
+use crate::device::executor::Executor;
+use crate::error::Result;
+use crate::goursat;
+use crate::goursat::lifted::Pair;
+use crate::goursat::solver::GoursatSolver;
+use crate::numeric::{dot, largest, pieces};
+use crate::paths::Paths;
+use crate::plan::cost;
+use crate::plan::scheme::Grain;
+use crate::plan::sweep::planner::SweepPlanner;
+use crate::plan::sweep::sketch::kept_points;
+use crate::plan::sweep::subject::{lift, push_points};
+use crate::precision::Precision;
+use crate::tensor::features::Features;
+use crate::truncated::TruncatedSolver;
+
+/// A longer path's kernel with itself would cost far more than its signature. It is sketched.
+const LONGEST_SOLVED: usize = 1536;
+/// The segments of such a sketch.
+const SKETCH_SEGMENTS: usize = 256;
+/// By how much a path's tail may exceed what its sketch's tail predicts.
+const SKETCH_MARGIN: f64 = 2.0;
+/// The error of a grain is taken to be at least this share of its distance from the one before.
+const LEAST_SHARE: f64 = 0.1;
+/// The most times that the diagonal is solved more finely.
+const MOST_ROUNDS: usize = 4;
+/// The share of the tolerance that the diagonal's own error should take at most.
+const DIAGONAL_SHARE: f64 = 0.1;
+
+/// Some paths, each with its kernel with itself.
+pub(super) struct Tails<'a> {
+    planner: &'a SweepPlanner<'a>,
+    paths: Paths,
+    /// The paths with the long ones sketched, if there are any.
+    sketches: Option<Paths>,
+    /// Of the sketches, if there are any.
+    diagonal: Vec<f64>,
+    /// For each entry of the diagonal, a bound on its relative error.
+    uncertainty: Vec<f64>,
+}
+
+/// The squared norm of a signature, and that of its last two levels. One level alone can vanish by
+/// symmetry.
+#[derive(Clone, Copy)]
+struct Norms {
+    all: f64,
+    last: f64,
+}
+
+/// The cells that the diagonal of a path costs.
+pub(super) fn diagonal_cells(segments: f64) -> f64 {
+    let solved = if segments > LONGEST_SOLVED as f64 {
+        SKETCH_SEGMENTS as f64
+    } else {
+        segments
+    };
+    solved * solved
+}
+
+impl<'a> Tails<'a> {
+    /// Solves the diagonal of these paths, from `grain` on, until it can certify the tolerance.
+    pub fn new(
+        planner: &'a SweepPlanner<'a>,
+        indices: &[usize],
+        grain: Grain,
+        tolerance: f64,
+    ) -> Result<Self> {
+        let request = planner.request;
+        let chosen = indices.iter().map(|&path| request.paths.path(path));
+        let paths = Paths::collect(request.paths.channels(), chosen);
+        let sketches = (paths.longest() > LONGEST_SOLVED).then(|| sketched(&paths));
+        let system = &planner.input.system;
+        let solved = sketches.as_ref().unwrap_or(&paths);
+        let lifted = lift(request.kernel, planner.goal.static_kernel, system, solved)?;
+        let solve = |grain: Grain, which: &[usize]| {
+            let solver = GoursatSolver::new(
+                system,
+                &lifted,
+                grain.stencil(),
+                grain.refine,
+                &request.options.limits,
+            )?;
+            let pairs: Vec<Pair> = which.iter().map(|&path| (path, path)).collect();
+            goursat::solve(
+                &Executor::cpu(Precision::F64),
+                &solver,
+                &lifted,
+                &pairs,
+                request.monitor,
+            )
+        };
+
+        let mut open: Vec<usize> = (0..paths.len()).collect();
+        let mut diagonal = solve(grain, &open)?;
+        let mut uncertainty = vec![f64::INFINITY; paths.len()];
+        let mut coarse = grain;
+        for _ in 0..MOST_ROUNDS {
+            let Some((fine, share)) = planner
+                .judge_of(coarse, tolerance)
+                .filter(|_| !open.is_empty())
+            else {
+                break;
+            };
+            let share = share.max(LEAST_SHARE);
+            for (&path, value) in open.iter().zip(solve(fine, &open)?) {
+                let change = largest([(1.0 - diagonal[path] / value).abs()]);
+                uncertainty[path] = change * share / (1.0 - share);
+                diagonal[path] = value;
+            }
+            open.retain(|&path| uncertainty[path] > DIAGONAL_SHARE * tolerance);
+            coarse = fine;
+        }
+        Ok(Self {
+            planner,
+            paths,
+            sketches,
+            diagonal,
+            uncertainty,
+        })
+    }
+
+    /// The part of the tails that no depth removes.
+    pub fn floor(&self) -> f64 {
+        largest(self.uncertainty.iter().copied())
+    }
+
+    pub fn len(&self) -> usize {
+        self.paths.len()
+    }
+
+    /// The mean of all paths' tails, as a share of the mean kernel of a path with itself.
+    pub fn weighted_mean(&self, tails: &[f64]) -> f64 {
+        dot(tails, &self.diagonal) / self.diagonal.iter().sum::<f64>()
+    }
+
+    /// The largest tail as the sketches tell it, which costs little.
+    pub fn predicted(&self, depth: usize) -> Result<f64> {
+        let Some(sketches) = &self.sketches else {
+            return Ok(largest(self.at(depth, &Vec::from_iter(0..self.len()))?.0));
+        };
+        let (norms, _) = self.norms(sketches, depth, &Vec::from_iter(0..self.len()))?;
+        let tails = norms
+            .iter()
+            .enumerate()
+            .map(|(path, norms)| self.tail(path, norms));
+        Ok(SKETCH_MARGIN * largest(tails))
+    }
+
+    /// The tails of some of the paths, and their signatures if those were all held at once.
+    pub fn at(&self, depth: usize, which: &[usize]) -> Result<(Vec<f64>, Option<Features>)> {
+        let (own, features) = self.norms(&self.paths, depth, which)?;
+        let of_sketches = match &self.sketches {
+            Some(sketches) => self.norms(sketches, depth, which)?.0,
+            None => own.clone(),
+        };
+        let of_path = |((&path, own), sketch): ((&usize, Norms), Norms)| {
+            let tail = self.tail(path, &sketch);
+            if self.paths.path(path).segments() <= LONGEST_SOLVED {
+                return tail;
+            }
+            // The sketch shows loops whose low levels vanish, and how fast the levels fall. The
+            // path's own last levels show what the sketch has lost, such as many small loops.
+            let own_last = own.last / own.all;
+            let sketch_last = sketch.last / sketch.all;
+            if own_last <= sketch_last * SKETCH_MARGIN {
+                SKETCH_MARGIN * tail
+            } else {
+                largest([SKETCH_MARGIN * tail, own_last])
+            }
+        };
+        Ok((
+            which
+                .iter()
+                .zip(own)
+                .zip(of_sketches)
+                .map(of_path)
+                .collect(),
+            features,
+        ))
+    }
+
+    fn tail(&self, path: usize, norms: &Norms) -> f64 {
+        largest([(1.0 - norms.all / self.diagonal[path]).abs()]) + self.uncertainty[path]
+    }
+
+    fn solver(&self, depth: usize) -> Result<TruncatedSolver<'a>> {
+        let truncation = self.planner.request.truncation(depth)?;
+        TruncatedSolver::recursion(truncation, self.planner.input.system.clone())
+    }
+
+    fn norms(
+        &self,
+        paths: &Paths,
+        depth: usize,
+        which: &[usize],
+    ) -> Result<(Vec<Norms>, Option<Features>)> {
+        let request = self.planner.request;
+        let mut solver = self.solver(depth)?;
+        let layout = solver.truncation.layout;
+        let last_levels = layout.start(depth.max(2) - 1).min(layout.width());
+        let block = cost::paths_in_a_block(
+            layout,
+            which.len(),
+            cost::feature_bytes(&request.options.limits),
+        );
+        let mut norms = Vec::with_capacity(which.len());
+        let mut whole = None;
+        for piece in pieces(which.len(), block) {
+            let batch = Paths::collect(
+                paths.channels(),
+                which[piece].iter().map(|&path| paths.path(path)),
+            );
+            let features = solver.run(&Executor::cpu(Precision::F64), &batch, request.monitor)?;
+            for row in features.flat().rows() {
+                let (first, last) = row.split_at(ndarray::Axis(0), last_levels);
+                let last = last.dot(&last);
+                norms.push(Norms {
+                    all: first.dot(&first) + last,
+                    last,
+                });
+            }
+            whole = (block >= which.len()).then_some(features);
+        }
+        Ok((norms, whole))
+    }
+
+    /// What f32 costs an inner product of these paths' signatures.
+    pub fn narrow_rounding(&self, depth: usize) -> Result<f64> {
+        /// Units of rounding in the matrix product.
+        const PRODUCT_UNITS: f64 = 8.0;
+        let mut solver = self.solver(depth)?;
+        let mut run = |precision| {
+            solver.run(
+                &Executor::cpu(precision),
+                &self.paths,
+                self.planner.request.monitor,
+            )
+        };
+        let reference = run(Precision::F64)?.into_flat();
+        let difference = run(Precision::F32)?.into_flat() - &reference;
+        let rows = difference.rows().into_iter().zip(reference.rows());
+        let of_signatures =
+            largest(rows.map(|(error, row)| (error.dot(&error) / row.dot(&row)).sqrt()));
+        Ok(2.0 * of_signatures + PRODUCT_UNITS * Precision::F32.epsilon())
+    }
+}
+
+fn sketched(paths: &Paths) -> Paths {
+    let mut sketches = Paths::empty(paths.channels());
+    for path in paths.iter() {
+        if path.segments() > LONGEST_SOLVED {
+            push_points(
+                &mut sketches,
+                path,
+                kept_points(path.segments(), SKETCH_SEGMENTS, 0),
+            );
+        } else {
+            push_points(&mut sketches, path, 0..path.len());
+        }
+    }
+    sketches
+}

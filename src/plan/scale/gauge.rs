@@ -1,0 +1,220 @@
+//! Rough kernels of a few paths with themselves, at any scale.
+
+use super::scaling::Scaling;
+use crate::device::executor::Executor;
+use crate::error::{ErrorKind, Result};
+use crate::goursat;
+use crate::goursat::lifted::Pair;
+use crate::goursat::solver::GoursatSolver;
+use crate::limits::Limits;
+use crate::numeric::largest;
+use crate::paths::Paths;
+use crate::paths::transforms::Transforms;
+use crate::plan::scheme::{Grain, Route, SumSpan, system_of};
+use crate::plan::sweep::ladder::is_stable;
+use crate::plan::sweep::sketch::kept_points;
+use crate::plan::sweep::subject::{lift, push_points};
+use crate::plan::sweep::survey::Survey;
+use crate::precision::Precision;
+use crate::static_kernel::StaticKernel;
+use crate::tensor::batch::Reading;
+use crate::tensor::features::Features;
+use crate::tensor::layout::Layout;
+use crate::truncated::Truncation;
+
+/// Methods whose cost is quadratic in the length see sketches of about this many segments.
+const SKETCH_SEGMENTS: usize = 192;
+/// The accuracy of a sum of exponentials. Two digits of the scale need no more.
+const SUM_ACCURACY: f64 = 1e-2;
+/// The range of depths, and the words times segments of a path up to which one is taken.
+const DEPTHS: (usize, usize) = (2, 12);
+const MOST_WORD_STEPS: f64 = 3e5;
+/// The most that the general scheme is refined to resolve a kernel, and a sweep to be stable.
+const MOST_REFINEMENT: u32 = 6;
+
+/// How large a path's kernel with itself is.
+#[derive(Clone, Copy)]
+pub(super) struct Growth {
+    /// Right for small kernels. A truncated signature misses much of a large one.
+    pub logarithm: f64,
+    /// About the logarithm of a large kernel, and above that of a small one.
+    pub bound: f64,
+}
+
+const OVERFLOWED: Growth = Growth {
+    logarithm: f64::INFINITY,
+    bound: f64::INFINITY,
+};
+
+pub(super) struct Gauge<'a> {
+    scaling: Scaling<'a>,
+    /// Before the transforms.
+    paths: Paths,
+}
+
+impl<'a> Gauge<'a> {
+    pub fn new(scaling: Scaling<'a>, paths: Paths) -> Self {
+        let kernel = scaling.kernel;
+        // The times were checked before, by their own batch's rule.
+        let paths = paths.with_jumps();
+        let has_recursion =
+            kernel.realization().is_some() || kernel.completely_monotone().is_some();
+        if has_recursion && scaling.static_kernel == StaticKernel::Linear {
+            return Self { scaling, paths };
+        }
+        let mut sketches = Paths::empty(paths.channels()).with_jumps();
+        for path in paths.iter() {
+            if path.segments() > 2 * SKETCH_SEGMENTS {
+                push_points(
+                    &mut sketches,
+                    path,
+                    kept_points(path.segments(), SKETCH_SEGMENTS, 0),
+                );
+            } else {
+                push_points(&mut sketches, path, 0..path.len());
+            }
+        }
+        Self {
+            scaling,
+            paths: sketches,
+        }
+    }
+
+    /// For each path.
+    pub fn at(&self, scale: f64) -> Result<Vec<Growth>> {
+        let transforms = Transforms {
+            scale,
+            ..self.scaling.options.transforms
+        };
+        let paths = transforms.applied(&self.paths)?;
+        match self.scaling.static_kernel {
+            StaticKernel::Linear => self.by_signatures(&paths),
+            StaticKernel::Rbf { .. } => self.by_sweep(&paths),
+        }
+    }
+
+    /// The sum of exponentials, for a kernel that has no state space of its own.
+    fn sum(&self, paths: &Paths) -> Option<SumSpan> {
+        let is_needed = self.scaling.kernel.realization().is_none();
+        is_needed.then(|| SumSpan::of(paths, 0.0, SUM_ACCURACY))
+    }
+
+    fn by_signatures(&self, paths: &Paths) -> Result<Vec<Growth>> {
+        let Scaling {
+            kernel, monitor, ..
+        } = self.scaling;
+        let mut layout = Layout {
+            letters: kernel.letters_of(paths)?,
+            depth: DEPTHS.1,
+        };
+        let sum = self.sum(paths);
+        let has_recursion = sum.is_none() || kernel.completely_monotone().is_some();
+        // The general scheme's sources multiply with the depth, whatever the letters.
+        let steps = (paths.longest() as f64).powi(if has_recursion { 1 } else { 2 });
+        let words = |layout: Layout| {
+            layout
+                .size()
+                .max((kernel.components() as f64).powi(layout.depth as i32))
+        };
+        while layout.depth > DEPTHS.0 && words(layout) * steps > MOST_WORD_STEPS {
+            layout.depth -= 1;
+        }
+        // The user's limits are for the result, on which the scale must not depend.
+        let limits = &Limits::new();
+        Features::check_size(layout, paths.len(), limits)?;
+        let truncation = Truncation {
+            kernel,
+            layout,
+            reading: Reading::default(),
+            limits,
+        };
+        let run = |route: Route| {
+            route
+                .solver(truncation)?
+                .run(&Executor::cpu(Precision::F64), paths, monitor)
+        };
+        if has_recursion {
+            return Ok(growths(&run(Route::Recursion { sum })?));
+        }
+        let order = u32::from(kernel.breaks().is_none());
+        let mut refine = 0;
+        loop {
+            match run(Route::Convolution {
+                fft: false,
+                order,
+                refine,
+            }) {
+                Err(error) if error.kind() == ErrorKind::Tolerance && refine < MOST_REFINEMENT => {
+                    refine += 1
+                }
+                features => return Ok(growths(&features?)),
+            }
+        }
+    }
+
+    fn by_sweep(&self, paths: &Paths) -> Result<Vec<Growth>> {
+        const NODES: usize = 2;
+        let Scaling {
+            kernel,
+            static_kernel,
+            monitor,
+            ..
+        } = self.scaling;
+        let sum = self.sum(paths);
+        if sum.is_some() && kernel.completely_monotone().is_none() {
+            // The call will refuse this kernel, with its own reason.
+            return Ok(vec![OVERFLOWED; paths.len()]);
+        }
+        let system = system_of(kernel, sum)?;
+        let lifted = lift(kernel, static_kernel, &system, paths)?;
+        let survey = Survey::new(&lifted);
+        let is_fine_enough = |&refine: &u32| is_stable(NODES, survey.cell_growth(&system, refine));
+        let Some(refine) = (0..=MOST_REFINEMENT / 2).find(is_fine_enough) else {
+            return Ok(vec![OVERFLOWED; paths.len()]);
+        };
+        let stencil = Grain {
+            nodes: NODES,
+            refine,
+        }
+        .stencil();
+        let solver = GoursatSolver::new(&system, &lifted, stencil, refine, &Limits::new())?;
+        let diagonal: Vec<Pair> = (0..paths.len()).map(|path| (path, path)).collect();
+        let values = goursat::solve(
+            &Executor::cpu(Precision::F64),
+            &solver,
+            &lifted,
+            &diagonal,
+            monitor,
+        )?;
+        let growth = |value: f64| {
+            let logarithm = largest([value.abs().ln()]);
+            Growth {
+                logarithm,
+                bound: logarithm,
+            }
+        };
+        Ok(values.into_iter().map(growth).collect())
+    }
+}
+
+/// A line of length `r` has the norm `r^n / n!` at level `n`, and a kernel below `exp(2 r)`. The
+/// bound is that of the longest line that matches one of a path's levels.
+fn growths(features: &Features) -> Vec<Growth> {
+    let of_row = |row: usize| {
+        let mut total = 0.0;
+        let mut length = 0.0;
+        let mut factorial = 1.0;
+        for (level, values) in (1..).map_while(|level| Some((level as f64, features.level(level)?)))
+        {
+            let squared = values.row(row).dot(&values.row(row));
+            total += squared;
+            factorial *= level;
+            length = largest([length, (squared.sqrt() * factorial).powf(1.0 / level)]);
+        }
+        Growth {
+            logarithm: largest([total.ln_1p()]),
+            bound: 2.0 * length,
+        }
+    };
+    (0..features.flat().nrows()).map(of_row).collect()
+}

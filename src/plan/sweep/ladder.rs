@@ -1,0 +1,159 @@
+//! The grains that the search tries, with a model of their errors.
+
+use super::survey::Survey;
+use crate::goursat::shape::{CellShape, MOST_NODES};
+use crate::options::Options;
+use crate::plan::scheme::Grain;
+use crate::plan::search::Rung;
+use crate::volterra::realization::Realization;
+
+/// A rung is worth its run only if it is predicted to be this much better than the one below.
+const GAIN: f64 = 8.0;
+/// The same for singular kernels, which converge slowly.
+const SINGULAR_GAIN: f64 = 1.7;
+/// Above this growth across a cell, the series that solves the cell cancels.
+const LARGEST_GROWTH: f64 = 5.0;
+/// Paths that hardly move are ranked as if they had this growth, which keeps logarithms finite.
+const SMALLEST_GROWTH: f64 = 1e-3;
+/// No finer rung can matter once the logarithm of the predicted error is below this.
+const EXHAUSTED: f64 = -70.0;
+/// Refinements that are tried past the first at which a single node is stable, unless the model
+/// wants more. It bounds the work of building a ladder whose top is hardly ever reached.
+const SPARE_REFINEMENTS: u32 = 4;
+
+/// What the error of collocation depends on.
+pub(super) struct ErrorModel<'a> {
+    pub system: &'a Realization,
+    pub survey: &'a Survey,
+    /// The largest rate times step that must be resolved.
+    pub speed: f64,
+    /// The smallest beta of a singular kernel, for which `system` stands in.
+    pub singularity: Option<f64>,
+}
+
+impl ErrorModel<'_> {
+    /// `growth` is that across the worst cell, after refinement.
+    fn rung(&self, grain: Grain, growth: f64) -> Rung<Grain> {
+        let nodes = grain.nodes as f64;
+        let speed = self.speed / grain.split();
+        let predicted = match self.singularity {
+            Some(beta) => -singular_order(beta) * (nodes * nodes * grain.split()).ln(),
+            None => {
+                let rate = growth.max(speed).max(SMALLEST_GROWTH / grain.split());
+                gauss_constant(grain.nodes) + 2.0 * nodes * rate.ln()
+            }
+        };
+        let trusted = is_stable(grain.nodes, growth) && speed <= 1.0 + nodes;
+        Rung {
+            scheme: grain,
+            predicted,
+            trusted,
+            eligible: true,
+        }
+    }
+
+    fn work(&self, grain: Grain) -> f64 {
+        grain.split().powi(2) * CellShape::new(grain.stencil(), self.system).work()
+    }
+
+    /// The rungs within the limits, each dearer and clearly better than the one before.
+    /// `cells` are those of the probe's largest pair.
+    pub fn ladder(&self, options: &Options, cells: f64) -> Vec<Rung<Grain>> {
+        let first = options.refine.unwrap_or(0);
+        let mut rungs = Vec::new();
+        let mut settled = 0;
+        for refine in first..=options.limits.finest_refinement() {
+            let growth = self.survey.cell_growth(self.system, refine);
+            for nodes in 1..=MOST_NODES {
+                let mut rung = self.rung(Grain { nodes, refine }, growth);
+                let is_asked = options.refine == Some(refine);
+                rung.eligible = is_asked || options.refine.is_none();
+                // A grain that misses a fast mode cannot judge, but it may still be good enough.
+                let is_useful = rung.trusted || refine == 0 && is_stable(nodes, growth);
+                let work = self.work(rung.scheme) * cells;
+                if is_asked || is_useful && options.limits.allows_search(refine - first, work) {
+                    rungs.push(rung);
+                }
+                settled += u32::from(nodes == 1 && rung.trusted && self.singularity.is_none());
+            }
+            let is_exhausted = rungs
+                .last()
+                .is_some_and(|top| top.trusted && top.predicted < EXHAUSTED);
+            if is_exhausted || settled > SPARE_REFINEMENTS {
+                break;
+            }
+        }
+        // Those that the user's refinement allows come first, since only later rungs judge them.
+        let key = |rung: &Rung<Grain>| (!rung.eligible, self.work(rung.scheme));
+        rungs.sort_by(|a, b| {
+            key(a)
+                .partial_cmp(&key(b))
+                .unwrap_or(std::cmp::Ordering::Equal)
+        });
+        self.thinned(rungs)
+    }
+
+    /// Drops the rungs that gain too little over a cheaper one.
+    fn thinned(&self, rungs: Vec<Rung<Grain>>) -> Vec<Rung<Grain>> {
+        let gain = if self.singularity.is_some() {
+            SINGULAR_GAIN
+        } else {
+            GAIN
+        };
+        let mut kept = Vec::new();
+        let mut best = f64::INFINITY;
+        for rung in rungs {
+            if rung.predicted <= best - gain.ln() && rung.trusted {
+                best = rung.predicted;
+                kept.push(rung);
+            } else if !rung.trusted && best == f64::INFINITY {
+                kept.push(rung);
+            }
+        }
+        kept
+    }
+
+    /// The rung of a given grain, and the cheapest within the limits that can judge it.
+    pub fn with_judge(
+        &self,
+        grain: Grain,
+        options: &Options,
+        cells: f64,
+    ) -> Option<[Rung<Grain>; 2]> {
+        let growth = self.survey.cell_growth(self.system, grain.refine);
+        if !is_stable(grain.nodes, growth / 2.0) {
+            return None;
+        }
+        let own = self.rung(grain, growth);
+        let options = Options {
+            refine: Some(grain.refine),
+            ..options.clone()
+        };
+        let judges = |rung: &Rung<Grain>| {
+            rung.trusted
+                && rung.scheme != grain
+                && rung.predicted < own.predicted - SINGULAR_GAIN.ln()
+        };
+        Some([own, self.ladder(&options, cells).into_iter().find(judges)?])
+    }
+}
+
+/// Whether a cell's system is far from singular, and its series keeps its digits.
+pub(in crate::plan) fn is_stable(nodes: usize, growth: f64) -> bool {
+    growth <= LARGEST_GROWTH.min(1.0 + nodes as f64)
+}
+
+/// The logarithm of the error constant of Gauss collocation, `(P!)^2 / ((2P)! (2P + 1)!)`.
+fn gauss_constant(nodes: usize) -> f64 {
+    let factor = |p: usize| 4.0 * (4.0 * (p * p) as f64 - 1.0);
+    -(1..=nodes).map(|p| factor(p).ln()).sum::<f64>()
+}
+
+/// The order in the distance from a cell's corner to its first node, which goes like `1 / P^2`.
+///
+/// The solution is singular after each corner, which gives the order `2 beta` in theory. These two
+/// lines lie just below the orders that were measured on random walks for beta from 0.5 to 1. A low
+/// guess only enlarges the estimate.
+fn singular_order(beta: f64) -> f64 {
+    (2.0 * beta - 0.2).min(1.0 + beta / 2.0)
+}

@@ -1,0 +1,16 @@
+//! Plans the untruncated signature kernel: nodes and refinement from a tolerance.
+
+pub(crate) mod advice;
+pub(super) mod fixed;
+pub(crate) mod hardness;
+pub(super) mod ladder;
+mod overflow;
+mod pick;
+pub(super) mod planner;
+mod probe;
+pub(super) mod sketch;
+pub(super) mod stand_in;
+mod stiffness;
+pub(crate) mod subject;
+pub(super) mod survey;
+mod trials;

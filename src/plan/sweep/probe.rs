@@ -1,0 +1,397 @@
+//! The pairs on which grains are tried, in proportion to the job.
+//!
+//! A tiny job is its own probe. Any other starts with a few of its hardest pairs. Where those leave
+//! the matter open, the probe goes along whole rows and columns, each time through the worst entry
+//! so far. The errors of a Gram matrix are nearly of low rank, so that soon finds their maximum.
+
+use std::collections::HashSet;
+
+use super::pick;
+use super::sketch::Sitter;
+use super::survey::Survey;
+use super::trials::Trials;
+use crate::error::Result;
+use crate::goursat::lifted::{Lifted, Pair};
+use crate::numeric::largest;
+use crate::plan::cost;
+use crate::plan::pairing::{Pairing, in_order};
+use crate::plan::request::KernelGoal;
+use crate::plan::scheme::Grain;
+use crate::plan::search::{Probe, Trial};
+use crate::volterra::realization::Realization;
+
+/// A job of up to this many pairs is probed whole: fewer would not even fill the lanes.
+const TINY_JOB: f64 = 16.0;
+/// A job of this many pairs has a pair for each of the first probe's.
+const PAIRS_PER_PROBED: f64 = 64.0;
+/// The least and the most paths of each kind in the first probe.
+const SIDES: (usize, usize) = (2, 8);
+/// The first probe's cells as a share of the job's, above which long paths are sketched.
+const FIRST_SHARE: f64 = 1.0 / 24.0;
+/// The most segments of a sketch for a job of few pairs, so that planning takes under a second.
+const LONGEST_SKETCH: f64 = 1024.0;
+/// Sketches of a tiny job are drawn this often, since one pair's error can vanish by chance.
+const DRAWS: usize = 3;
+/// A path's kernel with itself is probed if it has at most this many times a probed pair's cells.
+const DIAGONAL_CELLS: f64 = 4.0;
+/// The share of the job's work that widening may take. Going up a rung would take 1 to 3.
+const WIDE_SHARE: f64 = 0.5;
+/// Widening ends after this many lines in a row have shown no larger error.
+const QUIET_LINES: usize = 8;
+/// Lines are cut short so that the work allows at least this many.
+const FEWEST_LINES: usize = 4;
+
+/// How much of the job a probe has seen.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Breadth {
+    /// A few hard pairs.
+    Thin,
+    /// Lines through the hardest paths.
+    Partial,
+    /// Whole lines, until they showed nothing new.
+    Wide,
+    Everything,
+}
+
+impl Breadth {
+    /// The worst error of a job over that of such a probe. `tests/suite/planning.rs` checks these.
+    fn margin(self) -> f64 {
+        match self {
+            Self::Thin => 10.0,
+            Self::Partial => 3.0,
+            Self::Wide => 1.5,
+            Self::Everything => 1.2,
+        }
+    }
+}
+
+/// The errors of single pairs tell little about each other, so paired values need more.
+const PAIRED_MARGIN: f64 = 3.0;
+/// A sketch's error is only a sample of its path's.
+const SKETCH_MARGIN: f64 = 4.0;
+/// Singular kernels converge slowly and alike on all pairs, and only their order is uncertain.
+const SINGULAR_MARGIN: f64 = 2.0;
+/// What the model of the error may be off by, beyond the probe's margin.
+const MODEL_MARGIN: f64 = 3.0;
+
+pub(super) struct PairProbe<'a> {
+    trials: Trials<'a>,
+    goal: KernelGoal,
+    system: &'a Realization,
+    lifted: &'a Lifted,
+    survey: &'a Survey,
+    is_singular: bool,
+    /// Before refinement.
+    job_cells: f64,
+    breadth: Breadth,
+    has_widened: bool,
+    /// A bound on what rounding costs in f64, below which no prediction is believed.
+    rounding: f64,
+}
+
+impl<'a> PairProbe<'a> {
+    pub fn new(
+        sitter: &Sitter<'a>,
+        goal: KernelGoal,
+        job_cells: f64,
+        is_singular: bool,
+    ) -> Result<Self> {
+        let Sitter {
+            request,
+            system,
+            lifted,
+            survey,
+            ..
+        } = *sitter;
+        let count = goal.pairing.count();
+        let (pairs, breadth) = if count <= TINY_JOB {
+            (goal.pairing.pairs().collect(), Breadth::Everything)
+        } else {
+            let side = ((count / PAIRS_PER_PROBED).sqrt() as usize).clamp(SIDES.0, SIDES.1);
+            (pick::first_pairs(survey, goal.pairing, side), Breadth::Thin)
+        };
+        let mut sketches = None;
+        // A singular kernel depends on each corner of a path.
+        if !is_singular && lifted.cells(&pairs) > FIRST_SHARE * job_cells {
+            let draws = if count <= TINY_JOB / 2.0 { DRAWS } else { 1 };
+            // The kernels of the paths with themselves come on top of the pairs.
+            let cells = FIRST_SHARE * job_cells / (draws * (pairs.len() + 2)) as f64;
+            sketches = sitter.sketches(cells.sqrt().min(LONGEST_SKETCH) as usize, draws)?;
+        }
+        let mut probe = Self {
+            trials: Trials::new(request, system, lifted, sketches),
+            goal,
+            system,
+            lifted,
+            survey,
+            is_singular,
+            job_cells,
+            breadth,
+            has_widened: false,
+            rounding: rounding_bound(system, lifted, survey),
+        };
+        probe.add_with_diagonals(&pairs);
+        Ok(probe)
+    }
+
+    /// Errors are measured against the paths' kernels with themselves, where those are affordable.
+    fn add_with_diagonals(&mut self, pairs: &[Pair]) {
+        let affordable =
+            DIAGONAL_CELLS * largest(pairs.iter().map(|&pair| self.trials.cells(pair)));
+        // A job that is its own probe would pay for them three times over.
+        let is_plain_job = self.is_the_job() && !self.goal.normalize;
+        for &(x, y) in pairs {
+            self.trials.add((x, y));
+            for path in [x, y] {
+                let is_cheap = !is_plain_job && self.trials.cells((path, path)) <= affordable;
+                if is_cheap || self.goal.normalize {
+                    self.trials.add((path, path));
+                }
+            }
+        }
+    }
+
+    /// Whether the probe computes the very values that the job wants.
+    pub fn is_the_job(&self) -> bool {
+        self.breadth == Breadth::Everything && !self.trials.is_sketched()
+    }
+
+    /// Adds the diagonals that a tiny job has gone without. Says whether there were any.
+    pub fn add_missing_diagonals(&mut self) -> bool {
+        let before = self.trials.pairs().len();
+        for path in self.paths() {
+            self.trials.add((path, path));
+        }
+        self.trials.pairs().len() > before
+    }
+
+    /// The paths that the probe has.
+    pub fn paths(&self) -> Vec<usize> {
+        let mut paths: Vec<usize> = self
+            .trials
+            .pairs()
+            .iter()
+            .flat_map(|&(x, y)| [x, y])
+            .collect();
+        paths.sort_unstable();
+        paths.dedup();
+        paths
+    }
+
+    pub fn largest_pair_cells(&self) -> f64 {
+        largest(
+            self.trials
+                .pairs()
+                .iter()
+                .map(|&pair| self.trials.cells(pair)),
+        )
+    }
+
+    /// Each pair with its value, if those are the job's.
+    pub fn job_values(&mut self, grain: Grain) -> Result<Option<Vec<(Pair, f64)>>> {
+        if !self.is_the_job() {
+            return Ok(None);
+        }
+        let values = self.trials.values(grain)?;
+        Ok(Some(
+            self.trials.pairs().iter().copied().zip(values).collect(),
+        ))
+    }
+
+    /// What f32 loses against f64. `None` if it overflows.
+    pub fn narrow_rounding(&mut self, grain: Grain) -> Result<Option<f64>> {
+        let narrow = self.trials.narrow_values(grain)?;
+        if !narrow.iter().all(|value| value.is_finite()) {
+            return Ok(None);
+        }
+        let reference = self.trials.values(grain)?;
+        Ok(Some(self.worst(&self.trials.errors(
+            &narrow,
+            &reference,
+            self.goal.normalize,
+        ))))
+    }
+
+    fn errors(&mut self, coarse: Grain, fine: Grain) -> Result<Vec<f64>> {
+        let values = self.trials.values(coarse)?;
+        let reference = self.trials.values(fine)?;
+        let mut errors = self.trials.errors(&values, &reference, self.goal.normalize);
+        for (error, &pair) in errors.iter_mut().zip(self.trials.pairs()) {
+            *error *= self.trials.credit(pair, coarse);
+        }
+        Ok(errors)
+    }
+
+    /// The largest of the pairs' errors that says something about the job.
+    fn worst(&self, errors: &[f64]) -> f64 {
+        let [rows, _] = self.goal.pairing.sides();
+        let mut of_job = 0.0;
+        let mut of_diagonals = [0.0; 2];
+        for (&(x, y), &error) in self.trials.pairs().iter().zip(errors) {
+            let slot = if self.goal.pairing.partners(x).contains(&y) {
+                &mut of_job
+            } else {
+                &mut of_diagonals[usize::from(!rows.contains(&x))]
+            };
+            *slot = largest([*slot, error]);
+        }
+        let [of_x, of_y] = of_diagonals;
+        if self.is_the_job() {
+            of_job
+        } else if self.trials.is_sketched() {
+            largest([of_job, of_x, of_y])
+        } else {
+            // X and Y may share a path that no ranking finds, whose entry errs like a diagonal.
+            largest([of_job, of_x.min(of_y)])
+        }
+    }
+
+    /// The paths to which lines are confined, for each side, if the job can pay for these `cells`.
+    fn pools(&self, cells: f64) -> [Vec<usize>; 2] {
+        let pairs = cells / self.job_cells * self.goal.pairing.count();
+        let length = (pairs as usize / (FEWEST_LINES + 1)).max(2);
+        self.goal
+            .pairing
+            .sides()
+            .map(|side| pick::hardest(self.survey, side, length))
+    }
+
+    /// Goes along lines until the `cells` are spent. Returns how many it took, and whether the last
+    /// ones were quiet.
+    fn follow_lines(
+        &mut self,
+        [coarse, fine]: [Grain; 2],
+        ceiling: f64,
+        mut cells: f64,
+        pools: &[Vec<usize>; 2],
+    ) -> Result<(usize, bool)> {
+        let [rows, columns] = self.goal.pairing.sides();
+        // Lines through the worst entries take turns with those of the roughest paths.
+        let mut roughest = pick::sources(self.survey, 0..columns.end, 4 * QUIET_LINES).into_iter();
+        let mut followed = HashSet::new();
+        let mut worst = 0.0;
+        let mut quiet = 0;
+        while quiet < QUIET_LINES {
+            let errors = self.errors(coarse, fine)?;
+            let found = self.worst(&errors);
+            quiet = if found > worst { 0 } else { quiet + 1 };
+            worst = found;
+            let is_new = |path: &usize| !followed.contains(path);
+            let rough = if followed.len() % 2 == 1 {
+                roughest.find(is_new)
+            } else {
+                None
+            };
+            let Some(path) = rough.or_else(|| self.worst_new_path(&errors, &followed)) else {
+                return Ok((followed.len(), true));
+            };
+            let pool = &pools[usize::from(rows.contains(&path))];
+            let mut line: Vec<Pair> = pool.iter().map(|&other| in_order(path, other)).collect();
+            line.retain(|&pair| !self.trials.contains(pair));
+            cells -= line
+                .iter()
+                .map(|&pair| self.trials.cells(pair))
+                .sum::<f64>();
+            if worst > ceiling || cells < 0.0 {
+                break;
+            }
+            followed.insert(path);
+            self.add_with_diagonals(&line);
+        }
+        Ok((followed.len(), quiet == QUIET_LINES))
+    }
+
+    /// A path of the worst pair that has one whose line has not been followed.
+    fn worst_new_path(&self, errors: &[f64], followed: &HashSet<usize>) -> Option<usize> {
+        let with_errors = self.trials.pairs().iter().zip(errors);
+        let paths = with_errors.flat_map(|(&(x, y), error)| [(x, error), (y, error)]);
+        let new = paths.filter(|(path, _)| !followed.contains(path));
+        new.max_by(|a, b| a.1.total_cmp(b.1)).map(|(path, _)| path)
+    }
+}
+
+impl Probe for PairProbe<'_> {
+    type Scheme = Grain;
+
+    fn run(&mut self, grain: Grain) -> Result<Trial> {
+        let is_finite = self
+            .trials
+            .values(grain)?
+            .iter()
+            .all(|value| value.is_finite());
+        Ok(if is_finite {
+            Trial::Finite
+        } else {
+            Trial::Overflowed
+        })
+    }
+
+    fn difference(&mut self, coarse: Grain, fine: Grain) -> Result<f64> {
+        let errors = self.errors(coarse, fine)?;
+        Ok(self.worst(&errors))
+    }
+
+    fn margin(&self) -> f64 {
+        let margin = self.breadth.margin();
+        if self.is_singular {
+            SINGULAR_MARGIN
+        } else if self.trials.is_sketched() {
+            margin.max(SKETCH_MARGIN)
+        } else if matches!(self.goal.pairing, Pairing::Paired { .. }) && !self.is_the_job() {
+            margin * PAIRED_MARGIN
+        } else {
+            margin
+        }
+    }
+
+    fn widen(&mut self, coarse: Grain, fine: Grain, ceiling: f64) -> Result<()> {
+        let has_lines = !matches!(self.goal.pairing, Pairing::Paired { .. });
+        // Once is enough: rungs lie so far apart that the next one is not in doubt.
+        if self.has_widened || self.breadth != Breadth::Thin || !has_lines {
+            return Ok(());
+        }
+        self.has_widened = true;
+        let [of_coarse, of_fine] =
+            [coarse, fine].map(|grain| cost::cell(self.system, self.lifted, grain));
+        let cells = WIDE_SHARE * self.job_cells * of_coarse / (of_coarse + of_fine);
+        let pools = self.pools(cells);
+        self.trials.expect(pools.concat());
+        let (lines, is_settled) = self.follow_lines([coarse, fine], ceiling, cells, &pools)?;
+        let sides = self.goal.pairing.sides();
+        let lines_are_whole = pools
+            .iter()
+            .zip(sides)
+            .all(|(pool, side)| pool.len() == side.len());
+        if lines_are_whole && (is_settled || lines >= QUIET_LINES) {
+            self.breadth = Breadth::Wide;
+        } else if is_settled || lines >= FEWEST_LINES {
+            self.breadth = Breadth::Partial;
+        }
+        Ok(())
+    }
+
+    fn extrapolated(&self, predicted: f64) -> Option<f64> {
+        // The error of a few pairs can be small by chance, even if they are the whole job.
+        let chance = if self.breadth == Breadth::Everything {
+            Breadth::Thin.margin()
+        } else {
+            1.0
+        };
+        let bound = predicted * MODEL_MARGIN * self.margin().max(chance) + self.rounding;
+        (!self.is_singular).then_some(bound)
+    }
+}
+
+/// A bound on the rounding of a sweep in f64, against `sqrt(k(x, x) k(y, y))`.
+fn rounding_bound(system: &Realization, lifted: &Lifted, survey: &Survey) -> f64 {
+    /// Units of rounding in one step of a well-behaved pair.
+    const UNITS: f64 = 16.0;
+    let strength = survey.strength(system);
+    // What both paths build up on their way out cancels on their way back.
+    let cancellation = (4.0 * strength * survey.most(|path| path.excursion())).exp();
+    // So do modes whose weights are far larger than their sum.
+    let weights: f64 = system.modes().iter().map(|mode| mode.weight).sum();
+    let opposition = (weights / strength).max(1.0).powi(2);
+    let offset = 1.0 + survey.most(|path| path.offset).sqrt();
+    UNITS * f64::EPSILON * lifted.longest() as f64 * cancellation * opposition * offset
+}

@@ -1,0 +1,105 @@
+//! What a sweep runs on: a state space and lifted paths.
+
+use crate::error::Result;
+use crate::goursat::lifted::Lifted;
+use crate::goursat::shape::{CellShape, Stencil};
+use crate::options::Method;
+use crate::paths::Paths;
+use crate::paths::path::Path;
+use crate::plan::request::{KernelGoal, Request};
+use crate::plan::scheme::{SumSpan, system_of};
+use crate::static_kernel::StaticKernel;
+use crate::volterra::VolterraKernel;
+use crate::volterra::realization::Realization;
+
+/// All paths of a call, as the cells of one state space see them.
+pub(crate) struct SweepInput {
+    pub system: Realization,
+    pub lifted: Lifted,
+}
+
+impl SweepInput {
+    pub fn new(
+        kernel: &VolterraKernel,
+        static_kernel: StaticKernel,
+        system: Realization,
+        paths: &Paths,
+    ) -> Result<Self> {
+        let lifted = lift(kernel, static_kernel, &system, paths)?;
+        Ok(Self { system, lifted })
+    }
+
+    /// For a request, unless even the cheapest sweep of its pairs would pass the limit on work.
+    pub(in crate::plan) fn of(
+        request: &Request<'_>,
+        goal: KernelGoal,
+        sum: Option<SumSpan>,
+    ) -> Result<Self> {
+        let Request {
+            kernel,
+            paths,
+            options,
+            ..
+        } = *request;
+        let system = system_of(kernel, sum)?;
+        if options.method != Some(Method::Features) {
+            let lengths: Vec<f64> = paths.iter().map(|path| path.segments() as f64).collect();
+            let cheapest = CellShape::new(Stencil::Collocation { nodes: 1 }, &system);
+            options
+                .limits
+                .check_work(goal.pairing.weigh(&lengths) * cheapest.work())?;
+        }
+        // Maps can turn few channels into very many letters.
+        let mapped = kernel.components() as f64 * kernel.letters_of(paths)? as f64;
+        if mapped > paths.channels() as f64 {
+            let numbers = mapped * paths.total_points() as f64;
+            options.limits.check_numbers(
+                "the mapped paths",
+                numbers,
+                "take fewer paths at a time",
+            )?;
+        }
+        Self::new(kernel, goal.static_kernel, system, paths)
+    }
+
+    /// The number of each path's segments.
+    pub fn lengths(&self) -> Vec<f64> {
+        (0..self.lifted.len())
+            .map(|path| self.lifted.segments(path) as f64)
+            .collect()
+    }
+}
+
+pub(in crate::plan) fn lift(
+    kernel: &VolterraKernel,
+    static_kernel: StaticKernel,
+    system: &Realization,
+    paths: &Paths,
+) -> Result<Lifted> {
+    let letters = kernel.letters_of(paths)?;
+    // A batch without paths can claim any number of channels, and none of them needs memory.
+    let letters = if paths.is_empty() { 1 } else { letters };
+    let paths: Vec<Path<'_>> = paths.iter().collect();
+    Ok(Lifted::new(
+        kernel,
+        static_kernel,
+        letters,
+        system.is_constant(),
+        &paths,
+    ))
+}
+
+/// Appends the path that runs through these points of another.
+pub(in crate::plan) fn push_points(
+    batch: &mut Paths,
+    path: Path<'_>,
+    points: impl IntoIterator<Item = usize>,
+) {
+    let mut values = Vec::new();
+    let mut times = Vec::new();
+    for point in points {
+        values.extend_from_slice(path.point(point));
+        times.push(path.times[point]);
+    }
+    batch.push(&values, &times);
+}

@@ -1,0 +1,128 @@
+//! What one pass over the paths tells about how hard they are.
+
+use std::collections::BTreeMap;
+
+use crate::goursat::lifted::Lifted;
+use crate::goursat::tables;
+use crate::numeric::{dot, largest};
+use crate::volterra::realization::Realization;
+
+/// The ways in which a path can be hard. Sizes are lengths after the static kernel's lift.
+///
+/// An entry's error is about a sum of the local errors of one path's steps, each times the other
+/// path's sensitivity to them. So the worst entry often pairs two different paths.
+#[derive(Clone, Copy, Debug, Default)]
+pub(in crate::plan) struct PathTraits {
+    /// The largest increment.
+    pub jump: f64,
+    /// The longest step on which the path moves.
+    pub gap: f64,
+    /// The sum of the increments' fourth powers.
+    pub roughness: f64,
+    /// The sum of the squares of step times increment: the errors that decay causes.
+    pub staleness: f64,
+    /// The sum of the increments' squares.
+    pub variation: f64,
+    /// The sum of the increments.
+    pub length: f64,
+    /// How far the path gets from its start.
+    pub reach: f64,
+    /// How far from its start it ends.
+    pub displacement: f64,
+    /// The squared distance of its first point from the centre of a lift that takes points.
+    pub offset: f64,
+    pub horizon: f64,
+}
+
+impl PathTraits {
+    pub fn of(lifted: &Lifted, path: usize) -> Self {
+        let (reach, displacement) = lifted.reach(path);
+        let start = lifted.vector(path, -1);
+        let mut traits = Self {
+            reach,
+            displacement,
+            offset: dot(start, start),
+            ..Self::default()
+        };
+        for (step, size) in lifted.sizes(path) {
+            traits.horizon += step;
+            if size == 0.0 {
+                continue;
+            }
+            traits.jump = largest([traits.jump, size]);
+            traits.gap = traits.gap.max(step);
+            traits.roughness += size.powi(4);
+            traits.staleness += (step * size).powi(2);
+            traits.variation += size * size;
+            traits.length += size;
+        }
+        traits
+    }
+
+    /// How far the path comes back. What it builds up on the way out then cancels.
+    pub fn excursion(&self) -> f64 {
+        self.reach - self.displacement
+    }
+
+    /// How strongly the path feels the errors of another. Rough paths do so through their areas.
+    pub fn sensitivity(&self) -> f64 {
+        self.reach + self.displacement + self.variation.sqrt()
+    }
+}
+
+/// The traits of all paths of a batch.
+pub(in crate::plan) struct Survey {
+    pub traits: Vec<PathTraits>,
+    /// For each binary order of the step, the largest increment.
+    jumps: BTreeMap<i32, f64>,
+}
+
+impl Survey {
+    pub fn new(lifted: &Lifted) -> Self {
+        let traits: Vec<_> = (0..lifted.len())
+            .map(|path| PathTraits::of(lifted, path))
+            .collect();
+        let mut jumps = BTreeMap::new();
+        let mut note = |step: f64, size: f64| {
+            let known = jumps.entry(step.log2().round() as i32).or_insert(0.0);
+            *known = largest([*known, size]);
+        };
+        for (path, own) in traits.iter().enumerate().filter(|(_, own)| own.jump > 0.0) {
+            if lifted.is_even(path) {
+                note(own.gap, own.jump);
+            } else {
+                lifted.sizes(path).for_each(|(step, size)| note(step, size));
+            }
+        }
+        Self { traits, jumps }
+    }
+
+    /// The largest value of one trait.
+    pub fn most(&self, of_path: impl Fn(&PathTraits) -> f64) -> f64 {
+        largest(self.traits.iter().map(of_path))
+    }
+
+    /// The growth rate of the solution across the worst cell: `2 sqrt(G)` for the classical kernel.
+    pub fn cell_growth(&self, system: &Realization, refine: u32) -> f64 {
+        let split = f64::from(refine).exp2();
+        let growth = |(&order, jump): (&i32, &f64)| {
+            2.0 * jump / split * mean_size(system, f64::from(order).exp2() / split)
+        };
+        largest(self.jumps.iter().map(growth))
+    }
+
+    /// The most by which the Volterra kernel multiplies an increment, over one step or over all.
+    pub fn strength(&self, system: &Realization) -> f64 {
+        let spans = [self.most(|path| path.gap), self.most(|path| path.horizon)];
+        largest(spans.map(|span| mean_size(system, span)))
+    }
+}
+
+/// The size of the Volterra kernel's mean over a span of time, from the weights of two nodes.
+pub(super) fn mean_size(system: &Realization, span: f64) -> f64 {
+    const NODES: usize = 2;
+    let within = tables::within(system, NODES, span);
+    let total = |weights: &[f64]| weights.iter().map(|weight| weight.abs()).sum();
+    let means: Vec<f64> = within.chunks_exact(NODES * NODES).map(total).collect();
+    dot(&means, &means).sqrt()
+}

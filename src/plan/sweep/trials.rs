@@ -1,0 +1,201 @@
+//! The values of some pairs under several grains, each computed once.
+
+use std::collections::HashMap;
+
+use super::sketch::Sketches;
+use crate::device::executor::Executor;
+use crate::error::Result;
+use crate::goursat;
+use crate::goursat::lifted::{Lifted, Pair};
+use crate::goursat::solver::GoursatSolver;
+use crate::numeric::largest;
+use crate::plan::request::Request;
+use crate::plan::scheme::Grain;
+use crate::precision::Precision;
+use crate::volterra::realization::Realization;
+
+/// A growing list of pairs, with their values in f64 as far as they have been asked for.
+pub(super) struct Trials<'a> {
+    request: &'a Request<'a>,
+    system: &'a Realization,
+    whole: &'a Lifted,
+    sketches: Option<Sketches>,
+    pairs: Vec<Pair>,
+    places: HashMap<Pair, usize>,
+    /// The paths that the solvers have tables for. Tables can cost more than cells.
+    cast: Option<Cast>,
+    /// `[pair][draw]`.
+    values: HashMap<Grain, Vec<f64>>,
+}
+
+/// Some paths, apart from the rest of their batch.
+struct Cast {
+    /// Each path's first draw in `lifted`. The other draws follow it.
+    places: HashMap<usize, usize>,
+    lifted: Lifted,
+    solvers: HashMap<Grain, GoursatSolver>,
+}
+
+impl<'a> Trials<'a> {
+    /// With `sketches`, those stand in for the `whole` paths.
+    pub fn new(
+        request: &'a Request<'a>,
+        system: &'a Realization,
+        whole: &'a Lifted,
+        sketches: Option<Sketches>,
+    ) -> Self {
+        Self {
+            request,
+            system,
+            whole,
+            sketches,
+            pairs: Vec::new(),
+            places: HashMap::new(),
+            cast: None,
+            values: HashMap::new(),
+        }
+    }
+
+    pub fn pairs(&self) -> &[Pair] {
+        &self.pairs
+    }
+
+    pub fn is_sketched(&self) -> bool {
+        self.sketches.is_some()
+    }
+
+    pub fn contains(&self, pair: Pair) -> bool {
+        self.places.contains_key(&pair)
+    }
+
+    fn draws(&self) -> usize {
+        self.sketches.as_ref().map_or(1, |sketches| sketches.draws)
+    }
+
+    fn source(&self) -> &Lifted {
+        self.sketches
+            .as_ref()
+            .map_or(self.whole, |sketches| &sketches.lifted)
+    }
+
+    /// The cells that a pair costs, over all its draws.
+    pub fn cells(&self, pair: Pair) -> f64 {
+        self.draws() as f64 * self.source().cells(&[pair])
+    }
+
+    pub fn add(&mut self, pair: Pair) {
+        if !self.contains(pair) {
+            self.places.insert(pair, self.pairs.len());
+            self.pairs.push(pair);
+        }
+    }
+
+    /// Makes room for pairs of these paths too, so that their tables are built only once.
+    pub fn expect(&mut self, paths: impl IntoIterator<Item = usize>) {
+        let in_pairs = self.pairs.iter().flat_map(|&(x, y)| [x, y]);
+        let mut paths: Vec<usize> = in_pairs.chain(paths).collect();
+        let is_cast = |cast: &Cast| paths.iter().all(|path| cast.places.contains_key(path));
+        if self.cast.as_ref().is_some_and(is_cast) {
+            return;
+        }
+        paths.sort_unstable();
+        paths.dedup();
+        let draws = self.draws();
+        let count = self.whole.len();
+        let copies = |&path: &usize| (0..draws).map(move |draw| draw * count + path);
+        let lifted = self
+            .source()
+            .select(&Vec::from_iter(paths.iter().flat_map(copies)));
+        let places = paths.into_iter().zip((0..).step_by(draws)).collect();
+        self.cast = Some(Cast {
+            places,
+            lifted,
+            solvers: HashMap::new(),
+        });
+    }
+
+    /// Computes the pairs from the `first` on, in every draw.
+    fn solve(&mut self, grain: Grain, precision: Precision, first: usize) -> Result<Vec<f64>> {
+        self.expect([]);
+        let draws = self.draws();
+        let Some(Cast {
+            places,
+            lifted,
+            solvers,
+        }) = &mut self.cast
+        else {
+            return Ok(Vec::new());
+        };
+        if !solvers.contains_key(&grain) {
+            let limits = &self.request.options.limits;
+            let solver =
+                GoursatSolver::new(self.system, lifted, grain.stencil(), grain.refine, limits)?;
+            solvers.insert(grain, solver);
+        }
+        let mut pairs = Vec::new();
+        for (x, y) in &self.pairs[first..] {
+            pairs.extend((0..draws).map(|draw| (places[x] + draw, places[y] + draw)));
+        }
+        goursat::solve(
+            &Executor::cpu(precision),
+            &solvers[&grain],
+            lifted,
+            &pairs,
+            self.request.monitor,
+        )
+    }
+
+    /// `[pair][draw]`: the values of all pairs so far.
+    pub fn values(&mut self, grain: Grain) -> Result<Vec<f64>> {
+        let known = self.values.get(&grain).map_or(0, Vec::len) / self.draws();
+        if known < self.pairs.len() {
+            let more = self.solve(grain, Precision::F64, known)?;
+            self.values.entry(grain).or_default().extend(more);
+        }
+        Ok(self.values.get(&grain).cloned().unwrap_or_default())
+    }
+
+    /// The same in f32.
+    pub fn narrow_values(&mut self, grain: Grain) -> Result<Vec<f64>> {
+        self.solve(grain, Precision::F32, 0)
+    }
+
+    /// For each pair, its largest difference in any draw against `sqrt(k(x, x) k(y, y))`.
+    /// With `normalize`, the errors of those two count as well.
+    pub fn errors(&self, values: &[f64], reference: &[f64], normalize: bool) -> Vec<f64> {
+        let draws = self.draws();
+        let of_pair = |(place, &(x, y)): (usize, &Pair)| {
+            let diagonals = [x, y].map(|path| self.places.get(&(path, path)));
+            let of_draw = |draw: usize| {
+                // A kernel of a path with itself is at least 1, which serves where it is unknown.
+                let norm = |values: &[f64]| -> f64 {
+                    let known = diagonals.iter().flatten();
+                    known
+                        .map(|&place| values[place * draws + draw].max(1.0).sqrt())
+                        .product()
+                };
+                let value = values[place * draws + draw];
+                let exact = reference[place * draws + draw];
+                // By Cauchy-Schwarz the value itself is a bound from below too.
+                let plain = (value - exact).abs() / norm(reference).max(exact.abs());
+                if !normalize {
+                    return plain;
+                }
+                largest([
+                    plain,
+                    (value / norm(values) - exact / norm(reference)).abs(),
+                ])
+            };
+            largest((0..draws).map(of_draw))
+        };
+        self.pairs.iter().enumerate().map(of_pair).collect()
+    }
+
+    /// The error of a pair as a share of that of its sketches.
+    pub fn credit(&self, (x, y): Pair, grain: Grain) -> f64 {
+        let of_path = |sketches: &Sketches, path: usize| sketches.credits[path][grain.nodes - 1];
+        self.sketches.as_ref().map_or(1.0, |sketches| {
+            of_path(sketches, x).max(of_path(sketches, y))
+        })
+    }
+}

@@ -1,0 +1,210 @@
+//! What every call does first: it checks and transforms its paths, and gets a device and a plan.
+
+use std::borrow::Cow;
+
+use super::builder::SignatureKernel;
+use super::prepared::Prepared;
+use crate::device::Device;
+use crate::device::executor::Executor;
+use crate::error::{Result, require};
+use crate::options::Options;
+use crate::paths::Paths;
+use crate::plan::pairing::Pairing;
+use crate::plan::planned::Planned;
+use crate::plan::request::{Goal, KernelGoal, Purpose, Request};
+use crate::plan::scale::scaling::Scaling;
+use crate::plan::{Plan, choose};
+use crate::progress::Monitor;
+use crate::report::Computed;
+
+/// The multiply-adds of a typical cell, by which a device is chosen before there is a plan.
+const TYPICAL_CELL: f64 = 50.0;
+/// The MMD is two means of entries, less twice a third.
+const MMD_AMPLIFICATION: f64 = 4.0;
+
+/// The batches of a call, and which of their pairs it computes.
+#[derive(Clone, Copy)]
+pub(crate) struct Inputs<'a> {
+    pub x: &'a Paths,
+    pub y: Option<&'a Paths>,
+    pairing: Pairing,
+    amplification: f64,
+}
+
+impl<'a> Inputs<'a> {
+    pub fn matrix(x: &'a Paths, y: Option<&'a Paths>) -> Self {
+        let pairing = match y {
+            Some(y) => Pairing::Crossed {
+                rows: x.len(),
+                columns: y.len(),
+            },
+            None => Pairing::Symmetric { paths: x.len() },
+        };
+        Self {
+            x,
+            y,
+            pairing,
+            amplification: 1.0,
+        }
+    }
+
+    pub fn paired(x: &'a Paths, y: &'a Paths) -> Result<Self> {
+        let pairs = x.len();
+        let others = y.len();
+        require!(
+            pairs == others,
+            Input,
+            "paired values need as many paths in X as in Y, but there are {pairs} and {others}",
+            "for all pairs use a Gram matrix"
+        );
+        Ok(Self {
+            pairing: Pairing::Paired { pairs },
+            ..Self::matrix(x, Some(y))
+        })
+    }
+
+    pub fn mmd(x: &'a Paths, y: &'a Paths) -> Self {
+        let pairing = Pairing::Symmetric {
+            paths: x.len() + y.len(),
+        };
+        Self {
+            x,
+            y: Some(y),
+            pairing,
+            amplification: MMD_AMPLIFICATION,
+        }
+    }
+
+    /// The paths of X, then those of Y.
+    fn joined(self) -> Result<Cow<'a, Paths>> {
+        let Self { x, y: Some(y), .. } = self else {
+            return Ok(Cow::Borrowed(self.x));
+        };
+        if x.is_empty() || y.is_empty() {
+            return Ok(Cow::Borrowed(if x.is_empty() { y } else { x }));
+        }
+        require!(
+            x.channels() == y.channels(),
+            Input,
+            format!(
+                "the paths of X have {} channels and those of Y have {}",
+                x.channels(),
+                y.channels()
+            ),
+            "both need the same channels"
+        );
+        let joined = Paths::collect(x.channels(), x.iter().chain(y.iter()));
+        let allows_jumps = x.allows_jumps() || y.allows_jumps();
+        Ok(Cow::Owned(if allows_jumps {
+            joined.with_jumps()
+        } else {
+            joined
+        }))
+    }
+}
+
+/// A checked request on one device.
+pub(crate) struct Call<'a> {
+    builder: &'a SignatureKernel,
+    /// Their scale is a number, also if it was automatic.
+    pub options: &'a Options,
+    pub goal: KernelGoal,
+    /// After the transforms, those of Y after those of X.
+    pub paths: &'a Paths,
+    pub executor: Executor,
+    /// A plan to run from, in place of a search.
+    given: Option<&'a Plan>,
+    monitor: &'a Monitor,
+    uncounted: &'a Monitor,
+}
+
+impl<'a> Call<'a> {
+    /// The same call, which runs from this plan unless the user has given one.
+    pub fn or_from(self, plan: Option<&'a Plan>) -> Self {
+        Self {
+            given: self.given.or(plan),
+            ..self
+        }
+    }
+
+    pub fn request(&self, purpose: Purpose) -> Request<'_> {
+        Request {
+            kernel: &self.builder.kernel,
+            options: self.options,
+            goal: Goal::Kernel(self.goal),
+            paths: self.paths,
+            precision: self.executor.precision,
+            can_widen: self.executor.can_widen,
+            purpose,
+            given: self.given,
+            monitor: self.uncounted,
+        }
+    }
+
+    pub fn plan(&self, purpose: Purpose) -> Result<Planned> {
+        choose::plan(&self.request(purpose))
+    }
+
+    pub fn prepare(&self, purpose: Purpose) -> Result<Prepared<'_>> {
+        let request = self.request(purpose);
+        Prepared::new(
+            request,
+            self.goal,
+            choose::plan(&request)?,
+            &self.executor,
+            self.monitor,
+        )
+    }
+}
+
+impl SignatureKernel {
+    /// Checks and transforms the input, and calls `compute` for each device that is tried.
+    pub(crate) fn run<T>(
+        &self,
+        device: &Device,
+        inputs: Inputs<'_>,
+        compute: impl Fn(Call<'_>) -> Result<Computed<T>>,
+    ) -> Result<Computed<T>> {
+        self.check()?;
+        Computed::timed(device, || {
+            let joined = inputs.joined()?;
+            let monitor = Monitor::new(self.options.progress.as_ref());
+            let uncounted = monitor.uncounted();
+            let given = self.plan.as_ref();
+            let scaling = Scaling {
+                kernel: &self.kernel,
+                static_kernel: self.static_kernel,
+                options: &self.options,
+                monitor: &uncounted,
+            };
+            let options = scaling.settle(inputs.x, given)?;
+            let paths = options.transforms.applied(&joined)?;
+            let goal = KernelGoal {
+                static_kernel: self.static_kernel,
+                normalize: self.normalize,
+                nodes: self.nodes,
+                depth: self.depth,
+                pairing: inputs.pairing,
+                amplification: inputs.amplification,
+            };
+
+            let lengths: Vec<f64> = paths.iter().map(|path| path.segments() as f64).collect();
+            let device = device.for_work(TYPICAL_CELL * goal.pairing.weigh(&lengths));
+            let precision = options.precision.or(given.map(|plan| plan.precision));
+            let computed = device.execute(precision, |executor| {
+                compute(Call {
+                    builder: self,
+                    options: &options,
+                    goal,
+                    paths: &paths,
+                    executor,
+                    given,
+                    monitor: &monitor,
+                    uncounted: &uncounted,
+                })
+            })?;
+            monitor.finish()?;
+            Ok(computed)
+        })
+    }
+}

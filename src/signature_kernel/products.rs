@@ -1,0 +1,229 @@
+//! Entries as inner products of truncated signatures.
+//!
+//! Signatures that do not all fit in memory come in blocks of paths, of which a few are held. The
+//! blocks are fixed, so an entry does not depend on the order in which entries are asked for.
+
+use std::borrow::Cow;
+use std::cell::RefCell;
+use std::ops::Range;
+use std::rc::Rc;
+
+use ndarray::{Array2, ArrayView2, ArrayViewMut2, s};
+
+use crate::device::executor::Executor;
+use crate::device::simd::Real;
+use crate::device::{matmul, with_real};
+use crate::error::Result;
+use crate::goursat::lifted::Pair;
+use crate::limits::zero_matrix;
+use crate::numeric::pieces;
+use crate::options::Options;
+use crate::paths::Paths;
+use crate::plan::cost::{self, HELD_BLOCKS};
+use crate::plan::request::Request;
+use crate::plan::scheme::Route;
+use crate::progress::Monitor;
+use crate::tensor::features::Features;
+use crate::truncated::overflow::check_finite;
+use crate::truncated::{TruncatedSolver, Truncation};
+
+/// Products are summed in the call's precision over this many terms, and those sums in f64.
+const TERMS_AT_ONCE: usize = 1 << 13;
+
+/// The signatures of a block of paths, a row each.
+type Signatures = Rc<Array2<f64>>;
+
+pub(super) struct Products<'a> {
+    pub paths: &'a Paths,
+    options: &'a Options,
+    executor: &'a Executor,
+    pub route: Route,
+    solver: RefCell<TruncatedSolver<'a>>,
+    /// The paths in a block.
+    pub block: usize,
+    /// Blocks by their number, the latest one used last.
+    held: RefCell<Vec<(usize, Signatures)>>,
+}
+
+impl<'a> Products<'a> {
+    /// With `is_named`, the depth is the user's, who has counted on the memory that it takes.
+    pub fn new(
+        request: &Request<'a>,
+        (depth, route): (usize, Route),
+        is_named: bool,
+        executor: &'a Executor,
+    ) -> Result<Self> {
+        let Request { options, paths, .. } = *request;
+        let limits = &options.limits;
+        let solver = route.solver(request.truncation(depth)?)?;
+        Features::check_size(solver.truncation.layout, 1, limits)?;
+        limits.check_work(solver.batch_work(paths))?;
+        let bytes = if is_named {
+            limits.memory_bytes()
+        } else {
+            cost::feature_bytes(limits)
+        };
+        let block = cost::paths_in_a_block(solver.truncation.layout, paths.len(), bytes);
+        Ok(Self {
+            paths,
+            options,
+            executor,
+            route,
+            solver: RefCell::new(solver),
+            block,
+            held: RefCell::default(),
+        })
+    }
+
+    pub fn truncation(&self) -> Truncation<'a> {
+        self.solver.borrow().truncation
+    }
+
+    pub fn states(&self) -> Option<usize> {
+        self.solver.borrow().states()
+    }
+
+    pub fn width(&self) -> usize {
+        self.truncation().layout.width()
+    }
+
+    pub fn is_whole(&self) -> bool {
+        self.block >= self.paths.len()
+    }
+
+    /// Takes the signatures of all paths, which the planner has computed.
+    pub fn hold(&self, features: Features) -> Result<()> {
+        check_finite(&features, self.options, self.executor.precision)?;
+        self.held
+            .borrow_mut()
+            .push((0, Rc::new(features.into_flat())));
+        Ok(())
+    }
+
+    /// The paths of a block.
+    pub fn batch(&self, number: usize) -> Cow<'a, Paths> {
+        if self.is_whole() {
+            return Cow::Borrowed(self.paths);
+        }
+        let members = self.paths.iter().skip(number * self.block).take(self.block);
+        Cow::Owned(Paths::collect(self.paths.channels(), members))
+    }
+
+    /// `monitor` counts computing them as one unit.
+    pub fn signatures(&self, number: usize, monitor: &Monitor) -> Result<Signatures> {
+        let mut held = self.held.borrow_mut();
+        let signatures = match held.iter().position(|(held, _)| *held == number) {
+            Some(place) => held.remove(place).1,
+            None => {
+                if held.len() == HELD_BLOCKS {
+                    held.remove(0);
+                }
+                let features =
+                    self.solver
+                        .borrow_mut()
+                        .run(self.executor, &self.batch(number), monitor)?;
+                check_finite(&features, self.options, self.executor.precision)?;
+                Rc::new(features.into_flat())
+            }
+        };
+        held.push((number, signatures.clone()));
+        Ok(signatures)
+    }
+
+    /// Calls `visit` for each part of these paths that lies in one block, with its signatures.
+    pub fn for_each_part(
+        &self,
+        paths: Range<usize>,
+        monitor: &Monitor,
+        mut visit: impl FnMut(Range<usize>, ArrayView2<'_, f64>) -> Result<()>,
+    ) -> Result<()> {
+        let mut start = paths.start;
+        while start < paths.end {
+            let number = start / self.block;
+            let first = number * self.block;
+            let end = paths.end.min(first + self.block);
+            let signatures = self.signatures(number, &monitor.uncounted())?;
+            visit(
+                start..end,
+                signatures.slice(s![start - first..end - first, ..]),
+            )?;
+            start = end;
+        }
+        Ok(())
+    }
+
+    /// They may be infinite.
+    pub fn values(&self, pairs: &[Pair], monitor: &Monitor) -> Result<Vec<f64>> {
+        let uncounted = monitor.uncounted();
+        let mut values = Vec::with_capacity(pairs.len());
+        for &(x, y) in pairs {
+            let of_x = self.signatures(x / self.block, &uncounted)?;
+            let of_y = self.signatures(y / self.block, &uncounted)?;
+            values.push(of_x.row(x % self.block).dot(&of_y.row(y % self.block)));
+        }
+        monitor.advance(pairs.len() as f64)?;
+        Ok(values)
+    }
+
+    /// The entries of some paths with some others. They may be infinite.
+    pub fn matrix(
+        &self,
+        rows: Range<usize>,
+        columns: Range<usize>,
+        monitor: &Monitor,
+    ) -> Result<Array2<f64>> {
+        let mut sums = zero_matrix(rows.len(), columns.len())?;
+        let within =
+            |part: &Range<usize>, all: &Range<usize>| part.start - all.start..part.end - all.start;
+        self.for_each_part(rows.clone(), monitor, |down, left| {
+            self.for_each_part(columns.clone(), monitor, |across, right| {
+                let out = sums.slice_mut(s![within(&down, &rows), within(&across, &columns)]);
+                // The leading 1 is added last, so that f32 does not drown the rest in it.
+                add_products(
+                    self.executor,
+                    out,
+                    left.slice(s![.., 1..]),
+                    right.slice(s![.., 1..]),
+                    monitor,
+                )
+            })
+        })?;
+        sums += 1.0;
+        Ok(sums)
+    }
+}
+
+/// `out += left * right'`, multiplied on the executor and in its precision.
+pub(super) fn add_products(
+    executor: &Executor,
+    out: ArrayViewMut2<'_, f64>,
+    left: ArrayView2<'_, f64>,
+    right: ArrayView2<'_, f64>,
+    monitor: &Monitor,
+) -> Result<()> {
+    with_real!(executor.precision, T => add_narrowed::<T>(executor, out, left, right, monitor))
+}
+
+fn add_narrowed<T: Real>(
+    executor: &Executor,
+    mut out: ArrayViewMut2<'_, f64>,
+    left: ArrayView2<'_, f64>,
+    right: ArrayView2<'_, f64>,
+    monitor: &Monitor,
+) -> Result<()> {
+    let gpu = executor.gpu.as_deref();
+    for terms in pieces(left.ncols(), TERMS_AT_ONCE) {
+        let [left, right] =
+            [left, right].map(|factor| factor.slice(s![.., terms.clone()]).mapv(T::narrow));
+        let mut products = Array2::<T>::zeros(out.dim());
+        matmul::add_products(
+            gpu,
+            products.view_mut(),
+            left.view(),
+            right.view(),
+            &monitor.uncounted(),
+        )?;
+        out.zip_mut_with(&products, |sum, &product| *sum += product.into());
+    }
+    Ok(())
+}
