@@ -11,4 +11,7 @@ mod target;
 pub use crate::jobs::job::GramJob;
 pub use crate::jobs::merge::merge;
 pub use output::Output;
-pub use read::{Dataset, DateOrder, Decimal, Missing, Reader, TimeUnit, read_kernel};
+pub use read::choices::{DateOrder, Decimal, Missing, TableLayout, Ties, TimeUnit};
+pub use read::dataset::Dataset;
+pub use read::options::Reader;
+pub use read::read_kernel;

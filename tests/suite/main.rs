@@ -21,6 +21,7 @@ mod outputs;
 mod planning;
 mod plans;
 mod readers;
+mod real_files;
 mod reference_cases;
 mod signature_kernels;
 mod signature_sizes;

@@ -1,7 +1,7 @@
 //! The options that say how to read a file.
 
 use clap::Args;
-use vsig::io::{DateOrder, Decimal, Missing, Reader, TimeUnit};
+use vsig::io::{DateOrder, Decimal, Missing, Reader, TableLayout, Ties, TimeUnit};
 
 use crate::given::with_given;
 
@@ -14,8 +14,9 @@ pub struct InputOptions {
     /// Multiply the times, as in 1/86400 for seconds to days
     #[arg(long, value_name = "F", value_parser = fraction)]
     time_scale: Option<f64>,
-    /// For dates: millisecond, second, minute, hour, day, week or year. Rates are per this unit [default: day]
-    #[arg(long, value_name = "U", value_parser = |unit: &str| unit.trim_end_matches('s').parse::<TimeUnit>())]
+    /// For dates: millisecond, second, minute, hour, day, week or year. Rates are per this unit
+    /// [default: day]
+    #[arg(long, value_name = "U", value_parser = time_unit)]
     time_unit: Option<TimeUnit>,
     /// dmy, mdy, ymd, or none for times that only look like dates
     #[arg(long, value_name = "O")]
@@ -23,12 +24,24 @@ pub struct InputOptions {
     /// refuse, trim (padding at a path's end), drop or interpolate
     #[arg(long, value_name = "RULE", default_value = "refuse")]
     missing: Missing,
+    /// The constant for a channel in which a path has no value at all
+    #[arg(long, value_name = "V", allow_negative_numbers = true)]
+    unmeasured: Option<f64>,
+    /// For points that share a time: refuse, last (keep the last) or jump (keep all)
+    #[arg(long, value_name = "RULE", default_value = "refuse")]
+    ties: Ties,
+    /// long (a point in each row) or rows (a path of one channel in each row) [default: long]
+    #[arg(long, value_name = "L")]
+    layout: Option<TableLayout>,
     /// The column that tells paths apart, by name or by number from 1 [default: id]
     #[arg(long, value_name = "NAME")]
     id_column: Option<String>,
-    /// The column of times [default: time, or the one column of dates]
+    /// The column of times, or DATE,TIME for two [default: time, or the one column of dates]
     #[arg(long, value_name = "NAME")]
     time_column: Option<String>,
+    /// The column of class labels
+    #[arg(long, value_name = "NAME")]
+    label_column: Option<String>,
     /// The channels, in this order [default: all other columns]
     #[arg(long, value_name = "NAMES", value_delimiter = ',')]
     pub columns: Option<Vec<String>>,
@@ -56,6 +69,7 @@ impl InputOptions {
     pub fn build(&self) -> Reader {
         let reader = Reader::new()
             .missing(self.missing)
+            .ties(self.ties)
             .channels_first(self.channels_first)
             .ignore_columns(&self.ignore_columns);
         with_given!(
@@ -65,11 +79,14 @@ impl InputOptions {
             time_scale,
             time_unit,
             date_order,
+            unmeasured,
+            layout,
             header,
             delimiter,
             decimal,
             id_column.as_deref(),
             time_column.as_deref(),
+            label_column.as_deref(),
             encoding.as_deref(),
             columns.as_deref()
         )
@@ -79,6 +96,11 @@ impl InputOptions {
 fn fraction(text: &str) -> Result<f64, std::num::ParseFloatError> {
     let (above, below) = text.split_once('/').unwrap_or((text, "1"));
     Ok(above.parse::<f64>()? / below.parse::<f64>()?)
+}
+
+/// Takes the plural too.
+fn time_unit(text: &str) -> vsig::Result<TimeUnit> {
+    text.trim_end_matches('s').parse()
 }
 
 fn delimiter(text: &str) -> Result<u8, &'static str> {

@@ -1,6 +1,5 @@
 //! What every computing command does before and after its one library call.
 
-use std::io::Read;
 use std::path::{Path, PathBuf};
 
 use vsig::io::{Dataset, Output, Reader};
@@ -110,14 +109,11 @@ impl Session {
 /// Reads one input, and prints what the reader has to say about it.
 fn read(reader: &Reader, file: &Path) -> Outcome<Dataset> {
     let data = if files::is_standard(file) {
-        let mut bytes = Vec::new();
-        let failed = |cause| Failure::Failed(format!("cannot read standard input: {cause}"));
-        std::io::stdin().read_to_end(&mut bytes).map_err(failed)?;
-        reader.read_bytes(&bytes)?
+        reader.read_from(std::io::stdin())?
     } else {
         reader.read_file(file)?
     };
-    for notice in data.notices() {
+    for notice in data.worded_notices(flag) {
         say(format_args!("warning: {}: {notice}", file.display()));
     }
     Ok(data)
