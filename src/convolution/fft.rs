@@ -1,361 +1,301 @@
-//! The same product as a convolution, on an even grid. It always runs on the CPU, in f64.
+//! The triangular product as a convolution, on an even grid: the paper's section 3.3. It has the
+//! numbers of the product, at a cost of `J log J` a word. It always runs on the CPU, in f64.
+//!
+//! A *series* has one number for each cell. Entry `i` of a result holds the cells up to `i`, read
+//! at a node of cell `i + 1` or a lag after cell `i`.
 
 use std::sync::Arc;
 
-use ndarray::Array2;
 use num_complex::Complex64;
 use rayon::prelude::*;
 use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 
-use super::grid::Target;
-use super::weights::Weights;
-use super::{ConvolutionSolver, Convolved, ConvolvedBars, Convolver, quadratic};
+use super::grid::TargetKind;
+use super::growth::FftConditioning;
+use super::triangle::Triangle;
 use crate::device::simd::Real;
 use crate::error::Result;
+use crate::limits::zeros;
 use crate::progress::Monitor;
 
-pub(super) struct Fft<'a> {
-    plan: &'a ConvolutionSolver<'a>,
-    weights: &'a Weights<'a>,
-    cells: usize,
+pub(super) type Spectrum = Vec<Complex64>;
+
+/// The results of some words that run along the grid, or their cotangents.
+pub(super) struct GridResults<T> {
+    /// `[word][cell][node]`. The top level has no nodes.
+    pub nodes: Vec<T>,
+    /// `[word][readout]`, with prefixes. Without them it has no readouts.
+    pub readouts: Vec<T>,
+}
+
+/// The transforms of one length, and the room that they work in.
+#[derive(Clone)]
+pub(super) struct Transformer {
     forward: Arc<dyn RealToComplex<f64>>,
     inverse: Arc<dyn ComplexToReal<f64>>,
-    /// `[node][source]`: the transform of the weights against the distance in cells.
-    nodes: Vec<Vec<Vec<Complex64>>>,
-    readout: Readout,
+    series: Vec<f64>,
+    scratch: Spectrum,
 }
 
-enum Readout {
-    /// After every segment: the transforms, by source.
-    Every(Vec<Vec<Complex64>>),
-    /// At the end alone: one row of weights, `[cell][source]`.
-    Last(Vec<f64>),
-}
-
-/// The transform of these values, padded with zeros.
-fn spectrum(forward: &dyn RealToComplex<f64>, values: impl Iterator<Item = f64>) -> Vec<Complex64> {
-    let (mut series, mut spectrum) = (forward.make_input_vec(), forward.make_output_vec());
-    series
-        .iter_mut()
-        .zip(values)
-        .for_each(|(out, value)| *out = value);
-    // The only errors are wrong lengths, and the transform made these vectors.
-    let _ = forward.process(&mut series, &mut spectrum);
-    spectrum
-}
-
-impl<'a> Fft<'a> {
-    pub fn new(plan: &'a ConvolutionSolver<'a>, weights: &'a Weights<'a>) -> Self {
-        let (cells, depth) = (weights.grid.cells(), plan.layout.depth);
+impl Transformer {
+    /// For convolutions of this many cells, which must not wrap around.
+    fn new(cells: usize) -> Self {
+        // Three times a power of two is as fast a length as a power of two.
         let power = (2 * cells).next_power_of_two();
-        let length = if power >= 8 && 3 * power / 4 >= 2 * cells {
-            3 * power / 4
-        } else {
-            power
-        };
+        let is_enough = power >= 8 && 3 * power / 4 >= 2 * cells;
+        let length = if is_enough { 3 * power / 4 } else { power };
         let mut planner = RealFftPlanner::new();
-        let (forward, inverse) = (
-            planner.plan_fft_forward(length),
-            planner.plan_fft_inverse(length),
-        );
-        let row = |offset: f64, each: usize| {
-            quadratic::row::<f64>(
-                weights,
-                &Target {
-                    cells,
-                    offset,
-                    piece_time: 0.0,
-                },
-                each,
-            )
-        };
-        let spectra = |offset: f64, each: usize| -> Vec<Vec<Complex64>> {
-            let row = row(offset, each);
-            let of_source = |source: usize| {
-                spectrum(
-                    &*forward,
-                    row[source..]
-                        .iter()
-                        .step_by(each)
-                        .rev()
-                        .map(|weight| weight / length as f64),
-                )
-            };
-            (0..each).into_par_iter().map(of_source).collect()
-        };
-        let nodes = plan
-            .interpolation
-            .nodes
-            .iter()
-            .map(|node| {
-                spectra(
-                    node * weights.grid.widths[0],
-                    plan.sources(depth.max(1) - 1),
-                )
-            })
-            .collect();
-        let readout = if plan.every {
-            Readout::Every(spectra(plan.lag, plan.sources(depth)))
-        } else {
-            Readout::Last(row(plan.lag, plan.sources(depth)))
-        };
+        let forward = planner.plan_fft_forward(length);
+        let inverse = planner.plan_fft_inverse(length);
+        let scratch = forward.get_scratch_len().max(inverse.get_scratch_len());
         Self {
-            plan,
-            weights,
-            cells,
             forward,
             inverse,
-            nodes,
-            readout,
+            series: vec![0.0; length],
+            scratch: vec![Complex64::ZERO; scratch],
         }
     }
 
-    /// The transforms for this many nodes, then those of the readout if it has any.
-    fn kernels(&self, nodes: usize) -> Vec<&Vec<Vec<Complex64>>> {
-        let readout = if let Readout::Every(spectra) = &self.readout {
-            Some(spectra)
-        } else {
-            None
-        };
-        self.nodes[..nodes].iter().chain(readout).collect()
+    /// What a transform and its inverse multiply a series by.
+    pub fn length(&self) -> usize {
+        self.series.len()
     }
 
-    fn spectrum(&self, of_cell: impl Fn(usize) -> f64) -> Vec<Complex64> {
-        spectrum(&*self.forward, (0..self.cells).map(of_cell))
+    pub fn zero_spectrum(&self) -> Spectrum {
+        self.forward.make_output_vec()
     }
 
-    /// The sum of the correlations of some pairs of series, from their transforms. It is the reverse of a convolution.
-    fn correlation<'s>(
-        &self,
-        pairs: impl IntoIterator<Item = (&'s Vec<Complex64>, &'s Vec<Complex64>)>,
-    ) -> Vec<f64> {
-        let (mut sum, mut series) = (
-            self.inverse.make_input_vec(),
-            self.inverse.make_output_vec(),
-        );
-        for (later, earlier) in pairs {
-            sum.iter_mut()
-                .zip(later)
-                .zip(earlier)
-                .for_each(|((sum, later), earlier)| *sum += later * earlier.conj());
-        }
-        let _ = self.inverse.process(&mut sum, &mut series);
-        series
+    /// Transforms the series of this many cells that `fill` writes over zeros.
+    pub fn transform(&mut self, cells: usize, out: &mut Spectrum, fill: impl FnOnce(&mut [f64])) {
+        self.series.fill(0.0);
+        fill(&mut self.series[..cells]);
+        // The only errors are wrong lengths, and the transform made these vectors.
+        let _ = (self.forward).process_with_scratch(&mut self.series, out, &mut self.scratch);
+    }
+
+    /// The first cells of the series of a spectrum, which is used up.
+    pub fn invert(&mut self, cells: usize, spectrum: &mut Spectrum) -> &mut [f64] {
+        // After an overflow it objects to the spectrum but still transforms, and the NaN shows.
+        let _ = (self.inverse).process_with_scratch(spectrum, &mut self.series, &mut self.scratch);
+        &mut self.series[..cells]
     }
 }
 
-impl<T: Real> Convolver<T> for Fft<'_> {
-    fn group(&self, level: usize) -> (usize, bool) {
-        ((1 << 17) / (self.cells * self.plan.sources(level)), true)
+/// The weights by which one series of results is read.
+pub(super) struct Filter {
+    pub kind: TargetKind,
+    /// Its row among the stored weights, which for node values is the node.
+    pub row: usize,
+    /// For each source, the transform of its tilted weights against the distance in cells.
+    pub spectra: Vec<Spectrum>,
+}
+
+pub(super) struct FftStage<'a> {
+    pub triangle: &'a Triangle<'a>,
+    pub transformer: Transformer,
+    /// For each cell of distance. See [`growth`](super::growth).
+    pub tilt: f64,
+    /// `exp(-tilt cell)`, counted from the middle to stay in range. `None` without a tilt.
+    damping: Option<Vec<f64>>,
+    /// Those of the nodes, and then that of the readouts if there are prefixes.
+    filters: Vec<Filter>,
+}
+
+impl<'a> FftStage<'a> {
+    pub fn new(triangle: &'a Triangle<'a>) -> Result<Self> {
+        let setup = triangle.setup;
+        let cells = triangle.cells();
+        let width = triangle.weights.grid.widths[0];
+        let depth = setup.layout.depth;
+        let tilt = FftConditioning::new(setup.kernel, depth, width, cells, setup.reading).tilt;
+        let damping = |cell: usize| (-tilt * (cell as f64 - cells as f64 / 2.0)).exp();
+        let mut stage = Self {
+            triangle,
+            transformer: Transformer::new(cells),
+            tilt,
+            damping: (tilt > 0.0).then(|| (0..cells).map(damping).collect()),
+            filters: Vec::new(),
+        };
+        let of_nodes = (0..setup.nodes()).map(|node| (TargetKind::Nodes, node));
+        let of_readouts = (setup.reading.prefixes).then_some((TargetKind::Readouts, setup.nodes()));
+        for (kind, row) in of_nodes.chain(of_readouts) {
+            let spectra = stage.spectra(kind, row)?;
+            stage.filters.push(Filter { kind, row, spectra });
+        }
+        Ok(stage)
     }
 
-    fn apply(&self, level: usize, sources: &[T], monitor: &Monitor) -> Result<Convolved<T>> {
-        let (cells, each, split) = (
-            self.cells,
-            self.plan.sources(level),
-            1 << self.plan.scheme.refine,
-        );
-        let words = sources.len() / (cells * each);
-        let nodes = if level < self.plan.layout.depth {
-            self.nodes.len()
-        } else {
-            0
-        };
-        let kernels = self.kernels(nodes);
-        let mut out = Convolved {
-            nodes: vec![T::zero(); words * cells * nodes],
-            readouts: Array2::zeros((words, if self.plan.every { cells / split } else { 1 })),
-        };
-        if let Readout::Last(row) = &self.readout {
-            let of_cell = |(sources, weights): (&[T], &[f64])| {
-                sources
-                    .iter()
-                    .zip(weights)
-                    .map(|(&source, weight)| source.into() * weight)
-                    .sum::<f64>()
-            };
-            for (out, sources) in out
-                .readouts
-                .iter_mut()
-                .zip(sources.chunks_exact(cells * each))
-            {
-                *out = T::narrow(
-                    sources
-                        .chunks_exact(each)
-                        .zip(row.chunks_exact(row.len() / cells))
-                        .map(of_cell)
-                        .sum(),
-                );
-            }
+    /// The entries of a series that are read. No cell follows the last, so no node reads it.
+    pub fn entries(&self, kind: TargetKind) -> usize {
+        match kind {
+            TargetKind::Nodes => self.triangle.cells() - 1,
+            TargetKind::Readouts => self.triangle.cells(),
         }
-        if kernels.is_empty() {
-            return monitor.advance(1.0).map(|()| out);
-        }
-
-        let (mut series, mut spectrum) = (
-            self.forward.make_input_vec(),
-            self.forward.make_output_vec(),
-        );
-        let mut scratch = vec![
-            Complex64::ZERO;
-            self.forward
-                .get_scratch_len()
-                .max(self.inverse.get_scratch_len())
-        ];
-        let mut sums = vec![spectrum.clone(); kernels.len()];
-        for (word, sources) in sources.chunks_exact(cells * each).enumerate() {
-            sums.iter_mut().for_each(|sum| sum.fill(Complex64::ZERO));
-            for source in 0..each {
-                series
-                    .iter_mut()
-                    .zip(sources.chunks_exact(each))
-                    .for_each(|(out, cell)| *out = cell[source].into());
-                series[cells..].fill(0.0);
-                let _ = self
-                    .forward
-                    .process_with_scratch(&mut series, &mut spectrum, &mut scratch);
-                for (sum, kernel) in sums.iter_mut().zip(&kernels) {
-                    sum.iter_mut()
-                        .zip(&spectrum)
-                        .zip(&kernel[source])
-                        .for_each(|((sum, a), b)| *sum += a * b);
-                }
-            }
-            for (node, sum) in sums.iter_mut().enumerate() {
-                // After an overflow it objects to the spectrum but still transforms, and the NaN shows.
-                let _ = self
-                    .inverse
-                    .process_with_scratch(sum, &mut series, &mut scratch);
-                // Entry `i` holds the cells up to `i`, read in or after cell `i + 1`.
-                if node < nodes {
-                    let later = out.nodes[word * cells * nodes..][..cells * nodes]
-                        .chunks_exact_mut(nodes)
-                        .skip(1);
-                    later
-                        .zip(&series)
-                        .for_each(|(out, &value)| out[node] = T::narrow(value));
-                } else {
-                    out.readouts
-                        .row_mut(word)
-                        .iter_mut()
-                        .zip(series[split - 1..].iter().step_by(split))
-                        .for_each(|(out, &value)| *out = T::narrow(value));
-                }
-            }
-        }
-        monitor.advance(1.0).map(|()| out)
     }
 
-    fn pull(
+    /// What the weight at each distance is multiplied by in a filter.
+    pub fn weight_factors(&self, kind: TargetKind) -> Vec<f64> {
+        let length = self.transformer.length() as f64;
+        let factor = |distance: usize| (-self.tilt * distance as f64).exp() / length;
+        (0..self.entries(kind)).map(factor).collect()
+    }
+
+    fn spectra(&self, kind: TargetKind, row: usize) -> Result<Vec<Spectrum>> {
+        let stored = self.triangle.weights.stored_row(row)?;
+        let factors = self.weight_factors(kind);
+        let of_source = |transformer: &mut Transformer, source: usize| {
+            let mut spectrum = transformer.zero_spectrum();
+            transformer.transform(factors.len(), &mut spectrum, |series| {
+                let by_distance = stored.weights.chunks_exact(stored.sources).rev();
+                for ((out, weights), factor) in series.iter_mut().zip(by_distance).zip(&factors) {
+                    *out = weights[source] * factor;
+                }
+            });
+            spectrum
+        };
+        let sources = (0..stored.sources).into_par_iter();
+        Ok((sources.map_init(|| self.transformer.clone(), of_source)).collect())
+    }
+
+    /// The filters that a level is read through.
+    pub fn filters(&self, level: usize) -> &[Filter] {
+        let setup = self.triangle.setup;
+        &self.filters[setup.nodes() - setup.nodes_of(level)..]
+    }
+
+    /// Takes the series of a source from the solvers' scale into the tilted one.
+    pub fn weigh_source(&self, level: usize, source: usize, series: &mut [f64]) {
+        if let Some(scales) = self.triangle.scales {
+            let word = source / self.triangle.setup.nodes();
+            for (index, span) in series.chunks_mut(scales.span()).enumerate() {
+                let scale = scales.of_source(level, index * scales.span(), word);
+                span.iter_mut().for_each(|value| *value *= scale);
+            }
+        }
+        if let Some(damping) = &self.damping {
+            for (value, damping) in series.iter_mut().zip(damping) {
+                *value *= damping;
+            }
+        }
+    }
+
+    /// Takes a series of results from the tilted scale into the solvers'.
+    pub fn weigh_result(&self, level: usize, kind: TargetKind, series: &mut [f64]) {
+        if let Some(damping) = &self.damping {
+            for (value, damping) in series.iter_mut().zip(damping) {
+                *value /= damping;
+            }
+        }
+        if let Some(scales) = self.triangle.scales {
+            for (cells, value) in (1..).zip(series) {
+                *value /= scales.of_target(level, kind, cells);
+            }
+        }
+    }
+
+    /// The transform of one source of a word, whose sources are `[cell][source]`.
+    pub fn transform_source<T: Real>(
+        &self,
+        transformer: &mut Transformer,
+        (level, source): (usize, usize),
+        sources: &[T],
+        out: &mut Spectrum,
+    ) {
+        let each = self.triangle.setup.sources(level);
+        transformer.transform(self.triangle.cells(), out, |series| {
+            for (out, cell) in series.iter_mut().zip(sources.chunks_exact(each)) {
+                *out = cell[source].into();
+            }
+            self.weigh_source(level, source, series);
+        });
+    }
+
+    /// The numbers that a word of this level has in each part of its [`GridResults`].
+    pub fn result_lengths(&self, level: usize) -> (usize, usize) {
+        let setup = self.triangle.setup;
+        let readouts = self.triangle.targets(TargetKind::Readouts);
+        (
+            self.triangle.cells() * setup.nodes_of(level),
+            if setup.reading.prefixes { readouts } else { 0 },
+        )
+    }
+
+    /// The results of some words, whose sources are `[word][cell][source]`. The level must have
+    /// a filter. The monitor counts nothing.
+    pub fn apply<T: Real>(
         &self,
         level: usize,
         sources: &[T],
-        given: &Convolved<T>,
-        out: ConvolvedBars<'_, T>,
         monitor: &Monitor,
-    ) -> Result<()> {
-        let (cells, each, split) = (
-            self.cells,
-            self.plan.sources(level),
-            1 << self.plan.scheme.refine,
-        );
-        let nodes = if given.nodes.is_empty() {
-            0
-        } else {
-            self.nodes.len()
+    ) -> Result<GridResults<T>> {
+        let of_word = self.triangle.cells() * self.triangle.setup.sources(level);
+        let words = sources.len() / of_word;
+        let (nodes_each, readouts_each) = self.result_lengths(level);
+        let mut results = GridResults {
+            nodes: zeros(words * nodes_each)?,
+            readouts: zeros(words * readouts_each)?,
         };
-        let (kernels, width) = (self.kernels(nodes), self.weights.grid.widths[0]);
-        // `[kernel][cell][source]`, as the rows of weights that the kernels were made from.
-        let mut rows_bar = vec![
-            vec![0.0; cells * each];
-            if self.plan.differentiated {
-                nodes + 1
-            } else {
-                0
-            }
-        ];
-        for (word, (sources, sources_bar)) in sources
-            .chunks_exact(cells * each)
-            .zip(out.sources.chunks_exact_mut(cells * each))
-            .enumerate()
-        {
-            let read_bar = |kernel: usize, cell: usize| match kernel < nodes {
-                true if cell + 1 < cells => {
-                    given.nodes[(word * cells + cell + 1) * nodes + kernel].into()
+        let mut nodes = &mut results.nodes[..];
+        let mut readouts = &mut results.readouts[..];
+        let mut tasks = Vec::with_capacity(words);
+        for sources in sources.chunks_exact(of_word) {
+            let nodes = nodes.split_off_mut(..nodes_each).unwrap_or_default();
+            let readouts = readouts.split_off_mut(..readouts_each).unwrap_or_default();
+            tasks.push((sources, nodes, readouts));
+        }
+        let room = || {
+            let spectra = vec![self.transformer.zero_spectrum(); 1 + self.filters(level).len()];
+            (self.transformer.clone(), spectra)
+        };
+        tasks.into_par_iter().try_for_each_init(
+            room,
+            |(transformer, spectra), (sources, nodes, readouts)| {
+                self.apply_to_word(transformer, spectra, level, sources, [nodes, readouts]);
+                monitor.advance(0.0)
+            },
+        )?;
+        Ok(results)
+    }
+
+    /// `spectra` is room for one spectrum, and for one more for each filter.
+    fn apply_to_word<T: Real>(
+        &self,
+        transformer: &mut Transformer,
+        spectra: &mut [Spectrum],
+        level: usize,
+        sources: &[T],
+        [nodes, readouts]: [&mut [T]; 2],
+    ) {
+        let setup = self.triangle.setup;
+        let filters = self.filters(level);
+        let (own, sums) = spectra.split_at_mut(1);
+        sums.iter_mut().for_each(|sum| sum.fill(Complex64::ZERO));
+        for source in 0..setup.sources(level) {
+            self.transform_source(transformer, (level, source), sources, &mut own[0]);
+            for (sum, filter) in sums.iter_mut().zip(filters) {
+                let factors = own[0].iter().zip(&filter.spectra[source]);
+                for (sum, (value, weight)) in sum.iter_mut().zip(factors) {
+                    *sum += value * weight;
                 }
-                false if cell % split == split - 1 => given.readouts[(word, cell / split)].into(),
-                _ => 0.0,
-            };
-            let spectra: Vec<_> = (0..kernels.len())
-                .map(|kernel| self.spectrum(|cell| read_bar(kernel, cell)))
-                .collect();
-            let of_source = |source: usize| {
-                let series_bar = self.correlation(
-                    spectra
-                        .iter()
-                        .zip(kernels.iter().map(|kernel| &kernel[source])),
-                );
-                let own = self
-                    .plan
-                    .differentiated
-                    .then(|| self.spectrum(|cell| sources[cell * each + source].into()));
-                let of_kernels = own.iter().flat_map(|own| {
-                    spectra
-                        .iter()
-                        .map(move |spectrum| self.correlation([(spectrum, own)]))
-                });
-                (series_bar, of_kernels.collect::<Vec<_>>())
-            };
-            let pulled: Vec<_> = (0..if kernels.is_empty() { 0 } else { each })
-                .into_par_iter()
-                .map(of_source)
-                .collect();
-            for (source, (series_bar, of_kernels)) in pulled.into_iter().enumerate() {
-                sources_bar[source..]
-                    .iter_mut()
-                    .step_by(each)
-                    .zip(series_bar)
-                    .for_each(|(sum, bar)| *sum += T::narrow(bar));
-                for (row_bar, by_distance) in rows_bar.iter_mut().zip(of_kernels) {
-                    let sums = row_bar[source..].iter_mut().step_by(each).rev();
-                    sums.zip(by_distance)
-                        .for_each(|(sum, bar)| *sum += bar / self.forward.len() as f64);
-                }
-            }
-            if let Readout::Last(row) = &self.readout {
-                let read_bar: f64 = given.readouts[(word, 0)].into();
-                for (sums, weights) in sources_bar
-                    .chunks_exact_mut(each)
-                    .zip(row.chunks_exact(row.len() / cells))
-                {
-                    sums.iter_mut()
-                        .zip(weights)
-                        .for_each(|(sum, weight)| *sum += T::narrow(read_bar * weight));
-                }
-                rows_bar
-                    .last_mut()
-                    .into_iter()
-                    .flatten()
-                    .zip(sources)
-                    .for_each(|(sum, &source)| *sum += read_bar * source.into());
             }
         }
-        let offsets = self.plan.interpolation.nodes[..nodes]
-            .iter()
-            .map(|node| node * width)
-            .chain([self.plan.lag]);
-        for (offset, row_bar) in offsets.zip(rows_bar) {
-            self.weights.pull(
-                0..cells,
-                &[Target {
-                    cells,
-                    offset,
-                    piece_time: 0.0,
-                }],
-                &row_bar,
-                out.family,
-            )?;
+        for (sum, filter) in sums.iter_mut().zip(filters) {
+            let series = transformer.invert(self.entries(filter.kind), sum);
+            self.weigh_result(level, filter.kind, series);
+            match filter.kind {
+                TargetKind::Nodes => {
+                    let later_cells = nodes.chunks_exact_mut(setup.nodes()).skip(1);
+                    for (cell, &value) in later_cells.zip(&*series) {
+                        cell[filter.row] = T::narrow(value);
+                    }
+                }
+                TargetKind::Readouts => {
+                    let cells_read = self.triangle.weights.grid.readouts();
+                    for (out, cells) in readouts.iter_mut().zip(cells_read) {
+                        *out = T::narrow(series[cells - 1]);
+                    }
+                }
+            }
         }
-        monitor.advance(0.0)
     }
 }

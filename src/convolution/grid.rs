@@ -1,11 +1,21 @@
 //! The cells of a path after refinement, and the times at which their past is read.
 
-use super::ConvolutionSolver;
-use crate::device::simd::Real;
-use crate::error::{Result, ensure};
-use crate::paths::{Path, Paths};
+use super::discretization::Discretization;
+use crate::error::{Result, require};
+use crate::limits::zeros;
+use crate::numeric::add_scaled;
+use crate::paths::Paths;
+use crate::paths::path::Path;
+use crate::remedy::knobs;
 
-pub(super) struct Grid {
+/// Printing with six significant digits moves a time by up to this share of the horizon.
+const SIX_DIGITS: f64 = 1e-5;
+/// Printing with six decimals moves a difference of times by up to this.
+const SIX_DECIMALS: f64 = 1e-6;
+/// A time further than this many steps from its place is off, however it was printed.
+const MOST_UNEVENNESS: f64 = 0.05;
+
+pub(super) struct CellGrid {
     /// The path's first time. All other times count from it.
     pub origin: f64,
     /// The cells' edges.
@@ -17,31 +27,37 @@ pub(super) struct Grid {
     readouts: Vec<usize>,
 }
 
-/// The past `cells`, read `offset` after their end. An offset of 0 is exact, which singular kernels need.
+/// Which of a word's results a target gives.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum TargetKind {
+    /// `[cell][node]`: the cells before a cell, read at its nodes.
+    Nodes,
+    /// The rows of the signature.
+    Readouts,
+}
+
+/// The first `cells` cells, read `offset` after their end. An offset of 0 is exact, which singular
+/// kernels need.
 #[derive(Clone, Copy)]
 pub(super) struct Target {
     pub cells: usize,
     pub offset: f64,
-    /// The time, on the path's own clock, that decides the piece of a kernel with jumps.
+    /// The time, on the path's own clock, that decides the piece of a piecewise constant kernel.
     pub piece_time: f64,
 }
 
-impl Grid {
-    pub fn new(plan: &ConvolutionSolver<'_>, path: Path<'_>) -> Self {
-        let breaks = plan.kernel.breaks().unwrap_or_default();
-        let steps = if plan.scheme.fft {
-            vec![path.horizon() / path.segments() as f64; path.segments()]
-        } else {
-            path.steps()
+impl CellGrid {
+    /// With `as_even`, the points are moved to equal steps.
+    pub fn new(setup: &Discretization<'_>, path: Path<'_>, as_even: bool) -> Self {
+        let breaks = setup.kernel.breaks().unwrap_or_default();
+        let steps = match as_even {
+            true => vec![path.horizon() / path.segments() as f64; path.segments()],
+            false => path.steps(),
         };
-        let even = steps.iter().all(|&step| step == steps[0]);
-        let (origin, split, slack) = (
-            path.times[0],
-            1usize << plan.scheme.refine,
-            break_slack(breaks),
-        );
+        let is_even = steps.iter().all(|&step| step == steps[0]);
+        let parts = 1usize << setup.refine;
         let mut grid = Self {
-            origin,
+            origin: path.times[0],
             edges: Vec::new(),
             widths: Vec::new(),
             shares: Vec::new(),
@@ -49,26 +65,29 @@ impl Grid {
         };
         let mut end = 0.0;
         for (segment, (times, &step)) in path.times.windows(2).zip(&steps).enumerate() {
-            let start = if even {
-                segment as f64 * step
-            } else {
-                times[0] - origin
+            let start = match is_even {
+                true => segment as f64 * step,
+                false => times[0] - grid.origin,
             };
-            let inside = breaks[breaks.partition_point(|&time| time <= times[0] + slack)..]
-                .iter()
-                .take_while(|&&time| time < times[1] - slack);
+            // Breaks cut the segment first, and refinement cuts what they leave.
+            let cuts = breaks_between(breaks, times[0], times[1]).iter();
             let mut from = 0.0;
-            for to in inside.map(|time| time - times[0]).chain([step]) {
-                let width = (to - from) / split as f64;
-                grid.edges
-                    .extend((0..split).map(|part| start + from + part as f64 * width));
-                grid.widths.extend(std::iter::repeat_n(width, split));
-                grid.shares
-                    .extend(std::iter::repeat_n((segment, width / step), split));
+            for to in cuts.map(|time| time - times[0]).chain([step]) {
+                let width = (to - from) / parts as f64;
+                // A jump takes no time, and no break cuts it.
+                let share = match step > 0.0 {
+                    true => width / step,
+                    false => 1.0 / parts as f64,
+                };
+                for part in 0..parts {
+                    grid.edges.push(start + from + part as f64 * width);
+                    grid.widths.push(width);
+                    grid.shares.push((segment, share));
+                }
                 from = to;
             }
-            if plan.every || segment + 1 == steps.len() {
-                grid.readouts.push(grid.widths.len());
+            if setup.reading.prefixes || segment + 1 == steps.len() {
+                grid.readouts.push(grid.cells());
             }
             end = start + step;
         }
@@ -80,72 +99,93 @@ impl Grid {
         self.widths.len()
     }
 
+    pub fn is_even(&self) -> bool {
+        self.widths.iter().all(|&width| width == self.widths[0])
+    }
+
+    /// A cell's start on the path's own clock.
+    pub fn start(&self, cell: usize) -> f64 {
+        self.origin + self.edges[cell]
+    }
+
+    /// The time from a cell's end to a target after it.
+    pub fn gap(&self, cell: usize, target: &Target) -> f64 {
+        (self.edges[target.cells] - self.edges[cell + 1]) + target.offset
+    }
+
     /// Each cell's part of its segment's increment.
-    pub fn share_out<T: Real>(&self, increments: &[f64]) -> Vec<T> {
-        let width = increments.len() / (self.shares[self.cells() - 1].0 + 1);
-        self.shares
-            .iter()
-            .flat_map(|&(segment, share)| {
-                increments[segment * width..][..width]
-                    .iter()
-                    .map(move |value| T::narrow(share * value))
-            })
-            .collect()
+    pub fn share_out(&self, increments: &[f64]) -> Result<Vec<f64>> {
+        let (last_segment, _) = self.shares[self.cells() - 1];
+        let width = increments.len() / (last_segment + 1);
+        let mut parts = zeros(self.cells() * width)?;
+        for (part, &(segment, share)) in parts.chunks_exact_mut(width).zip(&self.shares) {
+            add_scaled(part, share, &increments[segment * width..]);
+        }
+        Ok(parts)
     }
 
     /// The reverse of [`share_out`](Self::share_out).
     pub fn pull_shares(&self, cells_bar: &[f64], increments_bar: &mut [f64]) {
         let width = cells_bar.len() / self.cells();
         for (&(segment, share), bar) in self.shares.iter().zip(cells_bar.chunks_exact(width)) {
-            crate::numeric::add_scaled(&mut increments_bar[segment * width..], share, bar);
+            add_scaled(&mut increments_bar[segment * width..], share, bar);
         }
     }
 
-    /// The nodes of each cell, at which the cells before it are read.
-    pub fn node_targets(&self, nodes: &[f64]) -> Vec<Target> {
-        let of_cell = |cell: usize| {
-            let (width, middle) = (
-                self.widths[cell],
-                self.origin + self.edges[cell] + self.widths[cell] / 2.0,
-            );
-            nodes.iter().map(move |node| Target {
-                cells: cell,
-                offset: node * width,
-                piece_time: middle,
-            })
-        };
-        (0..self.cells()).flat_map(of_cell).collect()
+    /// The cells before a cell, read at a node of it.
+    pub fn at_node(&self, cell: usize, node: f64) -> Target {
+        let width = self.widths[cell];
+        Target {
+            cells: cell,
+            offset: node * width,
+            piece_time: self.start(cell) + width / 2.0,
+        }
     }
 
-    pub fn readout_targets(&self, lag: f64) -> Vec<Target> {
-        self.readouts
-            .iter()
-            .map(|&cells| Target {
-                cells,
-                offset: lag,
-                piece_time: self.origin + self.edges[cells] + lag,
-            })
-            .collect()
+    /// Some cells, read after a lag.
+    pub fn after(&self, cells: usize, lag: f64) -> Target {
+        Target {
+            cells,
+            offset: lag,
+            piece_time: self.start(cells) + lag,
+        }
+    }
+
+    /// The number of cells before each readout.
+    pub fn readouts(&self) -> &[usize] {
+        &self.readouts
     }
 }
 
 /// A time this near to a break is on it.
 pub(super) fn break_slack(breaks: &[f64]) -> f64 {
-    8.0 * f64::EPSILON
-        * breaks
-            .first()
-            .zip(breaks.last())
-            .map_or(0.0, |(first, last)| first.abs().max(last.abs()))
+    match breaks {
+        [first, .., last] => 8.0 * f64::EPSILON * first.abs().max(last.abs()),
+        _ => 0.0,
+    }
+}
+
+/// The breaks that lie between two times and on neither.
+fn breaks_between(breaks: &[f64], start: f64, end: f64) -> &[f64] {
+    let slack = break_slack(breaks);
+    let later = &breaks[breaks.partition_point(|&time| time <= start + slack)..];
+    &later[..later.partition_point(|&time| time < end - slack)]
 }
 
 pub(crate) fn check_inside_breaks(paths: &Paths, breaks: &[f64], lag: f64) -> Result<()> {
-    let (first, last, slack) = (breaks[0], breaks[breaks.len() - 1], break_slack(breaks));
+    let first = breaks[0];
+    let last = breaks[breaks.len() - 1];
+    let slack = break_slack(breaks);
     for (index, path) in paths.iter().enumerate() {
-        let (start, end) = (path.times[0], path.times[path.segments()] + lag);
-        ensure!(
+        let start = path.times[0];
+        let end = path.times[path.segments()] + lag;
+        require!(
             start >= first - slack && end <= last + slack,
             Input,
-            "path {index} needs the kernel from time {start} to {end}, any lag included, but its `breaks` cover {first} to {last}; extend the breaks or change the times"
+            "path {index} needs the kernel from time {start} to {end}, any lag included, but its \
+             `breaks` cover {first} to {last}",
+            "extend the breaks",
+            "change the times"
         );
     }
     Ok(())
@@ -154,22 +194,26 @@ pub(crate) fn check_inside_breaks(paths: &Paths, breaks: &[f64], lag: f64) -> Re
 /// How far, in steps, the times are from even grids, if printing them with six digits explains it.
 pub(crate) fn unevenness(paths: &Paths) -> Result<f64> {
     let mut worst = 0.0f64;
-    for (index, path) in paths
-        .iter()
-        .enumerate()
-        .filter(|(_, path)| path.segments() > 1)
-    {
+    for (index, path) in paths.iter().enumerate() {
+        if path.segments() <= 1 {
+            continue;
+        }
+        let origin = path.times[0];
         let step = path.horizon() / path.segments() as f64;
-        let rounding = (1e-5 * path.horizon()).max(1e-6) + 4.0 * f64::EPSILON * path.times[0].abs();
+        let printing = (SIX_DIGITS * path.horizon()).max(SIX_DECIMALS);
+        let allowed = (printing + 4.0 * f64::EPSILON * origin.abs()).min(MOST_UNEVENNESS * step);
         for (point, time) in path.times.iter().enumerate() {
-            let distance = (time - path.times[0] - point as f64 * step).abs();
-            ensure!(
-                distance <= rounding.min(0.05 * step),
+            let distance = (time - origin - point as f64 * step).abs();
+            let steps = distance / step;
+            require!(
+                distance <= allowed,
                 Unsupported,
-                "the fft method needs an even grid, but path {index} is uneven: its point {point}, at time {time}, is {:.2e} steps off; use --method quadratic, or leave the method out",
-                distance / step
+                "the fft method needs an even grid, but path {index} is uneven: its point \
+                 {point}, at time {time}, is {steps:.2e} steps off",
+                knobs::METHOD.set("quadratic", "use the method for any grid"),
+                "leave the method out"
             );
-            worst = worst.max(distance / step);
+            worst = worst.max(steps);
         }
     }
     Ok(worst)

@@ -1,8 +1,21 @@
-//! How a kernel grows with the distance from its source, from a few samples of it.
+//! What the FFT's rounding costs a kernel that grows, and the tilt that lessens it.
+//!
+//! A transform spreads its rounding evenly: every result, even one before its source, is off by
+//! about `epsilon` times the largest weight times the sum of the sources. Two things then make
+//! that error large beside a level.
+//!
+//! - A path that moves in few cells meets only the weights of short distances. It loses the ratio
+//!   of the largest weight to those.
+//! - The error of level m is there from the start, where the true level m is still 0. The levels
+//!   above integrate it over more time, and so gain on the true value like a binomial coefficient.
+//!
+//! Multiplying weights and sources by `exp(-tilt cell)`, and results by its inverse, changes no
+//! convolution. It removes exponential growth, though not that of a power.
 
-use std::ops::RangeInclusive;
+use special::Gamma;
 
-use crate::numeric::dot;
+use crate::numeric::{dot, largest};
+use crate::tensor::batch::Reading;
 use crate::volterra::VolterraKernel;
 use crate::volterra::family::KernelForm;
 
@@ -13,86 +26,167 @@ const PER_HORIZON: usize = 32;
 /// A second time in the first cell, in case the kernel is 0 at the cell's end. It is irrational,
 /// so that a wave does not vanish at both.
 const INSIDE_FIRST_CELL: f64 = 0.618_033_988_749_895;
+/// The rounding of one level's transforms and products, in units of `epsilon`.
+const ROUNDINGS_PER_LEVEL: f64 = 4.0;
+/// A tilt costs two more passes over each series, so it must gain this factor.
+const LEAST_GAIN: f64 = 16.0;
+/// The e-folds that a tilt may span, within the range of f64.
+const MOST_TILT: f64 = 700.0;
 
-/// The largest `|k_p|` up to each of some distances in cells, as a natural logarithm.
-pub(super) struct Envelope {
-    /// Increasing distances, each with its logarithm.
-    samples: Vec<(usize, f64)>,
+pub(super) struct FftConditioning {
+    /// For each cell of distance.
+    pub tilt: f64,
+    /// A bound on the relative error of a level.
+    pub rounding: f64,
+}
+
+impl FftConditioning {
+    /// For `cells` cells of this width.
+    pub fn new(
+        kernel: &VolterraKernel,
+        depth: usize,
+        width: f64,
+        cells: usize,
+        reading: Reading,
+    ) -> Self {
+        let log_sizes = log_sizes(kernel);
+        let envelopes = |is_used: bool, lag: f64| match is_used {
+            true => Envelope::of_components(&log_sizes, width, cells, lag),
+            false => Vec::new(),
+        };
+        // The top level has no node values, and a single readout is a plain sum.
+        let of_nodes = envelopes(depth > 1, 0.0);
+        let of_readouts = envelopes(reading.prefixes, reading.lag);
+        let with_tilt = |tilt: f64| {
+            let nodes = of_nodes.iter().map(|envelope| {
+                envelope.spread(tilt) * gain_of_later_levels(depth, 1.0 + envelope.degree(tilt))
+            });
+            let readouts = of_readouts.iter().map(|envelope| envelope.spread(tilt));
+            let loss = largest(nodes.chain(readouts));
+            Self {
+                tilt,
+                rounding: ROUNDINGS_PER_LEVEL * depth as f64 * f64::EPSILON * loss,
+            }
+        };
+        let slopes = of_nodes
+            .iter()
+            .chain(&of_readouts)
+            .map(Envelope::late_slope);
+        let tilted = with_tilt(slopes.fold(0.0, f64::max).min(MOST_TILT / cells as f64));
+        let plain = with_tilt(0.0);
+        if LEAST_GAIN * tilted.rounding < plain.rounding {
+            tilted
+        } else {
+            plain
+        }
+    }
+}
+
+/// By how much an even error in the node values of any level can outgrow level `depth`, for the
+/// kernel `u^(beta - 1)`. The worst path is a line over a short time, with the levels
+/// `1 / Gamma(n beta + 1)`.
+fn gain_of_later_levels(depth: usize, beta: f64) -> f64 {
+    let ln_gamma = |x: f64| Gamma::ln_gamma(x).0;
+    let ln_level = |level: usize| -ln_gamma(level as f64 * beta + 1.0);
+    let from_level = |level: usize| {
+        let ln_error = ln_level(level - 1) - ln_gamma(beta);
+        (ln_error + ln_level(depth - level) - ln_level(depth)).exp()
+    };
+    largest((1..depth).map(from_level))
+}
+
+/// The largest `|k_p|` up to each of some distances in cells.
+struct Envelope {
+    /// Increasing distances from 1 on, each with the natural logarithm there.
+    samples: Vec<(f64, f64)>,
 }
 
 impl Envelope {
-    /// One for each component and lag, over `cells` cells of this width.
-    pub fn all(kernel: &VolterraKernel, width: f64, cells: usize, lags: &[f64]) -> Vec<Self> {
-        let log_sizes = log_sizes(kernel);
-        let mut all = Vec::new();
-        for lag in lags {
-            let mut largest = log_sizes(lag + INSIDE_FIRST_CELL * width);
-            let mut samples = vec![Vec::new(); largest.len()];
-            for distance in sampled_distances(cells) {
-                let sizes = log_sizes(lag + (distance + 1) as f64 * width);
-                for (p, size) in sizes.into_iter().enumerate() {
-                    largest[p] = largest[p].max(size);
-                    samples[p].push((distance, largest[p]));
-                }
+    fn of_components(log_sizes: &LogSizes<'_>, width: f64, cells: usize, lag: f64) -> Vec<Self> {
+        let mut largest = log_sizes(lag + INSIDE_FIRST_CELL * width);
+        let mut samples = vec![Vec::new(); largest.len()];
+        for distance in sampled_distances(cells).map(|distance| distance as f64) {
+            for (p, size) in log_sizes(lag + distance * width).into_iter().enumerate() {
+                largest[p] = largest[p].max(size);
+                samples[p].push((distance, largest[p]));
             }
-            all.extend(samples.into_iter().map(|samples| Self { samples }));
         }
-        all
+        let envelopes = samples.into_iter().map(|samples| Self { samples });
+        // A component that is 0 throughout has no rounding.
+        envelopes
+            .filter(|envelope| envelope.last().1 > f64::NEG_INFINITY)
+            .collect()
     }
 
-    /// The fewest samples that enclose these distances.
-    fn around(&self, distances: &RangeInclusive<usize>) -> &[(usize, f64)] {
-        let up_to_start = (self.samples).partition_point(|&(at, _)| at <= *distances.start());
-        let before_end = (self.samples).partition_point(|&(at, _)| at < *distances.end());
-        &self.samples[up_to_start - 1..=before_end.min(self.samples.len() - 1)]
+    fn last(&self) -> (f64, f64) {
+        self.samples[self.samples.len() - 1]
     }
 
-    /// The least and the greatest logarithm over these distances, after subtracting `tilt` for
-    /// each cell of distance.
-    pub fn extremes(&self, distances: &RangeInclusive<usize>, tilt: f64) -> (f64, f64) {
-        let mut least = f64::INFINITY;
-        let mut greatest = f64::NEG_INFINITY;
-        for &(distance, log) in self.around(distances) {
-            let tilted = log - tilt * distance as f64;
-            least = least.min(tilted);
-            greatest = greatest.max(tilted);
-        }
-        (least, greatest)
+    /// The last sample at no more than half this distance, or else the first.
+    fn halfway_to(&self, distance: f64) -> (f64, f64) {
+        let before = (self.samples).partition_point(|&(own, _)| 2.0 * own <= distance);
+        self.samples[before.saturating_sub(1)]
+    }
+
+    /// The growth for each cell, over the second half of the horizon.
+    fn late_slope(&self) -> f64 {
+        let (end, end_log) = self.last();
+        let (middle, middle_log) = self.halfway_to(end);
+        (end_log - middle_log) / (end - middle).max(1.0)
+    }
+
+    /// The ratio of the greatest to the least tilted size.
+    fn spread(&self, tilt: f64) -> f64 {
+        let tilted = (self.samples.iter()).map(|(distance, log)| log - tilt * distance);
+        let least = tilted.clone().fold(f64::INFINITY, f64::min);
+        (tilted.fold(f64::NEG_INFINITY, f64::max) - least).exp()
+    }
+
+    /// The highest power of the distance that the tilted size follows over any octave.
+    fn degree(&self, tilt: f64) -> f64 {
+        let over_octave = |&(end, end_log): &(f64, f64)| {
+            let (start, start_log) = self.halfway_to(end);
+            (end_log - start_log - tilt * (end - start)) / (end / start).ln()
+        };
+        self.samples[1..]
+            .iter()
+            .map(over_octave)
+            .fold(0.0, f64::max)
     }
 }
 
-/// Distances from 0 to `cells - 1`, dense at the start.
-fn sampled_distances(cells: usize) -> Vec<usize> {
-    let last = cells.max(1) - 1;
-    let mut distances = Vec::new();
-    let mut distance = 0;
-    while distance < last {
-        distances.push(distance);
-        // Steps that are powers of two meet the ends of the FFT's zones.
-        let longest_step = (distance / PER_OCTAVE).min(cells / PER_HORIZON);
-        distance += 1 << longest_step.max(1).ilog2();
-    }
-    distances.push(last);
-    distances
+/// Distances from 1 to `cells`, dense at the start.
+fn sampled_distances(cells: usize) -> impl Iterator<Item = usize> {
+    std::iter::successors(Some(1), move |&distance| {
+        let step = (distance / PER_OCTAVE).min(cells / PER_HORIZON).max(1);
+        (distance < cells).then(|| cells.min(distance + step))
+    })
 }
 
 /// `ln |k_p(u)|` for each component, up to a constant of that component.
-fn log_sizes(kernel: &VolterraKernel) -> Box<dyn Fn(f64) -> Vec<f64> + '_> {
-    if let Some(law) = kernel.power_law() {
-        return Box::new(move |u| {
-            let log_size = |beta: &f64| (beta - 1.0) * u.ln() - law.rate * u;
-            law.beta.iter().map(log_size).collect()
-        });
+type LogSizes<'a> = Box<dyn Fn(f64) -> Vec<f64> + 'a>;
+
+fn log_sizes(kernel: &VolterraKernel) -> LogSizes<'_> {
+    match kernel.form() {
+        KernelForm::StateSpace(family) => {
+            let system = family.realization(kernel.components());
+            Box::new(move |u| {
+                let readout = system.readout_after(u);
+                let inputs = system.inputs.chunks_exact(system.states());
+                // Past an overflow the products give NaN.
+                let log_size = |own| largest([dot(&readout, own).abs()]).ln();
+                inputs.map(log_size).collect()
+            })
+        }
+        KernelForm::PowerLaw(family) => {
+            let law = family.law(kernel.components());
+            Box::new(move |u| {
+                let log_size = |beta: &f64| (beta - 1.0) * u.ln() - law.rate * u;
+                law.beta.iter().map(log_size).collect()
+            })
+        }
+        KernelForm::Function(user) => Box::new(|u| vec![(user.function)(u, 0.0).abs().ln()]),
+        // No FFT serves it.
+        KernelForm::Pieces(_) => Box::new(|_| vec![f64::INFINITY]),
     }
-    if let Some(system) = kernel.realization() {
-        return Box::new(move |u| {
-            let readout = system.readout_after(u);
-            let inputs = system.inputs.chunks_exact(system.states());
-            inputs.map(|own| dot(&readout, own).abs().ln()).collect()
-        });
-    }
-    if let KernelForm::Function(custom) = kernel.form() {
-        return Box::new(|u| vec![(custom.function)(u, 0.0).abs().ln()]);
-    }
-    Box::new(|_| Vec::new())
 }

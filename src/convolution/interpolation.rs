@@ -1,4 +1,7 @@
-//! The exponents and nodes by which the past is interpolated on a cell.
+//! The exponents and nodes by which the past is interpolated on a cell: the paper's section 3.1.
+//!
+//! Order 0 has the exponent 0. Order 1 adds 1 and each beta, and order 2 adds 2 and each
+//! `1 + beta`. The paper gives no nodes for order 2. Every order here has Chebyshev-Lobatto points.
 
 use nalgebra::{DMatrix, DVectorViewMut, Dyn, LU};
 
@@ -12,6 +15,7 @@ const WORST_CONDITION: f64 = 1e8;
 pub(super) struct Interpolation {
     pub exponents: Vec<f64>,
     pub nodes: Vec<f64>,
+    /// Of the nodes' powers. An inverse would lose the digits that their condition threatens.
     factors: LU<f64, Dyn, Dyn>,
     transposed: LU<f64, Dyn, Dyn>,
 }
@@ -26,18 +30,22 @@ fn powers(exponents: &[f64]) -> DMatrix<f64> {
 
 impl Interpolation {
     pub fn new(kernel: &VolterraKernel, order: u32) -> Self {
-        let (betas, order) = match kernel.form() {
+        // The whole exponent goes first, so that it is the one that stays beside a beta near it.
+        let first_order = match kernel.form() {
+            KernelForm::StateSpace(_) => vec![1.0],
+            KernelForm::PowerLaw(family) => {
+                [vec![1.0], family.law(kernel.components()).beta].concat()
+            }
             // The past is constant on a cell, so order 0 is exact.
-            KernelForm::Pieces(_) => (Vec::new(), 0),
-            KernelForm::Function(custom) => (vec![custom.beta], order),
-            _ => (kernel.power_law().map_or(Vec::new(), |law| law.beta), order),
+            KernelForm::Pieces(_) => Vec::new(),
+            KernelForm::Function(function) => vec![1.0, function.beta],
         };
         let mut exponents = vec![0.0];
         for whole in (0..order).map(f64::from) {
-            for candidate in std::iter::once(&1.0).chain(&betas).map(|beta| whole + beta) {
-                exponents.push(candidate);
-                let stretch = powers(&exponents).singular_values();
-                if stretch.max() > WORST_CONDITION * stretch.min() {
+            for exponent in &first_order {
+                exponents.push(whole + exponent);
+                let stretches = powers(&exponents).singular_values();
+                if stretches.max() > WORST_CONDITION * stretches.min() {
                     exponents.pop();
                 }
             }
@@ -50,19 +58,19 @@ impl Interpolation {
         }
     }
 
-    /// The reverse of [`fold`](Self::fold).
-    pub fn pull_fold(&self, bars: &mut [f64]) {
-        for bars in bars.chunks_exact_mut(self.nodes.len()) {
-            self.transposed
-                .solve_mut(&mut DVectorViewMut::from_slice(bars, self.nodes.len()));
-        }
+    /// Turns each run of weights of the powers `u^exponent` into weights of the node values.
+    pub fn fold(&self, weights: &mut [f64]) {
+        solve_each(&self.factors, weights, self.nodes.len());
     }
 
-    /// Turns each run of weights of the powers `u^exponent` into weights of the values at the nodes.
-    pub fn fold(&self, weights: &mut [f64]) {
-        for weights in weights.chunks_exact_mut(self.nodes.len()) {
-            self.factors
-                .solve_mut(&mut DVectorViewMut::from_slice(weights, self.nodes.len()));
-        }
+    /// The reverse of [`fold`](Self::fold).
+    pub fn pull_fold(&self, bars: &mut [f64]) {
+        solve_each(&self.transposed, bars, self.nodes.len());
+    }
+}
+
+fn solve_each(factors: &LU<f64, Dyn, Dyn>, runs: &mut [f64], length: usize) {
+    for run in runs.chunks_exact_mut(length) {
+        factors.solve_mut(&mut DVectorViewMut::from_slice(run, length));
     }
 }

@@ -1,125 +1,98 @@
-//! The paper's general scheme, for any kernel.
+//! The general scheme, for any memory kernel: section 3 of the paper ("General approximative
+//! Volterra scheme"), with the FFT of section 3.3.
 //!
-//! On each cell, the signature of the past as a function of the readout time is interpolated at a
-//! few nodes. Level by level, each word's node values and increments give *sources*, and the next
-//! level is their product with a triangular matrix of weights: directly, or by FFT on an even grid.
-//! Words are visited depth first in bounded groups, so memory is linear in the path length.
+//! On each cell, the signature of the past, as a function of the time at which it is read, is
+//! interpolated at a few nodes. Level by level, a word's node values and the increments give its
+//! children's *sources*, and their node values are the product of those with a triangular matrix
+//! of weights. On an even grid that product is a convolution.
+//!
+//! The error falls like `h^beta` at order 0 and like `h^(1 + beta)` at orders 1 and 2. A word costs
+//! `J^2` for J cells, or `J log J` by FFT. Words are visited depth first in bounded groups, so
+//! memory is linear in J.
 
-mod descent;
+mod cohort;
+mod cpu;
+mod discretization;
 mod fft;
+mod fft_reverse;
+mod gpu;
 pub(crate) mod grid;
 mod growth;
 mod interpolation;
-mod quadratic;
-mod sources;
-mod sources_reverse;
+mod matrix;
+#[cfg(test)]
+mod rounding_tests;
+mod scales;
+mod triangle;
 mod weights;
 
-use std::sync::Mutex;
+use std::cmp::Ordering;
 
-use ndarray::Array2;
-
+use crate::device::executor::Executor;
 use crate::device::simd::Real;
-use crate::device::{Executor, with_real};
+use crate::device::with_real;
 use crate::error::Result;
-use crate::limits::Limits;
+use crate::limits::{Limits, zeros};
 use crate::numeric::merge_in_order;
-use crate::paths::Path;
+use crate::precision::Precision;
 use crate::progress::Monitor;
+use crate::tensor::batch::{Member, Reading};
 use crate::tensor::layout::Layout;
 use crate::tensor::multi_index::MultiIndices;
 use crate::volterra::VolterraKernel;
 use crate::volterra::parameters::ParameterBars;
-use crate::volterra::realization::Realization;
-use descent::Descent;
-use grid::Grid;
-use interpolation::Interpolation;
-use sources::{Expansion, Parent};
-use weights::cotangent::FamilyBar;
-use weights::{Family, Weights};
+use cohort::{Cohort, CohortBars, PathSizes};
+use discretization::Discretization;
+use fft::FftStage;
+use grid::CellGrid;
+use growth::FftConditioning;
+use scales::LevelScales;
+use triangle::Triangle;
+use weights::GridWeights;
+use weights::form::{FormBar, FormWeights};
 
+/// A bound on the numbers that one word of components needs while a cell's weights are formed.
+const NUMBERS_PER_COMPONENT_WORD: f64 = 4096.0;
+/// The refined increments of a cohort.
+const MOST_COHORT_INCREMENTS: usize = 1 << 23;
+/// Tables of more numbers than this are asked of the system beforehand.
+const LARGE_TABLES: f64 = 1e6;
+
+/// What steps cost, in multiply-adds of a matrix product. These are rough fits to CPU times.
+const SOURCE_WORK: f64 = 8.0;
+const WEIGHT_WORK: f64 = 50.0;
+const SPECTRUM_PRODUCT_WORK: f64 = 8.0;
+const BUTTERFLY_WORK: f64 = 10.0;
+
+/// The settings of the general scheme.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct ConvolutionScheme {
+    /// The grid is then taken as even, and the kernel must depend on `t - s` alone.
     pub fft: bool,
     pub order: u32,
     pub refine: u32,
 }
 
-/// A bound on the relative error of a level that the FFT's rounding can cause, whatever the path,
-/// on an even grid of `cells` cells. It may be infinite. Its cost is that of a few hundred values
-/// of the kernel, which must depend on `t - s` alone.
+pub(crate) use ConvolutionScheme as Scheme; // ALIAS
+
+/// A bound on the relative error of a level that the FFT's rounding can cause on an even grid of
+/// `cells` cells, for any path on which that level does not cancel. It may be infinite. Its cost
+/// is that of a few hundred values of the kernel, which must depend on `t - s` alone.
+#[allow(dead_code)] // ALIAS
 pub(crate) fn fft_rounding(
     kernel: &VolterraKernel,
     depth: usize,
     horizon: f64,
     cells: usize,
-    reading: crate::tensor::batch::Reading,
+    reading: Reading,
 ) -> f64 {
-    let mut lags = Vec::new();
-    lags.extend((depth > 1).then_some(0.0));
-    lags.extend(reading.prefixes.then_some(reading.lag));
-    let envelopes = growth::Envelope::all(kernel, horizon / cells as f64, cells, &lags);
-    let loss = |envelope: &growth::Envelope| {
-        let (least, greatest) = envelope.extremes(&(0..=cells), 0.0);
-        (greatest - least).max(0.0).exp()
-    };
-    depth as f64 * f64::EPSILON * crate::numeric::largest(envelopes.iter().map(loss))
+    FftConditioning::new(kernel, depth, horizon / cells as f64, cells, reading).rounding
 }
 
+/// One setting for one kernel and alphabet.
 pub(crate) struct ConvolutionSolver<'a> {
-    kernel: &'a VolterraKernel,
-    layout: Layout,
-    scheme: ConvolutionScheme,
-    lag: f64,
-    every: bool,
-    indices: MultiIndices,
-    interpolation: Interpolation,
-    /// The kernel's realization, if it has one.
-    system: Option<Realization>,
-    /// Whether the weights' cotangents are wanted.
-    differentiated: bool,
-}
-
-/// A path of at least one segment, and where its results go.
-struct Member<'a> {
-    pub path: Path<'a>,
-    /// One row, or one after each segment. Level 0 is left alone.
-    pub out: &'a mut [f64],
-    /// For gradients: the cotangent of `out`, and the sum that receives that of the mapped increments.
-    pub out_bar: &'a [f64],
-    pub increments_bar: &'a mut [f64],
-}
-
-/// What a level's sources give for some words.
-struct Convolved<T> {
-    /// `[word][cell][node]`, or nothing at the top level.
-    nodes: Vec<T>,
-    /// `[word][readout]`.
-    readouts: Array2<T>,
-}
-
-/// The sums that receive the cotangents of a level's sources and of the kernel's parameters.
-struct ConvolvedBars<'a, T> {
-    sources: &'a mut [T],
-    family: &'a mut FamilyBar,
-}
-
-trait Convolver<T>: Sync {
-    /// How many words of this level to take at a time, and whether such groups may run side by side.
-    fn group(&self, level: usize) -> (usize, bool);
-
-    /// `sources` is `[word][cell][source]`.
-    fn apply(&self, level: usize, sources: &[T], monitor: &Monitor) -> Result<Convolved<T>>;
-
-    /// The reverse of [`apply`](Self::apply), given the cotangent of its result.
-    fn pull(
-        &self,
-        level: usize,
-        sources: &[T],
-        given: &Convolved<T>,
-        out: ConvolvedBars<'_, T>,
-        monitor: &Monitor,
-    ) -> Result<()>;
+    setup: Discretization<'a>,
+    fft: bool,
 }
 
 impl<'a> ConvolutionSolver<'a> {
@@ -128,202 +101,178 @@ impl<'a> ConvolutionSolver<'a> {
         layout: Layout,
         scheme: ConvolutionScheme,
         lag: f64,
-        every: bool,
+        prefixes: bool,
         limits: &Limits,
     ) -> Result<Self> {
-        limits.check_numbers(
-            "the weights of one cell",
-            4096.0
-                * MultiIndices::total(kernel.components(), layout.depth)
-                * kernel.components() as f64,
-            "lower the depth",
-        )?;
-        let (indices, interpolation) = (
-            MultiIndices::new(kernel.components(), layout.depth),
-            Interpolation::new(kernel, scheme.order),
-        );
+        let components = kernel.components();
+        let words = MultiIndices::total(components, layout.depth) * components as f64;
+        let numbers = NUMBERS_PER_COMPONENT_WORD * words;
+        limits.check_numbers("the weights of one cell", numbers, "lower the depth")?;
+        check_available(numbers)?;
+        let reading = Reading { lag, prefixes };
         Ok(Self {
-            kernel,
-            layout,
-            scheme,
-            lag,
-            every,
-            indices,
-            interpolation,
-            system: kernel.realization(),
-            differentiated: false,
+            setup: Discretization::new(kernel, layout, scheme.order, scheme.refine, reading),
+            fft: scheme.fft,
         })
     }
 
-    fn nodes(&self) -> usize {
-        self.interpolation.nodes.len()
-    }
-
-    /// The sources of a cell for a word of this level: one for each word of components and node.
-    fn sources(&self, level: usize) -> usize {
-        self.indices.before(level) * self.indices.components * self.nodes()
+    /// The cells of a path, as a float so that it cannot overflow. Each break may add a segment.
+    fn cells(&self, segments: usize) -> f64 {
+        let inner_breaks = self.setup.kernel.breaks().map_or(0, |all| all.len() - 2);
+        (segments + inner_breaks) as f64 * f64::from(self.setup.refine).exp2()
     }
 
     /// The multiply-adds of a path, with those of its weights.
     pub fn work(&self, segments: usize) -> f64 {
-        let cells = segments as f64 * f64::from(1u32 << self.scheme.refine);
+        if segments == 0 {
+            return 0.0;
+        }
+        let setup = &self.setup;
+        let cells = self.cells(segments);
         let of_level = |level: usize| {
-            let series = if level < self.layout.depth {
-                self.nodes()
+            let words = (setup.layout.letters as f64).powi(level as i32);
+            let series = setup.series(level) as f64;
+            let product = if series == 0.0 {
+                0.0
+            } else if self.fft {
+                words * (SPECTRUM_PRODUCT_WORK * series + BUTTERFLY_WORK * (cells + 1.0).log2())
             } else {
-                0
-            } + usize::from(self.every);
-            let words = (self.layout.letters as f64).powi(level as i32);
-            let per_source = match self.scheme.fft {
-                true => {
-                    words
-                        * (8.0 * series as f64
-                            + if series > 0 {
-                                10.0 * (cells + 1.0).log2()
-                            } else {
-                                0.0
-                            })
-                }
-                false => (words + 50.0) * series as f64 * cells / 2.0,
+                (words + WEIGHT_WORK) * series * cells / 2.0
             };
-            (per_source + 8.0 * words) * cells * self.sources(level) as f64
+            (product + SOURCE_WORK * words) * cells * setup.sources(level) as f64
         };
-        (1..=self.layout.depth).map(of_level).sum()
+        (1..=setup.layout.depth).map(of_level).sum()
     }
 
+    /// Refuses a path whose tables pass the limit, or what the system will give.
     pub fn check_memory(&self, segments: usize, limits: &Limits) -> Result<()> {
-        let cells = segments as f64 * f64::from(1u32 << self.scheme.refine);
-        let per_source = 2 * self.nodes()
-            + self.layout.depth
-            + if self.kernel.power_law().is_some_and(|law| law.rate == 0.0) || self.scheme.fft {
-                2
-            } else {
-                32
-            };
+        let setup = &self.setup;
+        // A row or a spectrum for each node, and one word's sources on each level.
+        let shared = 2 * setup.nodes() + setup.layout.depth;
+        // An even grid has one kind of cell.
+        let of_cell = match self.fft {
+            true => 2,
+            false => weights::numbers_per_source(setup.kernel),
+        };
+        let per_cell = setup.sources(setup.layout.depth) * (shared + of_cell) + setup.width();
+        let numbers = self.cells(segments) * per_cell as f64;
         limits.check_numbers(
             "the tables of the longest path",
-            cells * (self.sources(self.layout.depth) * per_source) as f64,
+            numbers,
             "lower the depth, the order or the refinement",
-        )
+        )?;
+        check_available(numbers)
     }
 
-    /// Fills the members' rows. With `bars`, their cotangents are pulled back too.
+    /// Fills the members' rows. With `parameters`, their cotangents are pulled back too.
     /// `monitor` counts what [`work`](Self::work) does.
     pub fn signatures(
-        &mut self,
-        executor: &Executor,
-        members: Vec<crate::tensor::batch::Member<'_>>,
-        bars: Option<&mut ParameterBars>,
-        monitor: &Monitor,
-    ) -> Result<()> {
-        if self.layout.depth == 0 {
-            return Ok(());
-        }
-        let members = members.into_iter().map(|member| {
-            let (out_bar, increments_bar) = member
-                .bars
-                .map(|bars| (bars.out, bars.increments))
-                .unwrap_or_default();
-            Member {
-                path: member.path,
-                out: member.out,
-                out_bar,
-                increments_bar,
-            }
-        });
-        let mut members: Vec<_> = members.collect();
-        members.sort_by(|a, b| {
-            a.path
-                .times
-                .partial_cmp(b.path.times)
-                .unwrap_or(std::cmp::Ordering::Equal)
-        });
-        if let Some(bars) = &bars {
-            self.differentiated = bars.wants_tables();
-            self.system = self
-                .system
-                .as_ref()
-                .map(|system| self.kernel.differentiable(system, bars));
-        }
-        let family = Family::new(self);
-        let run = |same: &mut [Member<'_>]| {
-            let monitor = monitor.part(self.work(same[0].path.segments()) * same.len() as f64);
-            with_real!(executor.precision, T => self.run_on_one_grid::<T>(executor, &family, same, &monitor))
-        };
-        // Paths on one grid share their weights, as far as their refined increments fit the memory.
-        let width = self.indices.components * self.layout.letters.max(1);
-        let mut groups = members
-            .chunk_by_mut(|a, b| a.path.times == b.path.times)
-            .flat_map(|same| {
-                let together =
-                    (1 << 23) / ((same[0].path.segments() * width) << self.scheme.refine);
-                same.chunks_mut(together.max(1))
-            });
-        let mut sum = FamilyBar::default();
-        if executor.gpu.is_some() {
-            groups.try_for_each(|same| run(same).map(|own| sum.add(own)))?;
-        } else {
-            merge_in_order(groups, run, |own| sum.add(own))?;
-        }
-        bars.into_iter()
-            .for_each(|bars| family.finish(self, &sum, bars));
-        Ok(())
-    }
-
-    fn run_on_one_grid<T: Real>(
         &self,
         executor: &Executor,
-        family: &Family,
-        members: &mut [Member<'_>],
+        mut members: Vec<Member<'_>>,
+        parameters: Option<&mut ParameterBars>,
         monitor: &Monitor,
-    ) -> Result<FamilyBar> {
-        let grid = Grid::new(self, members[0].path);
-        let weights = Weights::new(self, family, &grid)?;
-        let gpu = executor.gpu.as_deref();
-        let convolver: Box<dyn Convolver<T>> = match self.scheme.fft {
-            true => Box::new(fft::Fft::new(self, &weights)),
-            false => Box::new(quadratic::Quadratic::new(self, &weights, gpu)),
-        };
-        let increments: Vec<Vec<T>> = members
-            .iter()
-            .map(|member| grid.share_out(&self.kernel.increments(member.path)))
-            .collect();
-        let roots: Vec<Parent<T>> = (0..members.len())
-            .map(|path| Parent {
-                path,
-                word: 0,
-                nodes: &[],
-                sources: &[],
-            })
-            .collect();
-        let descent = Descent {
-            plan: self,
-            expansion: Expansion::new(self, gpu, grid.cells(), &increments),
-            convolver: &*convolver,
-            monitor: &monitor.split((members.len() * self.layout.depth) as f64),
-            rows_bar: members.iter().map(|member| member.out_bar).collect(),
-            rows: members
-                .iter_mut()
-                .map(|member| Mutex::new(&mut *member.out))
-                .collect(),
-        };
-        if descent.rows_bar[0].is_empty() {
-            return descent
-                .visit_children(1, &roots)
-                .map(|()| FamilyBar::default());
+    ) -> Result<()> {
+        let setup = &self.setup;
+        if setup.layout.depth == 0 || setup.layout.letters == 0 {
+            return Ok(());
         }
-        let mut sums = (
-            increments
-                .iter()
-                .map(|own| vec![0.0; own.len()])
-                .collect::<Vec<_>>(),
-            FamilyBar::default(),
-        );
-        descent.pull_children(1, &roots, &mut sums)?;
-        members
-            .iter_mut()
-            .zip(&sums.0)
-            .for_each(|(member, bar)| grid.pull_shares(bar, member.increments_bar));
-        Ok(sums.1)
+        let wanted = parameters.filter(|parameters| parameters.wants_tables());
+        let form = weights::of_form(setup, wanted.as_deref());
+        let differentiated = wanted.is_some();
+        let run = |cohort: &mut [Member<'_>]| {
+            let work = self.work(cohort[0].path.segments()) * cohort.len() as f64;
+            let run = CohortRun {
+                solver: self,
+                executor,
+                form: &*form,
+                differentiated,
+                monitor: monitor.part(work),
+            };
+            with_real!(executor.precision, T => run.solve::<T>(cohort))
+        };
+
+        // Paths on one grid share their weights, as far as their increments fit the memory.
+        let by_times = |a: &Member<'_>, b: &Member<'_>| a.path.times.partial_cmp(b.path.times);
+        members.sort_by(|a, b| by_times(a, b).unwrap_or(Ordering::Equal));
+        let on_one_grid = members.chunk_by_mut(|a, b| a.path.times == b.path.times);
+        let cohorts = on_one_grid.flat_map(|same| {
+            let increments = self.cells(same[0].path.segments()) as usize * setup.width();
+            same.chunks_mut((MOST_COHORT_INCREMENTS / increments).max(1))
+        });
+        let mut sum = FormBar::default();
+        if executor.gpu.is_some() {
+            for cohort in cohorts {
+                sum.add(run(cohort)?);
+            }
+        } else {
+            merge_in_order(cohorts, run, |own| sum.add(own))?;
+        }
+        if let Some(parameters) = wanted {
+            form.finish(&sum, parameters);
+        }
+        Ok(())
+    }
+}
+
+/// Tables are made of many small parts, and a small allocation that fails aborts the process. So
+/// their sum is asked for once, in a way that can fail, and given back untouched.
+fn check_available(numbers: f64) -> Result<()> {
+    if numbers > LARGE_TABLES {
+        std::hint::black_box(zeros::<f64>(numbers as usize)?);
+    }
+    Ok(())
+}
+
+/// All that the work on one cohort needs, apart from its paths.
+struct CohortRun<'a> {
+    solver: &'a ConvolutionSolver<'a>,
+    executor: &'a Executor,
+    form: &'a dyn FormWeights,
+    /// Whether the weights' cotangents are wanted.
+    differentiated: bool,
+    monitor: Monitor,
+}
+
+impl CohortRun<'_> {
+    /// Returns the cotangent of the kernel's own numbers.
+    fn solve<T: Real>(&self, members: &mut [Member<'_>]) -> Result<FormBar> {
+        let setup = &self.solver.setup;
+        let grid = CellGrid::new(setup, members[0].path, self.solver.fft);
+        let weights = GridWeights::new(setup, self.form, &grid)?;
+        let of_member = |member: &Member<'_>| grid.share_out(&setup.kernel.increments(member.path));
+        let increments: Vec<Vec<f64>> = members.iter().map(of_member).collect::<Result<_>>()?;
+
+        // f64 has the range of the result, so only f32 needs scales.
+        let sizes = (T::PRECISION == Precision::F32).then(|| PathSizes::new(setup, &increments));
+        let scales = (sizes.as_ref())
+            .map(|sizes| LevelScales::new(&weights, &sizes.of_path, &sizes.of_increment));
+        let triangle = Triangle::new(&weights, scales.as_ref());
+        let fft = (self.solver.fft.then(|| FftStage::new(&triangle))).transpose()?;
+        let cohort = Cohort::<T>::new(&triangle, members, increments, sizes, self.differentiated);
+
+        let monitor = (self.monitor).split((cohort.len() * setup.layout.depth) as f64);
+        let mut bars = (cohort.has_cotangents())
+            .then(|| CohortBars::new(&cohort, self.differentiated))
+            .transpose()?;
+        match &self.executor.gpu {
+            Some(gpu) => bars = gpu::solve(gpu, &cohort, fft.as_ref(), bars, &monitor)?,
+            None => cpu::solve(&cohort, fft.as_ref(), bars.as_mut(), &monitor)?,
+        }
+        cohort.check_range()?;
+        let Some(mut bars) = bars else {
+            return Ok(FormBar::default());
+        };
+
+        cohort.unscale(&mut bars.increments);
+        let form_bar = match bars.weights {
+            Some(sums) => weights.pull_rows(sums)?.times(cohort.weights_bar_scale()),
+            None => FormBar::default(),
+        };
+        let members_bars = members.iter_mut().filter_map(|member| member.bars.as_mut());
+        for (sums, cells_bar) in members_bars.zip(&bars.increments) {
+            grid.pull_shares(cells_bar, sums.increments);
+        }
+        Ok(form_bar)
     }
 }

@@ -54,14 +54,8 @@ impl MultiIndices {
         self.by_degree[..degree].iter().map(Vec::len).sum()
     }
 
-    /// `[index][p]`: the index one degree up, with one more of component `p`.
-    #[inline]
-    pub fn raised(&self, degree: usize) -> &[usize] {
-        &self.raised[degree]
-    }
-
-    /// [`raised`](Self::raised) for all degrees but the last, with indices that count across
-    /// degrees.
+    /// `[index][p]`: the index with one more of component `p`, for all degrees but the last.
+    /// Indices count across degrees.
     pub fn all_raised(&self) -> Vec<usize> {
         let mut all = Vec::new();
         for (degree, raised) in self.raised.iter().enumerate() {

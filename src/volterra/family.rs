@@ -2,7 +2,6 @@
 //! lists what a new family lacks.
 
 use std::fmt;
-use std::sync::Arc;
 
 use ndarray::Array3;
 use serde_json::Value;
@@ -11,6 +10,7 @@ use super::block::StateBlock;
 use super::cotangent::SystemBar;
 use super::parameters::{Parameter, ParameterBars};
 use super::power_law::{PowerLaw, PowerLawBar};
+use super::realization::Realization;
 
 /// The scalar components `k_p` of a memory kernel. The maps are no part of a family.
 pub(crate) trait Family: fmt::Debug + Send + Sync {
@@ -53,7 +53,13 @@ pub(crate) trait RealizedFamily {
     fn pull(&self, bar: &SystemBar, out: &mut ParameterBars);
 }
 
-pub(crate) trait PowerLawFamily {
+impl dyn RealizedFamily + '_ {
+    pub fn realization(&self, components: usize) -> Realization {
+        Realization::from_blocks(&self.blocks(components))
+    }
+}
+
+pub(crate) trait PowerLawFamily: Sync {
     fn law(&self, components: usize) -> PowerLaw;
 
     /// Whether each component has a beta of its own, so that equal ones can move apart.
@@ -72,10 +78,9 @@ pub(crate) struct PieceTable {
 }
 
 /// A user's function that behaves like `(t - s)^(beta - 1)` near the diagonal.
-#[derive(Clone)]
 pub(crate) struct UserFunction {
     pub beta: f64,
     /// Whether the function depends on `t - s` alone. It is then called as `(t - s, 0)`.
     pub is_convolution: bool,
-    pub function: Arc<dyn Fn(f64, f64) -> f64 + Send + Sync>,
+    pub function: Box<dyn Fn(f64, f64) -> f64 + Send + Sync>,
 }

@@ -157,12 +157,14 @@ impl VolterraKernel {
 
     /// The exact state-space form, if there is one.
     pub(crate) fn realization(&self) -> Option<Realization> {
-        let blocks = match self.form() {
-            KernelForm::StateSpace(family) => family.blocks(self.components()),
-            KernelForm::PowerLaw(family) => vec![family.law(self.components()).exact_block()?],
-            KernelForm::Pieces(_) | KernelForm::Function(_) => return None,
-        };
-        Some(Realization::from_blocks(&blocks))
+        match self.form() {
+            KernelForm::StateSpace(family) => Some(family.realization(self.components())),
+            KernelForm::PowerLaw(family) => {
+                let block = family.law(self.components()).exact_block()?;
+                Some(Realization::from_blocks(&[block]))
+            }
+            KernelForm::Pieces(_) | KernelForm::Function(_) => None,
+        }
     }
 
     /// Refuses a kernel whose realization is too large to build.

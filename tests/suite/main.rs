@@ -13,6 +13,7 @@ mod devices;
 mod features;
 mod general_scheme;
 mod gradients;
+mod growing_kernels;
 #[cfg(feature = "cli")]
 mod jobs;
 mod kernel_descriptions;

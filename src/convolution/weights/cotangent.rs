@@ -1,152 +1,115 @@
-//! From the cotangents of the weights to those of the kernel's parameters.
+//! From the cotangents of a grid's weights to those of the kernel's own numbers.
 
-use std::collections::BTreeMap;
 use std::ops::Range;
 
-use super::piecewise_constant::Piece;
-use super::{Family, Weights, WeightsBar, by_state};
-use crate::convolution::ConvolutionSolver;
+use super::form::{CellBar, FormBar};
+use super::{GridWeights, times_of};
 use crate::convolution::grid::Target;
 use crate::error::Result;
-use crate::numeric::{merge_in_order, pull_left, pull_right};
-use crate::volterra::cotangent::SystemBar;
-use crate::volterra::parameters::ParameterBars;
+use crate::limits::zeros;
+use crate::numeric::{add_scaled, merge_in_order};
 
-/// Cotangents by the index of a family's number: the rate and the scale, the values, or `lambda` and the inputs.
-#[derive(Default)]
-pub(in crate::convolution) struct FamilyBar(BTreeMap<usize, f64>);
-
-impl FamilyBar {
-    pub fn add(&mut self, other: Self) {
-        self.extend(other.0);
-    }
-
-    fn extend(&mut self, bars: impl IntoIterator<Item = (usize, f64)>) {
-        bars.into_iter()
-            .for_each(|(index, bar)| *self.0.entry(index).or_default() += bar);
-    }
-
-    fn from(&self, first: usize) -> impl Iterator<Item = f64> {
-        (first..).map(|index| self.0.get(&index).copied().unwrap_or(0.0))
-    }
+/// The sums that receive the cotangents of a grid's weights.
+pub(in crate::convolution) struct GridWeightBars {
+    /// Of the weights that are formed when asked for.
+    form: FormBar,
+    /// Shaped like the stored rows, which are pulled back once, at the end.
+    rows: Vec<Option<RowBar>>,
 }
 
-impl Family {
-    pub fn finish(&self, plan: &ConvolutionSolver<'_>, bar: &FamilyBar, out: &mut ParameterBars) {
-        match self {
-            Self::PowerLaw(_) => {
-                out.add("rate", bar.from(0));
-                out.add("scale", bar.from(1));
+struct RowBar {
+    sources: usize,
+    bars: Vec<f64>,
+}
+
+impl GridWeightBars {
+    pub fn new(weights: &GridWeights<'_>) -> Result<Self> {
+        let mut rows = Vec::new();
+        for row in &weights.rows {
+            rows.push(match row {
+                Some(stored) => Some(RowBar {
+                    sources: stored.sources,
+                    bars: zeros(stored.weights.len())?,
+                }),
+                None => None,
+            });
+        }
+        Ok(Self {
+            form: FormBar::default(),
+            rows,
+        })
+    }
+
+    /// Adds to one source of a stored row, from the last cell backward.
+    pub fn add_by_distance(&mut self, row: usize, source: usize, bars: impl Iterator<Item = f64>) {
+        if let Some(row) = &mut self.rows[row] {
+            for (cell, bar) in row.bars.chunks_exact_mut(row.sources).rev().zip(bars) {
+                cell[source] += bar;
             }
-            Self::StateSpace(weights) if plan.differentiated => {
-                let (lambda, inputs) = (weights.system.lambda.len(), weights.system.inputs.len());
-                let bar = SystemBar {
-                    lambda: bar.from(0).take(lambda).collect(),
-                    inputs: bar.from(lambda).take(inputs).collect(),
-                };
-                plan.kernel.pull_system(&weights.system, &bar, out);
-            }
-            Self::PiecewiseConstant => crate::volterra::family::PieceTable::pull(bar.from(0), out),
-            Self::StateSpace(_) | Self::Custom(_) => {}
         }
     }
 }
 
-fn pull_state_space<'b>(
-    plan: &ConvolutionSolver<'_>,
-    weights: &crate::volterra::segment_weights::SegmentWeights,
-    width: f64,
-    bars: impl Iterator<Item = WeightsBar<'b>>,
-) -> SystemBar {
-    let (system, count, by_state) = (
-        &weights.system,
-        plan.sources(plan.layout.depth),
-        by_state(plan, weights, width),
-    );
-    let (states, mut out, mut by_state_bar) = (
-        system.states(),
-        SystemBar::zero(system),
-        vec![0.0; by_state.len()],
-    );
-    let mut whole = vec![0.0; count];
-    for (gap, _, bar) in bars {
-        let mut readout_bar = vec![0.0; states];
-        whole[..bar.len()].copy_from_slice(bar);
-        pull_left(&mut readout_bar, 1.0, &whole, &by_state, states);
-        pull_right(
-            &mut by_state_bar,
-            1.0,
-            &whole,
-            &system.readout_after(gap),
-            states,
-        );
-        system.pull_readout(gap, &readout_bar, &mut out);
-    }
-    plan.interpolation.pull_fold(&mut by_state_bar);
-    let mut table_bar = vec![0.0; weights.len()];
-    for (row, entries) in table_bar.chunks_exact_mut(weights.columns()).enumerate() {
-        entries[states..].copy_from_slice(
-            &by_state_bar[row % states * count + row / states * plan.nodes()..][..plan.nodes()],
-        );
-    }
-    weights.pull(width, &table_bar, &mut out);
-    out
-}
-
-impl Weights<'_> {
-    /// The reverse of [`fill`](Self::fill), for `bars` of shape `[target][cell][source]`.
+impl GridWeights<'_> {
+    /// The reverse of [`fill_cells`](Self::fill_cells) for some targets of one kind, each with its
+    /// row. `bars` is `[target][cell][source]`.
     pub fn pull(
         &self,
         cells: Range<usize>,
-        targets: &[Target],
+        targets: &[(Target, usize)],
         bars: &[f64],
-        out: &mut FamilyBar,
+        out: &mut GridWeightBars,
     ) -> Result<()> {
-        let (first, each, all) = (
-            cells.start,
-            bars.len() / targets.len() / cells.len(),
-            Vec::from_iter(cells.clone()),
-        );
-        let of_equal_cells = |same: &[usize]| -> Result<Vec<(usize, f64)>> {
-            let bars = targets
-                .iter()
-                .zip(bars.chunks_exact(cells.len() * each))
-                .flat_map(|(target, row)| {
-                    let earlier = same.iter().filter(|&&cell| cell < target.cells);
-                    earlier.map(move |&cell| {
-                        (
-                            self.gap(cell, target),
-                            target,
-                            &row[(cell - first) * each..][..each],
-                        )
-                    })
-                });
-            let (width, start) = (
-                self.grid.widths[same[0]],
-                self.grid.origin + self.grid.edges[same[0]],
-            );
-            Ok(match self.family {
-                Family::PowerLaw(law) => law
-                    .pull(self.plan, width, bars)
-                    .into_iter()
-                    .enumerate()
-                    .collect(),
-                Family::StateSpace(weights) => {
-                    let bar = pull_state_space(self.plan, weights, width, bars);
-                    bar.lambda
-                        .into_iter()
-                        .chain(bar.inputs)
-                        .enumerate()
-                        .collect()
-                }
-                Family::PiecewiseConstant => Piece::new(self.plan, start + width / 2.0).pull(bars),
-                Family::Custom(_) => Vec::new(),
-            })
+        let of_target = bars.len() / targets.len();
+        let mut formed = Vec::new();
+        for ((target, row), bars) in targets.iter().zip(bars.chunks_exact(of_target)) {
+            let Some(sums) = &mut out.rows[*row] else {
+                formed.push((target, bars));
+                continue;
+            };
+            let shift = self.grid.cells() - target.cells;
+            let read = cells.start..target.cells;
+            for (cell, bar) in read.zip(bars.chunks_exact(of_target / cells.len())) {
+                add_scaled(&mut sums.bars[(cell + shift) * sums.sources..], 1.0, bar);
+            }
+        }
+        self.pull_formed(cells, &formed, &mut out.form)
+    }
+
+    /// The cotangent of the kernel's numbers, with what the stored rows add to it.
+    pub fn pull_rows(&self, mut sums: GridWeightBars) -> Result<FormBar> {
+        for (stored, row) in self.rows.iter().flatten().zip(sums.rows.iter().flatten()) {
+            let targets = [(&stored.target, &row.bars[..])];
+            self.pull_formed(0..self.grid.cells(), &targets, &mut sums.form)?;
+        }
+        Ok(sums.form)
+    }
+
+    /// Each target comes with its cotangents, `[cell][source]`.
+    fn pull_formed(
+        &self,
+        cells: Range<usize>,
+        targets: &[(&Target, &[f64])],
+        out: &mut FormBar,
+    ) -> Result<()> {
+        let Some((_, bars)) = targets.first() else {
+            return Ok(());
         };
-        merge_in_order(
-            all.chunk_by(|&a, &b| self.numbers[a] == self.numbers[b]),
-            of_equal_cells,
-            |own| out.extend(own),
-        )
+        let sources = bars.len() / cells.len();
+        let first = cells.start;
+        let of_equal_cells = |equal: &[usize]| {
+            let mut bars = targets.iter().flat_map(|&(target, bars)| {
+                let read = equal.iter().filter(|&&cell| cell < target.cells);
+                read.map(move |&cell| CellBar {
+                    gap: self.grid.gap(cell, target),
+                    target,
+                    bar: &bars[(cell - first) * sources..][..sources],
+                })
+            });
+            Ok(self.form.pull(times_of(self.grid, equal[0]), &mut bars))
+        };
+        let all: Vec<usize> = cells.collect();
+        let runs = all.chunk_by(|&a, &b| self.kinds[a] == self.kinds[b]);
+        merge_in_order(runs, of_equal_cells, |own| out.add(own))
     }
 }

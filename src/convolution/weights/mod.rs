@@ -1,162 +1,182 @@
-//! What one cell's sources weigh at a later time, for each family of kernels.
+//! What one cell's sources weigh at a later time: the paper's section 3.4, "Kernel Computations".
 //!
 //! On a cell scaled to `[0, 1]`, a signal `u^exponent` passes through the components of a word
-//! but the last, inside the cell. The last component carries it to the target.
+//! but the last, inside the cell. The last component carries it to the target. Weights are never
+//! stored for all pairs of cells: they are formed when asked for, or taken from a few stored rows.
 
 pub(super) mod cotangent;
-mod custom;
-mod piecewise_constant;
+pub(super) mod form;
+mod function;
+mod incomplete_beta;
+mod pieces;
 mod power_law;
+mod state_space;
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::ConvolutionSolver;
-use super::grid::{Grid, Target};
-use crate::error::Result;
-use crate::numeric::add_scaled;
-use crate::volterra;
+use super::discretization::Discretization;
+use super::grid::{CellGrid, Target};
+use crate::error::{Result, fault};
+use crate::limits::zeros;
+use crate::volterra::VolterraKernel;
+use crate::volterra::family::KernelForm;
+use crate::volterra::parameters::ParameterBars;
+use form::{CellTimes, CellWeights, FormWeights};
 
-/// Fills the first weights, `[word of components][node]`, for a target that lies `gap` after the cell.
-type Cell<'a> = Box<dyn Fn(f64, &Target, &mut [f64]) + Send + Sync + 'a>;
+/// The cells of a stored row in a share of one thread.
+const CELLS_PER_TASK: usize = 64;
 
-/// The cotangent of such weights, after their gap and their target.
-type WeightsBar<'a> = (f64, &'a Target, &'a [f64]);
-
-/// What all cells of a plan share.
-pub(super) enum Family {
-    PowerLaw(power_law::PowerLaw),
-    StateSpace(crate::volterra::segment_weights::SegmentWeights),
-    Custom(custom::Custom),
-    PiecewiseConstant,
-}
-
-impl Family {
-    pub fn new(plan: &ConvolutionSolver<'_>) -> Self {
-        if let Some(law) = plan.kernel.power_law() {
-            Self::PowerLaw(power_law::PowerLaw::new(plan, law))
-        } else if let Some(system) = plan.system.clone() {
-            // Smooth kernels have the exponents 0, 1 and 2, in this order.
-            Self::StateSpace(crate::volterra::segment_weights::SegmentWeights::new(
-                system,
-                plan.layout.depth,
-                plan.nodes(),
-            ))
-        } else if let volterra::family::KernelForm::Function(custom) = plan.kernel.form() {
-            Self::Custom(custom::Custom::new(plan, custom))
-        } else {
-            Self::PiecewiseConstant
+/// `wanted` has the parameters that the weights will be differentiated for.
+pub(super) fn of_form<'a>(
+    setup: &'a Discretization<'a>,
+    wanted: Option<&ParameterBars>,
+) -> Box<dyn FormWeights + 'a> {
+    match setup.kernel.form() {
+        KernelForm::StateSpace(family) => {
+            Box::new(state_space::StateSpaceWeights::new(setup, family, wanted))
         }
+        KernelForm::PowerLaw(family) => Box::new(power_law::PowerLawWeights::new(setup, family)),
+        KernelForm::Pieces(table) => Box::new(pieces::PieceWeights { setup, table }),
+        KernelForm::Function(user) => Box::new(function::FunctionWeights::new(setup, user)),
     }
+}
 
-    fn cell<'a>(
-        &'a self,
-        plan: &'a ConvolutionSolver<'a>,
-        start: f64,
-        width: f64,
-    ) -> Result<Cell<'a>> {
-        match self {
-            Self::PowerLaw(law) => law.cell(plan, width),
-            Self::StateSpace(weights) => Ok(state_space_cell(plan, weights, width)),
-            Self::Custom(custom) => custom.cell(plan, start, width),
-            Self::PiecewiseConstant => {
-                Ok(piecewise_constant::Piece::new(plan, start + width / 2.0).into_cell())
-            }
+/// The numbers that a cell keeps for each of its sources.
+pub(super) fn numbers_per_source(kernel: &VolterraKernel) -> usize {
+    match kernel.form() {
+        KernelForm::StateSpace(family) => family.realization(kernel.components()).states(),
+        KernelForm::PowerLaw(family) => {
+            power_law::numbers_per_source(&family.law(kernel.components()))
         }
+        KernelForm::Pieces(_) => 2,
+        KernelForm::Function(_) => function::NUMBERS_PER_SOURCE,
     }
 }
 
-/// `[state][source]`: what each source has added to each state at the cell's end.
-fn by_state(
-    plan: &ConvolutionSolver<'_>,
-    weights: &crate::volterra::segment_weights::SegmentWeights,
-    width: f64,
-) -> Vec<f64> {
-    let (states, count) = (weights.system.states(), plan.sources(plan.layout.depth));
-    let mut by_state = vec![0.0; states * count];
-    for (row, entries) in weights
-        .at(width)
-        .chunks_exact(weights.columns())
-        .enumerate()
-    {
-        by_state[row % states * count + row / states * plan.nodes()..][..plan.nodes()]
-            .copy_from_slice(&entries[states..]);
+/// The weights of all cells at one target after the last.
+pub(super) struct StoredRow {
+    target: Target,
+    pub sources: usize,
+    /// `[cell][source]`.
+    pub weights: Vec<f64>,
+}
+
+/// The weights of every cell of a grid.
+pub(super) struct GridWeights<'a> {
+    pub setup: &'a Discretization<'a>,
+    pub grid: &'a CellGrid,
+    form: &'a dyn FormWeights,
+    /// Cells of equal width have equal weights, if the kernel depends on `t - s` alone.
+    distinct: Vec<Box<dyn CellWeights + 'a>>,
+    /// For each cell, its place among those.
+    kinds: Vec<usize>,
+    /// For each node, and then for the readouts, a row if one serves all those targets. On an even
+    /// grid the weights of such a kernel depend on the distance alone, so a row is only shifted.
+    rows: Vec<Option<StoredRow>>,
+}
+
+fn times_of(grid: &CellGrid, cell: usize) -> CellTimes {
+    CellTimes {
+        start: grid.start(cell),
+        width: grid.widths[cell],
     }
-    plan.interpolation.fold(&mut by_state);
-    by_state
 }
 
-fn state_space_cell<'a>(
-    plan: &ConvolutionSolver<'_>,
-    weights: &'a crate::volterra::segment_weights::SegmentWeights,
-    width: f64,
-) -> Cell<'a> {
-    let (by_state, count) = (
-        by_state(plan, weights, width),
-        plan.sources(plan.layout.depth),
-    );
-    Box::new(move |gap, _, out| {
-        out.fill(0.0);
-        weights
-            .system
-            .readout_after(gap)
-            .iter()
-            .zip(by_state.chunks_exact(count))
-            .for_each(|(&read, own)| add_scaled(out, read, own));
-    })
-}
-
-/// The weights of every cell of a grid. They are formed when asked for, never stored for all pairs.
-pub(super) struct Weights<'a> {
-    pub grid: &'a Grid,
-    plan: &'a ConvolutionSolver<'a>,
-    family: &'a Family,
-    distinct: Vec<Cell<'a>>,
-    numbers: Vec<usize>,
-}
-
-impl<'a> Weights<'a> {
+impl<'a> GridWeights<'a> {
     pub fn new(
-        plan: &'a ConvolutionSolver<'a>,
-        family: &'a Family,
-        grid: &'a Grid,
+        setup: &'a Discretization<'a>,
+        form: &'a dyn FormWeights,
+        grid: &'a CellGrid,
     ) -> Result<Self> {
-        let (mut firsts, mut known) = (Vec::new(), HashMap::new());
-        let number = |cell: usize| {
-            let key = if plan.kernel.is_convolution() {
-                grid.widths[cell].to_bits()
-            } else {
-                cell as u64
+        let is_convolution = setup.kernel.is_convolution();
+        let mut first_cells = Vec::new();
+        let mut kind_of = HashMap::new();
+        let mut kinds = Vec::with_capacity(grid.cells());
+        for (cell, width) in grid.widths.iter().enumerate() {
+            let key = match is_convolution {
+                true => width.to_bits(),
+                false => cell as u64,
             };
-            *known.entry(key).or_insert_with(|| {
-                firsts.push(cell);
-                firsts.len() - 1
-            })
-        };
-        let numbers = (0..grid.cells()).map(number).collect();
-        let distinct = firsts
-            .into_par_iter()
-            .map(|cell| family.cell(plan, grid.origin + grid.edges[cell], grid.widths[cell]))
-            .collect::<Result<_>>()?;
-        Ok(Self {
+            let kind = *kind_of.entry(key).or_insert(first_cells.len());
+            if kind == first_cells.len() {
+                first_cells.push(cell);
+            }
+            kinds.push(kind);
+        }
+        let distinct = (first_cells.into_par_iter()).map(|cell| form.cell(times_of(grid, cell)));
+        let mut weights = Self {
+            setup,
             grid,
-            plan,
-            family,
-            distinct,
-            numbers,
+            form,
+            distinct: distinct.collect::<Result<_>>()?,
+            kinds,
+            rows: Vec::new(),
+        };
+
+        let can_shift = is_convolution && grid.is_even();
+        let depth = setup.layout.depth;
+        for node in &setup.interpolation.nodes {
+            let row = can_shift.then(|| weights.row(node * grid.widths[0], depth - 1));
+            weights.rows.push(row.transpose()?);
+        }
+        let has_one_row = can_shift || !setup.reading.prefixes;
+        let row = has_one_row.then(|| weights.row(setup.reading.lag, depth));
+        weights.rows.push(row.transpose()?);
+        Ok(weights)
+    }
+
+    /// For the levels up to this one, read `offset` after the last cell.
+    fn row(&self, offset: f64, level: usize) -> Result<StoredRow> {
+        let target = self.grid.after(self.grid.cells(), offset);
+        // A row for no level at all still has a shape.
+        let sources = self.setup.sources(level.max(1));
+        let mut weights = zeros(self.grid.cells() * sources)?;
+        (weights.par_chunks_exact_mut(sources).enumerate())
+            .with_min_len(CELLS_PER_TASK)
+            .for_each(|(cell, out)| self.fill(cell, &target, out));
+        Ok(StoredRow {
+            target,
+            sources,
+            weights,
         })
     }
 
-    /// The first weights of a cell at a target, or zeros if the target comes before its end.
-    pub fn fill(&self, cell: usize, target: &Target, out: &mut [f64]) {
-        if target.cells <= cell {
-            return out.fill(0.0);
-        }
-        self.distinct[self.numbers[cell]](self.gap(cell, target), target, out);
+    /// The row of a node or of the readouts, for the FFT.
+    pub fn stored_row(&self, row: usize) -> Result<&StoredRow> {
+        self.rows[row].as_ref().ok_or_else(|| {
+            fault!(
+                Unsupported,
+                "the fft method needs a kernel that depends on t - s alone",
+                "leave the method out"
+            )
+        })
     }
 
-    fn gap(&self, cell: usize, target: &Target) -> f64 {
-        (self.grid.edges[target.cells] - self.grid.edges[cell + 1]) + target.offset
+    /// The first weights of a cell at a target after its end.
+    pub fn fill(&self, cell: usize, target: &Target, out: &mut [f64]) {
+        self.distinct[self.kinds[cell]].fill(self.grid.gap(cell, target), target, out);
+    }
+
+    /// `[cell][source]`: the first weights of some cells at a target, which belongs to this row.
+    /// Cells that the target does not read get zeros.
+    pub fn fill_cells(&self, cells: Range<usize>, target: &Target, row: usize, out: &mut [f64]) {
+        let sources = out.len() / cells.len();
+        let count = target.cells.saturating_sub(cells.start).min(cells.len());
+        let (read, unread) = out.split_at_mut(count * sources);
+        unread.fill(0.0);
+        let parts = cells.zip(read.chunks_exact_mut(sources));
+        match &self.rows[row] {
+            Some(stored) => {
+                let shift = stored.target.cells - target.cells;
+                for (cell, out) in parts {
+                    let start = (cell + shift) * stored.sources;
+                    out.copy_from_slice(&stored.weights[start..][..sources]);
+                }
+            }
+            None => parts.for_each(|(cell, out)| self.fill(cell, target, out)),
+        }
     }
 }

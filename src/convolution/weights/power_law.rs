@@ -1,297 +1,315 @@
-//! Weights of fractional and Gamma kernels, in closed form.
+//! Weights of fractional and Gamma kernels, in closed form: the paper's sections 3.4.2 and 3.4.3.
 //!
-//! With B the sum of a word's betas, b the last one, `a = exponent + B - b + 1` and
-//! `x = width / (width + gap)`, a fractional weight on a cell of width 1 is
+//! Let b be the beta of a word's last component, `a = exponent + 1` plus the other betas, and
+//! `x = width / (width + gap)`. A fractional weight on a cell of width 1 is
 //! `Gamma(exponent + 1) / Gamma(a + b) x^(1 - a - b) I_x(a, b)`. A Gamma kernel's is a Poisson
-//! mixture of those over higher exponents, whose terms are all positive.
+//! mixture of those over higher exponents, so the paper's quadrature is not needed. For a large
+//! beta each factor leaves the range of f64 long before the weight does, so logarithms are summed.
 
-use std::sync::Arc;
+use std::borrow::Cow;
+use std::f64::consts::LOG2_E;
 
-use special::Beta;
+use super::form::{CellBar, CellTimes, CellWeights, FormBar, FormWeights};
+use super::incomplete_beta::{WordBetas, ln_gamma, near_weight};
+use crate::convolution::discretization::Discretization;
+use crate::convolution::grid::Target;
+use crate::error::{Result, require};
+use crate::numeric::dot;
+use crate::remedy::knobs;
+use crate::volterra::family::PowerLawFamily;
+use crate::volterra::parameters::ParameterBars;
+use crate::volterra::power_law::{PowerLaw, PowerLawBar};
 
-use super::{Cell, WeightsBar};
-use crate::convolution::ConvolutionSolver;
-use crate::error::{Result, ensure};
-use crate::volterra;
-
-/// Terms of the power series in x, which is used for `x <= 1/4`.
+/// A power series in x serves up to this, divided by the largest beta, for which it alternates.
+const SERIES_REACH: f64 = 0.25;
+/// Its terms there, for the bits of f64.
 const TERMS: usize = 28;
+const BITS: f64 = 54.0;
+/// The range of the rate times the width. Below it the mixture cancels, and above it is too long.
+const LEAST_MEAN: f64 = -12.0;
+const GREATEST_MEAN: f64 = 1e4;
+const GREATEST_BETA: f64 = 1000.0;
+/// The logarithm of a Poisson weight that changes no sum.
+const NEGLIGIBLE_LOG: f64 = -45.0;
 
-pub(in crate::convolution) struct PowerLaw {
-    law: volterra::power_law::PowerLaw,
-    words: Vec<Word>,
-    /// Without a rate, the series is the same for every cell.
-    unmixed: Arc<Vec<f64>>,
+/// Without a rate, all cells share their series.
+pub(super) fn numbers_per_source(law: &PowerLaw) -> usize {
+    if law.rate == 0.0 { 2 } else { TERMS + 2 }
 }
 
-struct Word {
-    letters: i32,
-    sum: f64,
-    last: f64,
+/// The logarithm of a power, from that of its base. `0^0` is 1, as a jump needs it.
+fn ln_power(ln_base: f64, exponent: f64) -> f64 {
+    if exponent == 0.0 {
+        0.0
+    } else {
+        exponent * ln_base
+    }
 }
 
-/// The logarithm of a Poisson weight's size, with its sign, for each power that matters.
-type Mixture = Vec<(f64, f64, f64)>;
-
-fn ln_gamma(x: f64) -> f64 {
-    special::Gamma::ln_gamma(x).0
+/// One term of `exp(-mean (1 - u))` as a series in u.
+#[derive(Clone, Copy, PartialEq)]
+struct MixtureTerm {
+    power: f64,
+    log: f64,
+    sign: f64,
 }
 
-fn mixture(mean: f64) -> Mixture {
+const UNMIXED: [MixtureTerm; 1] = [MixtureTerm {
+    power: 0.0,
+    log: 0.0,
+    sign: 1.0,
+}];
+
+/// The terms that matter.
+fn mixture(mean: f64) -> Vec<MixtureTerm> {
     if mean == 0.0 {
-        return vec![(0.0, 0.0, 1.0)];
+        return UNMIXED.to_vec();
     }
     let size = mean.abs();
-    let reach = 9.0 * size.sqrt() + 14.0 + if mean < 0.0 { size } else { 0.0 };
-    let term = |power: u64| {
-        let j = power as f64;
-        (
-            j,
-            j * size.ln() - mean - ln_gamma(j + 1.0),
-            if mean < 0.0 && power % 2 == 1 {
-                -1.0
-            } else {
-                1.0
-            },
-        )
+    // Nine deviations of a Poisson law, with room for a small mean. Alternating terms are larger.
+    let reach = 9.0 * size.sqrt() + 14.0 + (-mean).max(0.0);
+    let term = |index: i32| {
+        let power = f64::from(index);
+        MixtureTerm {
+            power,
+            log: power * size.ln() - mean - ln_gamma(power + 1.0),
+            sign: mean.signum().powi(index),
+        }
     };
     // Low powers keep their place, because deep words weigh them most.
-    ((size - 2.0 * reach).max(0.0) as u64..=(size + reach) as u64)
-        .map(term)
-        .filter(|&(j, log, _)| j <= size || log > -45.0)
-        .collect()
+    let indices = (size - 2.0 * reach).max(0.0) as i32..=(size + reach) as i32;
+    let matters = |term: &MixtureTerm| term.power <= size || term.log > NEGLIGIBLE_LOG;
+    indices.map(term).filter(matters).collect()
 }
 
-impl PowerLaw {
-    pub fn new(plan: &ConvolutionSolver<'_>, law: volterra::power_law::PowerLaw) -> Self {
-        let word = |(counts, last): (&[u32], usize)| Word {
-            letters: counts.iter().sum::<u32>() as i32 + 1,
-            sum: counts
-                .iter()
-                .zip(&law.beta)
-                .map(|(&count, beta)| f64::from(count) * beta)
-                .sum::<f64>()
-                + law.beta[last],
-            last: law.beta[last],
+pub(super) struct PowerLawWeights<'a> {
+    setup: &'a Discretization<'a>,
+    family: &'a dyn PowerLawFamily,
+    law: PowerLaw,
+    words: Vec<WordBetas>,
+    /// Of each component's beta.
+    ln_gammas: Vec<f64>,
+    /// At least 1.
+    largest_beta: f64,
+    /// The series without a rate.
+    unmixed: Vec<f64>,
+}
+
+struct PowerLawCell<'a> {
+    shared: &'a PowerLawWeights<'a>,
+    width: f64,
+    ln_width: f64,
+    mixture: Vec<MixtureTerm>,
+    series: Cow<'a, [f64]>,
+    /// For each word of components, the power of the kernel's scale.
+    factors: Vec<f64>,
+    /// Those factors, times the level of a line over the cell for all but the last component.
+    far_factors: Vec<f64>,
+}
+
+impl<'a> PowerLawWeights<'a> {
+    pub fn new(setup: &'a Discretization<'a>, family: &'a dyn PowerLawFamily) -> Self {
+        let law = family.law(setup.components());
+        let word = |(counts, last): (&[u32], usize)| {
+            let inner =
+                (counts.iter().zip(&law.beta)).map(|(&count, beta)| f64::from(count) * beta);
+            WordBetas {
+                letters: counts.iter().sum::<u32>() as i32 + 1,
+                inner: inner.sum(),
+                last: law.beta[last],
+            }
         };
-        let words: Vec<Word> = plan.indices.words().map(word).collect();
-        Self {
-            unmixed: Arc::new(series(plan, &words, &mixture(0.0))),
-            words,
+        let mut weights = Self {
+            setup,
+            family,
+            words: setup.indices.words().map(word).collect(),
+            ln_gammas: law.beta.iter().copied().map(ln_gamma).collect(),
+            largest_beta: law.beta.iter().copied().fold(1.0, f64::max),
+            unmixed: Vec::new(),
             law,
-        }
+        };
+        weights.unmixed = weights.series(&UNMIXED);
+        weights
     }
 
-    pub fn cell<'a>(&'a self, plan: &'a ConvolutionSolver<'_>, width: f64) -> Result<Cell<'a>> {
-        let (law, mean) = (&self.law, self.law.rate * width);
-        // Below this range the mixture cancels, and above it it grows too long.
-        ensure!(
-            (-12.0..=1e4).contains(&mean),
-            Tolerance,
-            "the Gamma kernel's rate times the time step is {mean:.1e}, outside the range -12 to 1e4 of this method; refine (--refine), or check the unit of the times"
-        );
-        ensure!(
-            law.beta.iter().all(|&beta| beta <= 1000.0),
-            Unsupported,
-            "the kernel's `beta` is above 1000, where Gamma(beta) is far beyond any float; use a smaller one"
-        );
-        Ok(self.mixed(plan, width, mixture(mean), |letters| {
-            law.scale.powi(letters)
-        }))
-    }
-
-    /// The cotangents of the rate and of the scale, from those of a cell's weights at some gaps.
-    pub fn pull<'b>(
-        &self,
-        plan: &ConvolutionSolver<'_>,
-        width: f64,
-        bars: impl Iterator<Item = WeightsBar<'b>>,
-    ) -> [f64; 2] {
-        let (scale, mixture) = (self.law.scale, mixture(self.law.rate * width));
-        // The rate's slope is minus the time to the target, `gap + width (1 - u)`, and `u` raises the exponent.
-        let raised = mixture
-            .iter()
-            .map(|&(power, log, sign)| (power + 1.0, log, sign))
-            .collect();
-        let cells = [
-            self.mixed(plan, width, mixture.clone(), |letters| scale.powi(letters)),
-            self.mixed(plan, width, raised, |letters| scale.powi(letters)),
-            self.mixed(plan, width, mixture, |letters| {
-                f64::from(letters) * scale.powi(letters - 1)
-            }),
-        ];
-        let (mut weights, mut sums) = (Vec::new(), [0.0; 2]);
-        for (gap, target, bar) in bars {
-            weights.resize(bar.len(), 0.0);
-            let [plain, raised, of_scale] = cells.each_ref().map(|cell| {
-                cell(gap, target, &mut weights);
-                crate::numeric::dot(&weights, bar)
-            });
-            sums = [
-                sums[0] + width * raised - (gap + width) * plain,
-                sums[1] + of_scale,
-            ];
+    /// `[term][word][node]`: a distant weight as a series in x. The kernel's value over
+    /// `width + gap` and a cell's far factor are left out.
+    fn series(&self, mixture: &[MixtureTerm]) -> Vec<f64> {
+        let exponents = &self.setup.interpolation.exponents;
+        let sources = self.words.len() * exponents.len();
+        let mut series = vec![0.0; TERMS * sources];
+        for source in 0..sources {
+            let word = &self.words[source / exponents.len()];
+            let ln_line = ln_gamma(word.inner + 1.0);
+            for term in mixture {
+                let power = exponents[source % exponents.len()] + term.power;
+                let a = power + word.inner + 1.0;
+                let log = term.log + ln_gamma(power + 1.0) + (ln_line - ln_gamma(a));
+                // The binomial series of `(1 - x u)^(b - 1)`, against `u^(a - 1)`.
+                let mut binomial = term.sign * log.exp();
+                for (n, coefficient) in series[source..].iter_mut().step_by(sources).enumerate() {
+                    let n = n as f64;
+                    *coefficient += binomial / (a + n);
+                    binomial *= (n + 1.0 - word.last) / (n + 1.0);
+                }
+            }
         }
-        sums
+        self.setup.interpolation.fold(&mut series);
+        series
     }
 
     /// `factor` takes the number of a word's letters.
-    fn mixed<'a>(
-        &'a self,
-        plan: &'a ConvolutionSolver<'_>,
+    fn mixed(
+        &self,
         width: f64,
-        mixture: Mixture,
+        mixture: Vec<MixtureTerm>,
         factor: impl Fn(i32) -> f64,
-    ) -> Cell<'a> {
-        let law = &self.law;
-        let series = if mixture == self::mixture(0.0) {
-            self.unmixed.clone()
-        } else {
-            Arc::new(series(plan, &self.words, &mixture))
+    ) -> PowerLawCell<'_> {
+        let ln_width = width.ln();
+        let factors = Vec::from_iter(self.words.iter().map(|word| factor(word.letters)));
+        let far_factor = |(word, factor): (&WordBetas, &f64)| {
+            factor * (ln_power(ln_width, word.inner_power()) - ln_gamma(word.inner + 1.0)).exp()
         };
-        let scales: Vec<f64> = self
-            .words
-            .iter()
-            .map(|word| factor(word.letters) * width.powf(word.sum - f64::from(word.letters)))
-            .collect();
-        let (nodes, count) = (plan.nodes(), plan.sources(plan.layout.depth));
-        // For a large beta the series alternates, and needs a smaller x.
-        let largest_beta = law.beta.iter().copied().fold(1.0, f64::max);
-        Box::new(move |gap, _, out| {
-            let x = width / (width + gap);
-            let decay = if law.rate == 0.0 {
-                1.0
-            } else {
-                (-law.rate * gap).exp()
-            };
-            if decay == 0.0 {
-                return out.fill(0.0);
-            }
-            if x * largest_beta > 0.25 {
-                for ((out, word), scale) in
-                    out.chunks_exact_mut(nodes).zip(&self.words).zip(&scales)
-                {
-                    for (out, &exponent) in out.iter_mut().zip(&plan.interpolation.exponents) {
-                        *out = scale
-                            * decay
-                            * mixture
-                                .iter()
-                                .map(|&(j, log, sign)| {
-                                    sign * near(word, exponent + j, log, x, gap / (width + gap))
-                                })
-                                .sum::<f64>();
-                    }
-                }
-                return plan.interpolation.fold(out);
-            }
-            let log = x.ln();
-            let halvings = -(log + largest_beta.ln()) * std::f64::consts::LOG2_E;
-            let terms = ((54.0 / halvings) as usize + 1).min(TERMS);
-            out.copy_from_slice(&series[(terms - 1) * count..][..out.len()]);
-            for coefficients in series.chunks_exact(count).take(terms - 1).rev() {
-                out.iter_mut()
-                    .zip(coefficients)
-                    .for_each(|(sum, coefficient)| *sum = *sum * x + coefficient);
-            }
-            for (last, beta) in law.beta.iter().enumerate() {
-                let factor = decay * ((1.0 - beta) * log).exp();
-                for (out, scale) in out
-                    .chunks_exact_mut(nodes)
-                    .zip(&scales)
-                    .skip(last)
-                    .step_by(law.beta.len())
-                {
-                    out.iter_mut().for_each(|weight| *weight *= factor * scale);
-                }
-            }
-        })
-    }
-}
-
-/// `[term][word][node]`: the coefficients of `x^(1 - b + term)`.
-fn series(plan: &ConvolutionSolver<'_>, words: &[Word], mixture: &Mixture) -> Vec<f64> {
-    let count = words.len() * plan.nodes();
-    let mut series = vec![0.0; TERMS * count];
-    let entries = words.iter().flat_map(|word| {
-        plan.interpolation
-            .exponents
-            .iter()
-            .map(move |&exponent| (word, exponent))
-    });
-    for (entry, (word, exponent)) in entries.enumerate() {
-        for &(j, log, sign) in mixture {
-            let a = exponent + j + word.sum - word.last + 1.0;
-            let mut factor = sign
-                * (log + ln_gamma(exponent + j + 1.0) - ln_gamma(a) - ln_gamma(word.last)).exp();
-            for (n, coefficient) in series[entry..].iter_mut().step_by(count).enumerate() {
-                *coefficient += factor / (a + n as f64);
-                factor *= (n as f64 + 1.0 - word.last) / (n as f64 + 1.0);
-            }
+        PowerLawCell {
+            shared: self,
+            width,
+            ln_width,
+            series: match mixture == UNMIXED {
+                true => Cow::Borrowed(&self.unmixed),
+                false => Cow::Owned(self.series(&mixture)),
+            },
+            mixture,
+            far_factors: self.words.iter().zip(&factors).map(far_factor).collect(),
+            factors,
         }
     }
-    plan.interpolation.fold(&mut series);
-    series
 }
 
-/// A fractional weight times `exp(log)`. `rest` is `1 - x`, formed without cancellation.
-fn near(word: &Word, exponent: f64, log: f64, x: f64, rest: f64) -> f64 {
-    let (a, b) = (exponent + word.sum - word.last + 1.0, word.last);
-    let front = log + ln_gamma(exponent + 1.0);
-    if x.powf(a) < 1e-3 {
-        // `special` stops at an absolute error, and small values need a relative one.
-        let (mut term, mut sum, mut n) = (1.0, 1.0, 0.0);
-        while term > 1e-17 * sum {
-            term *= x * (a + b + n) / (a + 1.0 + n);
-            (sum, n) = (sum + term, n + 1.0);
-        }
-        return (front - ln_gamma(a + 1.0) - ln_gamma(b) + (1.0 - b) * x.ln() + b * rest.ln())
-            .exp()
-            * sum;
+impl FormWeights for PowerLawWeights<'_> {
+    fn cell(&self, CellTimes { start, width }: CellTimes) -> Result<Box<dyn CellWeights + '_>> {
+        let law = &self.law;
+        let mean = law.rate * width;
+        require!(
+            (LEAST_MEAN..=GREATEST_MEAN).contains(&mean),
+            Tolerance,
+            "the Gamma kernel's rate times the time step is {mean:.1e}, outside the range \
+             {LEAST_MEAN} to {GREATEST_MEAN:e} of this method",
+            knobs::REFINE.advise("refine"),
+            "check the unit of the times"
+        );
+        require!(
+            self.largest_beta <= GREATEST_BETA,
+            Unsupported,
+            "the kernel's `beta` is above {GREATEST_BETA}, where Gamma(beta) is far beyond any \
+             float",
+            "use a smaller one"
+        );
+        require!(
+            width > 0.0 || law.beta.iter().all(|&beta| beta >= 1.0),
+            Unsupported,
+            "a path jumps at time {start}, and a kernel with a beta below 1 is infinite at t = s",
+            "give each point a time of its own"
+        );
+        let scale = |letters| law.scale.powi(letters);
+        Ok(Box::new(self.mixed(width, mixture(mean), scale)))
     }
-    let share = if rest * a < 1e-2 {
-        1.0 - rest.inc_beta(b, a, b.ln_beta(a))
-    } else {
-        x.inc_beta(a, b, a.ln_beta(b))
-    };
-    (front - ln_gamma(a + b) + (1.0 - a - b) * x.ln()).exp() * share
-}
 
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn near_weights_match_high_precision_values() {
-        // From mpmath's betainc with 50 digits: exponent, sum of betas, last beta, 1 - x, weight.
-        let cases = [
-            (0.0, 0.6, 0.6, 0.0, 1.1191749540701224),
-            (0.0, 0.1, 0.1, 1e-17, 1.0301640655501374),
-            (1.1, 0.5, 0.1, 1e-06, 0.524148245381456),
-            (2.0, 3.6, 0.6, 0.1464, 0.003074668064303172),
-            (0.6, 1.2, 0.6, 0.5, 0.22378022798122474),
-            (1.6, 2.4, 0.6, 0.74, 0.013822722609891966),
-            (1.0, 14.0, 1.4, 0.8, 4.497019267813066e-12),
-            (0.0, 9.0, 9.0, 0.9, 1688.1049134700208),
-            (2.0, 0.5, 0.05, 0.003, 0.1144623905311074),
-            (300.0, 0.7, 0.7, 0.02, 0.0078889010745461),
-            (300.0, 1.4, 0.7, 0.7, 3.645097910728281e-05),
+    /// The numbers are the rate and the scale.
+    fn pull(&self, times: CellTimes, bars: &mut dyn Iterator<Item = CellBar<'_>>) -> FormBar {
+        let width = times.width;
+        let scale = |letters: i32| self.law.scale.powi(letters);
+        let scale_slope = |letters: i32| f64::from(letters) * scale(letters - 1);
+        let mixture = mixture(self.law.rate * width);
+        // The slope in the rate is minus the time to the target, `gap + width (1 - u)`, in which
+        // the factor `u` raises the exponent.
+        let mut raised = mixture.clone();
+        raised.iter_mut().for_each(|term| term.power += 1.0);
+        let cells = [
+            self.mixed(width, mixture.clone(), scale),
+            self.mixed(width, raised, scale),
+            self.mixed(width, mixture, scale_slope),
         ];
-        for (exponent, sum, last, rest, expected) in cases {
-            approx::assert_relative_eq!(
-                near(
-                    &Word {
-                        letters: 1,
-                        sum,
-                        last
-                    },
-                    exponent,
-                    0.0,
-                    1.0 - rest,
-                    rest
-                ),
-                expected,
-                max_relative = 1e-12
-            );
+        let mut weights = Vec::new();
+        let mut rate_bar = 0.0;
+        let mut scale_bar = 0.0;
+        for CellBar { gap, target, bar } in bars {
+            weights.resize(bar.len(), 0.0);
+            let [plain, raised, of_scale] = cells.each_ref().map(|cell| {
+                cell.fill(gap, target, &mut weights);
+                dot(&weights, bar)
+            });
+            rate_bar += width * raised - (gap + width) * plain;
+            scale_bar += of_scale;
+        }
+        FormBar::of([rate_bar, scale_bar])
+    }
+
+    fn finish(&self, bar: &FormBar, out: &mut ParameterBars) {
+        let law_bar = PowerLawBar {
+            beta: None,
+            rate: bar.get(0),
+            scale: bar.get(1),
+        };
+        self.family.pull(&law_bar, out);
+    }
+}
+
+impl PowerLawCell<'_> {
+    fn fill_near(&self, gap: f64, out: &mut [f64]) {
+        let shared = self.shared;
+        let interpolation = &shared.setup.interpolation;
+        let x = self.width / (self.width + gap);
+        let rest = gap / (self.width + gap);
+        let words = shared.words.iter().zip(&self.factors);
+        for (out, (word, factor)) in out.chunks_exact_mut(shared.setup.nodes()).zip(words) {
+            let power = word.inner_power() + (word.last - 1.0);
+            let log = power * self.ln_width - shared.law.rate * gap;
+            for (out, exponent) in out.iter_mut().zip(&interpolation.exponents) {
+                let of_term = |term: &MixtureTerm| {
+                    term.sign * near_weight(word, exponent + term.power, log + term.log, x, rest)
+                };
+                *out = factor * self.mixture.iter().map(of_term).sum::<f64>();
+            }
+        }
+        interpolation.fold(out);
+    }
+
+    fn fill_far(&self, gap: f64, x: f64, out: &mut [f64]) {
+        let shared = self.shared;
+        let ln_span = (self.width + gap).ln();
+        // Each term gains as many bits as `beta x` is halvings below 1.
+        let halvings = (ln_span - self.ln_width - shared.largest_beta.ln()) * LOG2_E;
+        let terms = ((BITS / halvings) as usize + 1).min(TERMS);
+        let sources = self.series.len() / TERMS;
+        out.copy_from_slice(&self.series[(terms - 1) * sources..][..out.len()]);
+        for coefficients in self.series.chunks_exact(sources).take(terms - 1).rev() {
+            for (sum, coefficient) in out.iter_mut().zip(coefficients) {
+                *sum = *sum * x + coefficient;
+            }
+        }
+        let components = shared.law.beta.len();
+        for (last, beta) in shared.law.beta.iter().enumerate() {
+            let log = ln_power(ln_span, beta - 1.0) - shared.ln_gammas[last];
+            let kernel = (log - shared.law.rate * gap).exp();
+            let words = (out.chunks_exact_mut(shared.setup.nodes())).zip(&self.far_factors);
+            for (out, factor) in words.skip(last).step_by(components) {
+                out.iter_mut().for_each(|weight| *weight *= kernel * factor);
+            }
+        }
+    }
+}
+
+impl CellWeights for PowerLawCell<'_> {
+    fn fill(&self, gap: f64, _: &Target, out: &mut [f64]) {
+        // A jump has no extent, so every target is distant from it.
+        let x = match self.width > 0.0 {
+            true => self.width / (self.width + gap),
+            false => 0.0,
+        };
+        if x * self.shared.largest_beta > SERIES_REACH {
+            self.fill_near(gap, out);
+        } else {
+            self.fill_far(gap, x, out);
         }
     }
 }

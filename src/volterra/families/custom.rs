@@ -1,7 +1,6 @@
 //! Kernels given as a Rust function. They have no description and no parameters.
 
 use std::fmt;
-use std::sync::Arc;
 
 use serde_json::Value;
 
@@ -24,7 +23,7 @@ impl VolterraKernel {
         Ok(Self::of(UserFunction {
             beta,
             is_convolution: false,
-            function: Arc::new(function),
+            function: Box::new(function),
         }))
     }
 
@@ -43,7 +42,7 @@ impl VolterraKernel {
         Ok(Self::of(UserFunction {
             beta,
             is_convolution: true,
-            function: Arc::new(move |t, s| function(t - s)),
+            function: Box::new(move |t, s| function(t - s)),
         }))
     }
 }
