@@ -1,5 +1,8 @@
 //! Kernels as text.
 
+use proptest::prelude::*;
+use proptest::sample::select;
+use proptest::test_runner::RngSeed;
 use vsig::{Device, ErrorKind, Signature, VolterraKernel};
 
 use crate::common::*;
@@ -15,17 +18,14 @@ fn stored_descriptions_open_and_keep_their_meaning() {
             serde_json::from_str::<serde_json::Value>(&memory.to_json().unwrap()).unwrap(),
             sample["kernel"]
         );
-        let found = Signature::new(&memory, 1)
-            .tolerance(1e-10)
+        // Level 1 of a line of length 1 is the kernel's integral.
+        let signature = Signature::new(&memory, 1).tolerance(1e-10);
+        let found = signature
             .compute(&Device::cpu(), &lines(&[1.0], 2))
-            .unwrap()
-            .values()
-            .flat()[(0, 1)];
-        assert_below!(
-            (found - sample["integral over [0, 1]"].as_f64().unwrap()).abs(),
-            1e-10,
-            "for {memory:?}"
-        );
+            .unwrap();
+        let expected = sample["integral over [0, 1]"].as_f64().unwrap();
+        let error = (found.values().flat()[(0, 1)] - expected).abs();
+        assert_below!(error, 1e-10, "for {memory:?}");
     }
 }
 
@@ -118,4 +118,35 @@ fn a_faulty_description_names_its_field() {
         ErrorKind::Input,
         &["`maps`", "3 channels"],
     );
+}
+
+/// Text made of the words of descriptions, which is often nearly one.
+fn near_descriptions() -> impl Strategy<Value = String> {
+    let words = |text: &'static str| select(Vec::from_iter(text.split(' ')));
+    let types = words("classical exponential state_space prony fractional gamma");
+    let names = words("rates weights lambda b terms beta rate maps");
+    let values = words("1 0.1 -2,3e-300 [] [[1,2],[3,4]] [[[]]] [1,[2]] [é [");
+    let field = (names, values).prop_map(|(name, value)| format!(":{name}={value}"));
+    let fields = prop::collection::vec(field, 0..3);
+    (types, fields).prop_map(|(name, fields)| name.to_owned() + &fields.concat())
+}
+
+proptest! {
+    #![proptest_config(ProptestConfig {
+        cases: 2000,
+        rng_seed: RngSeed::Fixed(1),
+        failure_persistence: None,
+        ..ProptestConfig::default()
+    })]
+
+    #[test]
+    fn any_text_is_refused_or_reads_back_exactly(text in near_descriptions()) {
+        match text.parse::<VolterraKernel>() {
+            Ok(memory) => {
+                let stored = memory.to_json().unwrap();
+                prop_assert_eq!(kernel(&stored).to_json().unwrap(), stored);
+            }
+            Err(error) => prop_assert_eq!(error.kind(), ErrorKind::Kernel),
+        }
+    }
 }
