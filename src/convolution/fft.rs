@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use realfft::{ComplexToReal, RealFftPlanner, RealToComplex};
 
 use super::grid::TargetKind;
-use super::growth::FftConditioning;
+use super::growth::KernelGrowth;
 use super::triangle::Triangle;
 use crate::device::simd::Real;
 use crate::error::Result;
@@ -107,7 +107,7 @@ impl<'a> FftStage<'a> {
         let cells = triangle.cells();
         let width = triangle.weights.grid.widths[0];
         let depth = setup.layout.depth;
-        let tilt = FftConditioning::new(setup.kernel, depth, width, cells, setup.reading).tilt;
+        let tilt = KernelGrowth::new(setup.kernel, depth, width, cells, setup.reading).tilt();
         let damping = |cell: usize| (-tilt * (cell as f64 - cells as f64 / 2.0)).exp();
         let mut stage = Self {
             triangle,

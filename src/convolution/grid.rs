@@ -218,3 +218,17 @@ pub(crate) fn unevenness(paths: &Paths) -> Result<f64> {
     }
     Ok(worst)
 }
+
+/// The least share of its segments that the movement of any channel is spread over: its variation
+/// against what it would be if every step were its largest. A line has 1.
+pub(crate) fn moving_share(path: Path<'_>) -> f64 {
+    let mut variations = vec![0.0; path.channels];
+    let mut largest_steps = vec![0.0f64; path.channels];
+    for (increment, channel) in path.increments().zip((0..path.channels).cycle()) {
+        variations[channel] += increment.abs();
+        largest_steps[channel] = largest_steps[channel].max(increment.abs());
+    }
+    let moving = (variations.iter().zip(&largest_steps)).filter(|&(_, &step)| step > 0.0);
+    let shares = moving.map(|(variation, step)| variation / step / path.segments() as f64);
+    shares.fold(1.0, f64::min)
+}

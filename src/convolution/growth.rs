@@ -33,14 +33,15 @@ const LEAST_GAIN: f64 = 16.0;
 /// The e-folds that a tilt may span, within the range of f64.
 const MOST_TILT: f64 = 700.0;
 
-pub(super) struct FftConditioning {
-    /// For each cell of distance.
-    pub tilt: f64,
-    /// A bound on the relative error of a level.
-    pub rounding: f64,
+/// How the weights grow that the FFT meets on one grid.
+pub(super) struct KernelGrowth {
+    depth: usize,
+    cells: usize,
+    of_nodes: Vec<Envelope>,
+    of_readouts: Vec<Envelope>,
 }
 
-impl FftConditioning {
+impl KernelGrowth {
     /// For `cells` cells of this width.
     pub fn new(
         kernel: &VolterraKernel,
@@ -55,30 +56,31 @@ impl FftConditioning {
             false => Vec::new(),
         };
         // The top level has no node values, and a single readout is a plain sum.
-        let of_nodes = envelopes(depth > 1, 0.0);
-        let of_readouts = envelopes(reading.prefixes, reading.lag);
-        let with_tilt = |tilt: f64| {
-            let nodes = of_nodes.iter().map(|envelope| {
-                envelope.spread(tilt) * gain_of_later_levels(depth, 1.0 + envelope.degree(tilt))
-            });
-            let readouts = of_readouts.iter().map(|envelope| envelope.spread(tilt));
-            let loss = largest(nodes.chain(readouts));
-            Self {
-                tilt,
-                rounding: ROUNDINGS_PER_LEVEL * depth as f64 * f64::EPSILON * loss,
-            }
-        };
-        let slopes = of_nodes
-            .iter()
-            .chain(&of_readouts)
-            .map(Envelope::late_slope);
-        let tilted = with_tilt(slopes.fold(0.0, f64::max).min(MOST_TILT / cells as f64));
-        let plain = with_tilt(0.0);
-        if LEAST_GAIN * tilted.rounding < plain.rounding {
-            tilted
-        } else {
-            plain
+        Self {
+            depth,
+            cells,
+            of_nodes: envelopes(depth > 1, 0.0),
+            of_readouts: envelopes(reading.prefixes, reading.lag),
         }
+    }
+
+    /// The tilt to use, for each cell of distance. It depends on no path.
+    pub fn tilt(&self) -> f64 {
+        let envelopes = self.of_nodes.iter().chain(&self.of_readouts);
+        let steepest = envelopes.map(Envelope::late_slope).fold(0.0, f64::max);
+        let tilt = steepest.min(MOST_TILT / self.cells as f64);
+        let pays = LEAST_GAIN * self.rounding(tilt, 1.0) < self.rounding(0.0, 1.0);
+        if pays { tilt } else { 0.0 }
+    }
+
+    /// A bound on the relative error of a level, for paths that move in at least so many cells.
+    pub fn rounding(&self, tilt: f64, moving_cells: f64) -> f64 {
+        let spread = |envelope: &Envelope| envelope.spread(tilt, moving_cells);
+        let of_nodes = self.of_nodes.iter().map(|envelope| {
+            spread(envelope) * gain_of_later_levels(self.depth, 1.0 + envelope.degree(tilt))
+        });
+        let loss = largest(of_nodes.chain(self.of_readouts.iter().map(spread)));
+        ROUNDINGS_PER_LEVEL * self.depth as f64 * f64::EPSILON * loss
     }
 }
 
@@ -135,11 +137,14 @@ impl Envelope {
         (end_log - middle_log) / (end - middle).max(1.0)
     }
 
-    /// The ratio of the greatest to the least tilted size.
-    fn spread(&self, tilt: f64) -> f64 {
-        let tilted = (self.samples.iter()).map(|(distance, log)| log - tilt * distance);
-        let least = tilted.clone().fold(f64::INFINITY, f64::min);
-        (tilted.fold(f64::NEG_INFINITY, f64::max) - least).exp()
+    /// The ratio of the greatest tilted size to the least from this distance on.
+    fn spread(&self, tilt: f64, distance: f64) -> f64 {
+        let tilted = |&(distance, log): &(f64, f64)| log - tilt * distance;
+        let up_to_it = self.samples.partition_point(|&(own, _)| own <= distance);
+        let later = &self.samples[up_to_it.saturating_sub(1)..];
+        let least = later.iter().map(tilted).fold(f64::INFINITY, f64::min);
+        let greatest = self.samples.iter().map(tilted).fold(least, f64::max);
+        (greatest - least).exp()
     }
 
     /// The highest power of the distance that the tilted size follows over any octave.

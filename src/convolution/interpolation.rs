@@ -11,6 +11,10 @@ use crate::volterra::family::KernelForm;
 
 /// Close or many exponents make the interpolation singular to rounding, and add nothing.
 const WORST_CONDITION: f64 = 1e8;
+/// Beyond this beta, `u^beta` is about 0 at every node but the last, and interpolating with it
+/// magnifies errors. Such a kernel is smooth, so the next whole power stands in.
+const GREATEST_BETA: f64 = 10.0;
+const STAND_IN: f64 = 3.0;
 
 pub(super) struct Interpolation {
     pub exponents: Vec<f64>,
@@ -42,7 +46,12 @@ impl Interpolation {
         };
         let mut exponents = vec![0.0];
         for whole in (0..order).map(f64::from) {
-            for exponent in &first_order {
+            for &exponent in &first_order {
+                let exponent = if exponent > GREATEST_BETA {
+                    STAND_IN
+                } else {
+                    exponent
+                };
                 exponents.push(whole + exponent);
                 let stretches = powers(&exponents).singular_values();
                 if stretches.max() > WORST_CONDITION * stretches.min() {

@@ -45,7 +45,7 @@ use cohort::{Cohort, CohortBars, PathSizes};
 use discretization::Discretization;
 use fft::FftStage;
 use grid::CellGrid;
-use growth::FftConditioning;
+use growth::KernelGrowth;
 use scales::LevelScales;
 use triangle::Triangle;
 use weights::GridWeights;
@@ -73,20 +73,20 @@ pub(crate) struct ConvolutionScheme {
     pub refine: u32,
 }
 
-pub(crate) use ConvolutionScheme as Scheme; // ALIAS
-
 /// A bound on the relative error of a level that the FFT's rounding can cause on an even grid of
-/// `cells` cells, for any path on which that level does not cancel. It may be infinite. Its cost
-/// is that of a few hundred values of the kernel, which must depend on `t - s` alone.
-#[allow(dead_code)] // ALIAS
+/// `cells` cells. It holds for every path on which that level does not cancel, and whose
+/// [`moving_share`](grid::moving_share) is at least this one. It may be infinite. Its cost is that
+/// of a few hundred values of the kernel, which must depend on `t - s` alone.
 pub(crate) fn fft_rounding(
     kernel: &VolterraKernel,
     depth: usize,
     horizon: f64,
     cells: usize,
     reading: Reading,
+    moving_share: f64,
 ) -> f64 {
-    FftConditioning::new(kernel, depth, horizon / cells as f64, cells, reading).rounding
+    let growth = KernelGrowth::new(kernel, depth, horizon / cells as f64, cells, reading);
+    growth.rounding(growth.tilt(), moving_share * cells as f64)
 }
 
 /// One setting for one kernel and alphabet.

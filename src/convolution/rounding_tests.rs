@@ -3,6 +3,7 @@
 
 use ndarray::{Array2, Array3};
 
+use super::grid::moving_share;
 use super::{ConvolutionScheme, ConvolutionSolver, fft_rounding};
 use crate::device::executor::Executor;
 use crate::limits::Limits;
@@ -60,18 +61,14 @@ fn solve(kernel: &VolterraKernel, depth: usize, reading: Reading, fft: bool) -> 
     all
 }
 
-/// The largest error of a level of a path, against that level's largest entry.
-fn rounding(kernel: &VolterraKernel, depth: usize, reading: Reading) -> f64 {
-    let [found, exact] = [true, false].map(|fft| solve(kernel, depth, reading, fft));
-    let mut errors = Vec::new();
-    for (found, exact) in found.iter().zip(&exact) {
-        for level in 1..=depth {
-            let difference = &found.column(level) - &exact.column(level);
-            let size = largest(exact.column(level).iter().map(|value| value.abs()));
-            errors.push(largest(difference.iter().map(|value| value.abs())) / size);
-        }
-    }
-    largest(errors)
+/// The largest error of a level, against that level's largest entry.
+fn level_error(found: &Array2<f64>, exact: &Array2<f64>) -> f64 {
+    let of_level = |level: usize| {
+        let difference = &found.column(level) - &exact.column(level);
+        let size = largest(exact.column(level).iter().map(|value| value.abs()));
+        largest(difference.iter().map(|value| value.abs())) / size
+    };
+    largest((1..exact.ncols()).map(of_level))
 }
 
 #[test]
@@ -95,16 +92,25 @@ fn the_bound_holds_and_some_path_comes_near_it() {
         let kernel: VolterraKernel = description.parse().unwrap();
         for (depth, prefixes, lag) in [(2, false, 0.0), (3, true, 0.1), (7, false, 0.0)] {
             let reading = Reading { lag, prefixes };
-            let bound = fft_rounding(&kernel, depth, 1.0, CELLS, reading);
-            let found = rounding(&kernel, depth, reading);
-            eprintln!("{description} {depth}: {found:.1e} {bound:.1e}");
-            // The triangular product rounds too.
-            let holds = found <= bound + 1e-13;
-            let is_tight = bound > 1.0 || bound <= (1e4 * found).max(1e-10);
-            if !(holds && is_tight) {
-                faults.push(format!(
-                    "{description}, depth {depth}: {found:.1e}, {bound:.1e}"
-                ));
+            let bound = |share| fft_rounding(&kernel, depth, 1.0, CELLS, reading, share);
+            let [by_fft, exact] = [true, false].map(|fft| solve(&kernel, depth, reading, fft));
+            let mut worst = 0.0f64;
+            for (index, path) in rising_paths().iter().enumerate() {
+                let found = level_error(&by_fft[index], &exact[index]);
+                eprintln!(
+                    "{description:.30} {depth} {index}: {found:.0e} {:.0e}",
+                    bound(moving_share(path))
+                );
+                // The triangular product rounds too.
+                if found > bound(moving_share(path)) + 1e-13 {
+                    faults.push(format!(
+                        "{description}, depth {depth}, path {index}: {found:.1e}"
+                    ));
+                }
+                worst = worst.max(found);
+            }
+            if bound(0.0) < 1.0 && bound(0.0) > (1e4 * worst).max(1e-10) {
+                faults.push(format!("{description}, depth {depth}: {worst:.1e} at most"));
             }
         }
     }

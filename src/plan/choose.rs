@@ -25,7 +25,8 @@ pub(crate) fn plan(request: &Request<'_>) -> Result<Planned> {
     }
 }
 
-/// A move that takes no time has the weight `K(t, t)`, which only a state space gives exactly.
+/// A move that takes no time has the weight `K(t, t)`. A state space gives it exactly, and so does
+/// the quadratic method.
 fn check_jumps(request: &Request<'_>) -> Result<()> {
     let Request {
         kernel,
@@ -33,6 +34,7 @@ fn check_jumps(request: &Request<'_>) -> Result<()> {
         paths,
         purpose,
         given,
+        goal,
         ..
     } = *request;
     if !paths.allows_jumps() || !paths.has_jumps() {
@@ -41,22 +43,26 @@ fn check_jumps(request: &Request<'_>) -> Result<()> {
     let described = kernel.describe();
     let without_ties = "keep only the last of the points that share a time";
     require!(
-        kernel.realization().is_some() && purpose != Purpose::BetaGradients,
+        kernel.is_finite_at_zero() && purpose != Purpose::BetaGradients,
         Unsupported,
-        "some points share a time, and such jumps need a kernel with a state space, which is \
-         finite at 0; this is {described}",
+        "some points share a time, and such jumps need a kernel that is finite at 0, with its beta \
+         held fixed; this is {described}",
+        without_ties
+    );
+    require!(
+        kernel.realization().is_some() || goal.depth().is_some(),
+        Unsupported,
+        "some points share a time, and without a depth such jumps need a kernel with a state \
+         space; this is {described}",
+        knobs::DEPTH.advise("give a depth"),
         without_ties
     );
     let method = options.method.or(given.map(|plan| plan.scheme.method()));
-    let integrates = matches!(
-        method,
-        Some(Method::Quadratic | Method::Fft | Method::ExponentialSum)
-    );
     require!(
-        !integrates && options.order.is_none(),
+        !matches!(method, Some(Method::Fft | Method::ExponentialSum)),
         Unsupported,
         "some points share a time, and this method cannot take such jumps",
-        knobs::METHOD.advise("leave out the method and the order"),
+        knobs::METHOD.advise("leave out the method"),
         without_ties
     );
     Ok(())

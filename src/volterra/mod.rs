@@ -210,6 +210,18 @@ impl VolterraKernel {
         }
     }
 
+    /// Whether `K(t, t)` is finite, which a path that jumps needs.
+    pub(crate) fn is_finite_at_zero(&self) -> bool {
+        match self.form() {
+            KernelForm::StateSpace(_) | KernelForm::Pieces(_) => true,
+            KernelForm::PowerLaw(family) => {
+                let law = family.law(self.components());
+                law.beta.iter().all(|&beta| beta >= 1.0)
+            }
+            KernelForm::Function(function) => function.beta >= 1.0,
+        }
+    }
+
     /// The family, as error messages name it.
     pub(crate) fn describe(&self) -> String {
         let name = self.family.name();

@@ -235,6 +235,14 @@ pub(super) fn block_transition(lambda: &[f64], size: usize, time: f64, out: &mut
         }
         add_product(&mut squared, 1.0, &change, &change, size);
         std::mem::swap(&mut change, &mut squared);
+        // A huge rate takes a thousand squarings, most of them after all has faded or overflowed.
+        if change.iter().any(|entry| !entry.is_finite()) {
+            change.fill(f64::NAN);
+            break;
+        }
+        if change.iter().all(|&entry| entry == 0.0) {
+            break;
+        }
     }
     out.extend(change);
     keep

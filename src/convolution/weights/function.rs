@@ -91,12 +91,6 @@ impl<'a> FunctionWeights<'a> {
 impl FormWeights for FunctionWeights<'_> {
     fn cell(&self, times: CellTimes) -> Result<Box<dyn CellWeights + '_>> {
         let CellTimes { start, width } = times;
-        require!(
-            width > 0.0 || self.user.beta >= 1.0,
-            Unsupported,
-            "a path jumps at time {start}, and a kernel with a beta below 1 is infinite at t = s",
-            "give each point a time of its own"
-        );
         let cell = FunctionCell::new(self, times);
         require!(
             cell.at_end.iter().all(|weight| weight.is_finite()),

@@ -186,7 +186,7 @@ impl<'a> PowerLawWeights<'a> {
 }
 
 impl FormWeights for PowerLawWeights<'_> {
-    fn cell(&self, CellTimes { start, width }: CellTimes) -> Result<Box<dyn CellWeights + '_>> {
+    fn cell(&self, CellTimes { width, .. }: CellTimes) -> Result<Box<dyn CellWeights + '_>> {
         let law = &self.law;
         let mean = law.rate * width;
         require!(
@@ -203,12 +203,6 @@ impl FormWeights for PowerLawWeights<'_> {
             "the kernel's `beta` is above {GREATEST_BETA}, where Gamma(beta) is far beyond any \
              float",
             "use a smaller one"
-        );
-        require!(
-            width > 0.0 || law.beta.iter().all(|&beta| beta >= 1.0),
-            Unsupported,
-            "a path jumps at time {start}, and a kernel with a beta below 1 is infinite at t = s",
-            "give each point a time of its own"
         );
         let scale = |letters| law.scale.powi(letters);
         Ok(Box::new(self.mixed(width, mixture(mean), scale)))

@@ -215,9 +215,15 @@ impl Ladders<'_> {
         // What rounding costs any method is no reason to avoid this one.
         let unavoidable = self.depth as f64 * f64::EPSILON / FFT_SHARE;
         let allowed = unavoidable.max(FFT_SHARE * self.tolerance);
-        horizons.into_iter().all(|(cells, horizon)| {
-            fft_rounding(kernel, self.depth, horizon, cells, goal.reading()) <= allowed
-        })
+        let is_accurate_for = |moving_share: f64| {
+            horizons.iter().all(|(&cells, &horizon)| {
+                let reading = goal.reading();
+                fft_rounding(kernel, self.depth, horizon, cells, reading, moving_share) <= allowed
+            })
+        };
+        // Most kernels suit any path, which saves a pass over the points.
+        is_accurate_for(0.0)
+            || is_accurate_for(paths.iter().map(grid::moving_share).fold(1.0, f64::min))
     }
 
     /// The route that judges a given one. An exact one needs none, nor does a sum within its range.
