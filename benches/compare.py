@@ -1,4 +1,4 @@
-"""Times each row with its peer and with vsig in turn, each in a process of its own, and checks both errors."""
+"""Times each row with its peer and with vsig, each in its own process, and checks both errors."""
 
 import argparse
 import multiprocessing
@@ -30,7 +30,8 @@ class Timing:
         settings = ", ".join(
             f"{name} {value}" for name, value in self.settings.items() if name != "device"
         )
-        return f"{self.seconds:.3g} | {self.error:.0e} | {self.megabytes:.0f} | {self.start_seconds:.1f} | {settings}"
+        measured = f"{self.seconds:.3g} | {self.error:.0e} | {self.megabytes:.0f}"
+        return f"{measured} | {self.start_seconds:.1f} | {settings}"
 
 
 def peak_megabytes() -> float:
@@ -44,7 +45,7 @@ def peak_megabytes() -> float:
 
 
 def measure(side: str, row: Row, settings: Settings) -> Timing:
-    """The best of the calls in two seconds. A peer that is compiled ahead and slow is called once."""
+    """The best of the calls in two seconds. A slow peer that is compiled ahead is called once."""
     started, seconds = time.perf_counter(), list[float]()
     call = SIDES[side](row, settings)
     prepared = time.perf_counter() - started

@@ -13,7 +13,7 @@ Call = Callable[[], tuple[Array, Array | None]]
 
 
 def with_vsig(row: Row, settings: Settings) -> Call:
-    from vsig._call import call
+    from vsig._call import call_quietly
     from vsig._paths import Batch
 
     x, y, times = row.walks(1), row.walks(2), row.times() if row.uneven else None
@@ -23,7 +23,7 @@ def with_vsig(row: Row, settings: Settings) -> Call:
 
     def run() -> tuple[Array, Array | None]:
         command, other = ("signature", None) if row.depth else ("gram", Batch.of(y))
-        outcome = call(command, Batch.of(x, times), other, options, reverse)
+        outcome = call_quietly(command, Batch.of(x, times), other, options, reverse)
         return outcome.values, np.array(outcome.x_gradients) if reverse else None
 
     return run

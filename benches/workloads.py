@@ -1,4 +1,4 @@
-"""The rows of docs/performance.md: their paths, their kernels and each side's settings, cheapest first."""
+"""The rows of docs/performance.md: paths, kernels and each side's settings, cheapest first."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any

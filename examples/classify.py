@@ -2,7 +2,8 @@
 
 Usage: python examples/classify.py TRAIN.ts TEST.ts
 
-Everything is chosen by cross-validation on the training file. The test file is used once for each of the two.
+Everything is chosen by cross-validation on the training file. The test file is used once for each
+of the two.
 """
 
 import itertools
@@ -29,14 +30,14 @@ LIFTS = [{"scale": scale} for scale in (0.03, 0.1, 0.3)] + [
 
 
 def standardised(paths: Paths, model: Paths) -> Paths:
-    """Each path starts at the mean, so that the kernel sees its level and not only its increments."""
+    """Each path starts at the mean, so that the kernel sees its level as well as its moves."""
     points = np.concatenate(model)
     mean, spread = points.mean(axis=0), points.std(axis=0) * np.sqrt(points.shape[1])
     return [(np.vstack([mean, path]) - mean) / np.where(spread > 0, spread, 1) for path in paths]
 
 
 def best_model(paths: Paths, labels: list[str], kernels: list[str]) -> tuple[SignatureKernel, Any]:
-    """A Gram matrix depends on no label, so one serves all folds. Of equal scores the first wins."""
+    """A Gram matrix depends on no label, so one serves all folds. The first of equals wins."""
     folds, found = RepeatedStratifiedKFold(n_splits=4, n_repeats=3, random_state=0), []
     for kernel, lift in itertools.product(kernels, LIFTS):
         transformer = SignatureKernel(

@@ -64,11 +64,11 @@ def test_a_training_loop_plans_once(walks):
 
 
 def test_tiles_through_features_are_those_of_the_whole(walks):
-    X = 30 * walks(200, 50)
-    whole, report = vsig.gram(X, scale="auto", tolerance=1e-3, device="cpu", report=True)
-    assert report.method == "features"
-    tiled = vsig.dask.gram(X, scale="auto", tolerance=1e-3, device="cpu", chunks=70)
-    assert_allclose(tiled.compute(), whole, rtol=0, atol=1e-10)
+    X = 30 * walks(40, 30)
+    options = {"method": "features", "scale": "auto", "tolerance": 1e-3, "device": "cpu"}
+    whole = vsig.gram(X, **options)
+    tiled = vsig.dask.gram(X, chunks=15, **options)
+    assert_allclose(tiled.compute(), whole, rtol=0, atol=1e-13 * whole.max())
 
 
 def test_estimators_learn_an_automatic_scale_in_fit(walks):

@@ -1,7 +1,8 @@
 """Constructors of memory kernels, K(t, s) = sum_p k_p(t - s) A_p.
 
-Each returns a checked dictionary for `kernel=`. It holds the arguments themselves, so tensors keep their
-gradients. `maps` are the A_p, with shape (q, m, d). Without them there is one component and A is the identity.
+Each returns a checked dictionary for `kernel=`. It holds the arguments themselves, so tensors keep
+their gradients. `maps` are the A_p, with shape (q, m, d). Without them there is one component and A
+is the identity.
 """
 
 from __future__ import annotations
@@ -61,7 +62,10 @@ def prony_term(
     frequency: ArrayLike | None = None,
     sin: ArrayLike | None = None,
 ) -> Description:
-    """exp(-rate u) sum_l u^l / l! (cos[p][l] cos(frequency u) + sin[p][l] sin(frequency u)), for `prony`."""
+    """A term for `prony`.
+
+    exp(-rate u) sum_l u^l / l! (cos[p][l] cos(frequency u) + sin[p][l] sin(frequency u))
+    """
     return _given(rate=rate, cos=cos, frequency=frequency, sin=sin)
 
 
@@ -85,5 +89,8 @@ def gamma(
 def piecewise_constant(
     breaks: ArrayLike, values: ArrayLike, *, maps: ArrayLike | None = None
 ) -> Description:
-    """k_p = values[p][j][i] for t in (breaks[j], breaks[j + 1]] and s in cell i <= j, on the paths' own clock."""
+    """k_p = values[p][j][i] for t in (breaks[j], breaks[j + 1]] and s in cell i <= j.
+
+    The breaks are on the paths' own clock.
+    """
     return _checked(type="piecewise_constant", breaks=breaks, values=values, maps=maps)

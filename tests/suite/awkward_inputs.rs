@@ -236,7 +236,8 @@ fn an_rbf_gram_matrix_of_random_points_factors() {
 #[test]
 fn a_strong_slow_kernel_has_no_diagonal_entry_below_one() {
     let memory = SignatureKernel::new(&kernel(
-        r#"{"type": "state_space", "lambda": [[0.078, 0.018], [-0.018, 0.010]], "b": [3.77, 3.98]}"#,
+        r#"{"type": "state_space", "lambda": [[0.078, 0.018], [-0.018, 0.010]],
+            "b": [3.77, 3.98]}"#,
     ));
     for (device, scale) in [(Device::cpu(), 1.0), (GPU.clone(), 0.2)] {
         let gram = memory
@@ -412,7 +413,8 @@ fn extreme_numbers_give_finite_values_or_errors() {
             format!("gamma:beta={a:e}:rate={b:e}:scale={c:e}"),
             format!("state_space:lambda=[[{a:e},{b:e},0],[{c:e},1,1],[1,0,2]]:b=1,2,3"),
             format!(
-                r#"{{"type": "prony", "terms": [{{"rate": {a:e}, "frequency": {b:e}, "cos": [1, {c:e}]}}]}}"#
+                r#"{{"type": "prony", "terms":
+                    [{{"rate": {a:e}, "frequency": {b:e}, "cos": [1, {c:e}]}}]}}"#
             ),
         ];
         let description = &descriptions[random.usize(..5)];

@@ -137,7 +137,8 @@ fn the_command_prints_exactly_what_the_library_computes() {
         .transforms(lifted);
     assert_eq!(
         &printed(
-            "gram x.csv y.csv --rbf-gamma 0.5 --normalize --nodes 3 --refine 1 --scale -0.5 --lead-lag --add-time"
+            "gram x.csv y.csv --rbf-gamma 0.5 --normalize --nodes 3 --refine 1 --scale -0.5 \
+             --lead-lag --add-time"
         ),
         options.cross_gram(&cpu, &x, &y).unwrap().values()
     );

@@ -105,7 +105,7 @@ pub fn walks(seed: u64, paths: usize, points: usize, channels: usize) -> Paths {
     ragged(seed, &vec![points; paths], channels)
 }
 
-/// Gives each path times of its own on about `[0, 1]`, with steps that differ by a factor of up to ten.
+/// Gives each path times of its own on about `[0, 1]`, with steps that differ up to tenfold.
 pub fn uneven(seed: u64, paths: Paths) -> Paths {
     let mut random = fastrand::Rng::with_seed(seed);
     let times = |path: usize| -> Vec<f64> {
@@ -193,7 +193,8 @@ pub fn level_error(found: &Features, expected: ArrayView2<'_, f64>) -> f64 {
 macro_rules! assert_below {
     ($error:expr, $bound:expr $(, $($context:tt)+)?) => {{
         let (error, bound): (f64, f64) = ($error, $bound);
-        assert!(error <= bound, "{error:.2e} exceeds {bound:.2e} {}", [$(format!($($context)+),)? String::new()].concat());
+        let context = || [$(format!($($context)+),)? String::new()].concat();
+        assert!(error <= bound, "{error:.2e} exceeds {bound:.2e} {}", context());
     }};
 }
 pub(crate) use assert_below;

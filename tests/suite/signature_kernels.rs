@@ -8,7 +8,7 @@ use vsig::{
 use crate::baselines::{StateSpace, sample_paths, slope};
 use crate::common::*;
 
-/// The sum of `g^n / Gamma(n beta + 1)^2`, which for beta = 1 is the Bessel function `I0(2 sqrt(g))`.
+/// The sum of `g^n / Gamma(n beta + 1)^2`, which for beta = 1 is Bessel's `I0(2 sqrt(g))`.
 fn line_kernel(g: f64, beta: f64) -> f64 {
     (0..150)
         .map(|n| g.powi(n) / gamma(f64::from(n) * beta + 1.0).powi(2))
@@ -155,7 +155,8 @@ fn the_inner_product_at_depth_ten_is_the_signature_kernel() {
         ragged(2, &[12, 3, 8], 2),
     );
     let memory = SignatureKernel::new(&kernel(
-        r#"{"type": "prony", "terms": [{"rate": 1, "cos": [0.4, 0.2]}, {"rate": 0.5, "frequency": 3, "cos": [0.3]}]}"#,
+        r#"{"type": "prony", "terms": [{"rate": 1, "cos": [0.4, 0.2]},
+            {"rate": 0.5, "frequency": 3, "cos": [0.3]}]}"#,
     ));
     let whole = memory.clone().tolerance(1e-12);
     let expected = whole

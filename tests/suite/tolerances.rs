@@ -93,7 +93,8 @@ fn a_fast_mode_is_resolved_unless_it_cannot_matter() {
         1e-5,
     );
     assert_meets(
-        r#"{"type": "prony", "terms": [{"rate": 0, "frequency": 200, "cos": [1]}, {"rate": 1, "cos": [1]}]}"#,
+        r#"{"type": "prony", "terms": [{"rate": 0, "frequency": 200, "cos": [1]},
+            {"rate": 1, "cos": [1]}]}"#,
         &walks(2, 3, 9, 1),
         1e-6,
     );
@@ -112,7 +113,8 @@ fn seeded_kernels_and_batches_meet_their_tolerance() {
         let (fast, frequency, tolerance) =
             (spread(0.1, 100.0), spread(0.1, 30.0), spread(1e-10, 1e-2));
         let description = format!(
-            r#"{{"type": "prony", "terms": [{{"rate": {fast}, "cos": [0.7]}}, {{"rate": {}, "frequency": {frequency}, "cos": [0.5, -0.4]}}]}}"#,
+            r#"{{"type": "prony", "terms": [{{"rate": {fast}, "cos": [0.7]}},
+                {{"rate": {}, "frequency": {frequency}, "cos": [0.5, -0.4]}}]}}"#,
             spread(0.1, 3.0) - 0.5
         );
         let lengths: Vec<usize> = (0..random.usize(1..25))

@@ -4,7 +4,6 @@ use super::scaling::Scaling;
 use crate::device::executor::Executor;
 use crate::error::{ErrorKind, Result};
 use crate::goursat;
-use crate::goursat::lifted::Pair;
 use crate::goursat::solver::GoursatSolver;
 use crate::limits::Limits;
 use crate::numeric::largest;
@@ -13,6 +12,7 @@ use crate::paths::transforms::Transforms;
 use crate::plan::scheme::{Grain, Route, SumSpan, system_of};
 use crate::plan::sweep::ladder::is_stable;
 use crate::plan::sweep::sketch::kept_points;
+use crate::plan::sweep::stand_in::SMALLEST_BETA;
 use crate::plan::sweep::subject::{lift, push_points};
 use crate::plan::sweep::survey::Survey;
 use crate::precision::Precision;
@@ -29,11 +29,13 @@ const SUM_ACCURACY: f64 = 1e-2;
 /// The range of depths, and the words times segments of a path up to which one is taken.
 const DEPTHS: (usize, usize) = (2, 12);
 const MOST_WORD_STEPS: f64 = 3e5;
-/// The most that the general scheme is refined to resolve a kernel, and a sweep to be stable.
+/// The most that the general scheme is refined to resolve a kernel.
 const MOST_REFINEMENT: u32 = 6;
+/// A path whose steps need more for a stable sweep counts as too large: the job would be slow.
+const MOST_SWEEP_REFINEMENT: u32 = 2;
 
 /// How large a path's kernel with itself is.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 pub(super) struct Growth {
     /// Right for small kernels. A truncated signature misses much of a large one.
     pub logarithm: f64,
@@ -46,51 +48,60 @@ const OVERFLOWED: Growth = Growth {
     bound: f64::INFINITY,
 };
 
+/// Two ways to measure, of which the larger counts. The sweep sees all levels, but a long path only
+/// as a sketch. Signatures see the whole path under any kernel, but only its first levels.
 pub(super) struct Gauge<'a> {
     scaling: Scaling<'a>,
-    /// Before the transforms.
-    paths: Paths,
+    /// The paths for each way, before the transforms.
+    swept: Option<Paths>,
+    truncated: Option<Paths>,
 }
 
 impl<'a> Gauge<'a> {
     pub fn new(scaling: Scaling<'a>, paths: Paths) -> Self {
-        let kernel = scaling.kernel;
         // The times were checked before, by their own batch's rule.
         let paths = paths.with_jumps();
-        let has_recursion =
-            kernel.realization().is_some() || kernel.completely_monotone().is_some();
-        if has_recursion && scaling.static_kernel == StaticKernel::Linear {
-            return Self { scaling, paths };
-        }
         let mut sketches = Paths::empty(paths.channels()).with_jumps();
         for path in paths.iter() {
             if path.segments() > 2 * SKETCH_SEGMENTS {
-                push_points(
-                    &mut sketches,
-                    path,
-                    kept_points(path.segments(), SKETCH_SEGMENTS, 0),
-                );
+                push_points(&mut sketches, path, kept_points(path.segments(), SKETCH_SEGMENTS, 0));
             } else {
                 push_points(&mut sketches, path, 0..path.len());
             }
         }
-        Self {
-            scaling,
-            paths: sketches,
-        }
+        let kernel = scaling.kernel;
+        let is_exact = kernel.realization().is_some();
+        let law = kernel.completely_monotone();
+        let has_sweep = is_exact || law.as_ref().is_some_and(|law| law.beta.iter().all(|&beta| beta >= SMALLEST_BETA));
+        let sweep_sees_all = has_sweep && sketches.total_points() == paths.total_points();
+        let truncated = match scaling.static_kernel {
+            StaticKernel::Linear if sweep_sees_all => None,
+            StaticKernel::Linear if is_exact || law.is_some() => Some(paths),
+            // The general scheme is quadratic in the length too.
+            StaticKernel::Linear => Some(sketches.clone()),
+            StaticKernel::Rbf { .. } if has_sweep => None,
+            // The call will refuse this kernel, so any scale will do.
+            StaticKernel::Rbf { .. } => Some(sketches.clone()),
+        };
+        Self { scaling, swept: has_sweep.then_some(sketches), truncated }
     }
 
     /// For each path.
     pub fn at(&self, scale: f64) -> Result<Vec<Growth>> {
-        let transforms = Transforms {
-            scale,
-            ..self.scaling.options.transforms
+        let transforms = Transforms { scale, ..self.scaling.options.transforms };
+        let mut growths = match &self.swept {
+            Some(paths) => self.by_sweep(&*transforms.applied(paths)?)?,
+            None => Vec::new(),
         };
-        let paths = transforms.applied(&self.paths)?;
-        match self.scaling.static_kernel {
-            StaticKernel::Linear => self.by_signatures(&paths),
-            StaticKernel::Rbf { .. } => self.by_sweep(&paths),
+        if let Some(paths) = &self.truncated {
+            let others = self.by_signatures(&*transforms.applied(paths)?)?;
+            growths.resize(others.len(), Growth::default());
+            for (own, other) in growths.iter_mut().zip(others) {
+                own.logarithm = own.logarithm.max(other.logarithm);
+                own.bound = own.bound.max(other.bound);
+            }
         }
+        Ok(growths)
     }
 
     /// The sum of exponentials, for a kernel that has no state space of its own.
@@ -160,40 +171,23 @@ impl<'a> Gauge<'a> {
             monitor,
             ..
         } = self.scaling;
-        let sum = self.sum(paths);
-        if sum.is_some() && kernel.completely_monotone().is_none() {
-            // The call will refuse this kernel, with its own reason.
-            return Ok(vec![OVERFLOWED; paths.len()]);
-        }
-        let system = system_of(kernel, sum)?;
-        let lifted = lift(kernel, static_kernel, &system, paths)?;
-        let survey = Survey::new(&lifted);
-        let is_fine_enough = |&refine: &u32| is_stable(NODES, survey.cell_growth(&system, refine));
-        let Some(refine) = (0..=MOST_REFINEMENT / 2).find(is_fine_enough) else {
-            return Ok(vec![OVERFLOWED; paths.len()]);
+        let system = system_of(kernel, self.sum(paths))?;
+        let all = lift(kernel, static_kernel, &system, paths)?;
+        // Each path has its own refinement, so that a wild one costs the others nothing.
+        let of_path = |path: usize| {
+            let lifted = all.select(&[path]);
+            let survey = Survey::new(&lifted);
+            let is_fine_enough = |&refine: &u32| is_stable(NODES, survey.cell_growth(&system, refine));
+            let Some(refine) = (0..=MOST_SWEEP_REFINEMENT).find(is_fine_enough) else {
+                return Ok(OVERFLOWED);
+            };
+            let stencil = Grain { nodes: NODES, refine }.stencil();
+            let solver = GoursatSolver::new(&system, &lifted, stencil, refine, &Limits::new())?;
+            let values = goursat::solve(&Executor::cpu(Precision::F64), &solver, &lifted, &[(0, 0)], monitor)?;
+            let logarithm = largest([values[0].abs().ln()]);
+            Ok(Growth { logarithm, bound: logarithm })
         };
-        let stencil = Grain {
-            nodes: NODES,
-            refine,
-        }
-        .stencil();
-        let solver = GoursatSolver::new(&system, &lifted, stencil, refine, &Limits::new())?;
-        let diagonal: Vec<Pair> = (0..paths.len()).map(|path| (path, path)).collect();
-        let values = goursat::solve(
-            &Executor::cpu(Precision::F64),
-            &solver,
-            &lifted,
-            &diagonal,
-            monitor,
-        )?;
-        let growth = |value: f64| {
-            let logarithm = largest([value.abs().ln()]);
-            Growth {
-                logarithm,
-                bound: logarithm,
-            }
-        };
-        Ok(values.into_iter().map(growth).collect())
+        (0..paths.len()).map(of_path).collect()
     }
 }
 

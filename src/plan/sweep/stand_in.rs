@@ -7,7 +7,7 @@ use crate::plan::scheme::SumSpan;
 use crate::remedy::knobs;
 
 /// Below this beta, collocation converges too slowly for a tolerance or an error estimate to hold.
-const SMALLEST_BETA: f64 = 0.5;
+pub(in crate::plan) const SMALLEST_BETA: f64 = 0.5;
 /// The default tolerance for singular kernels.
 const SINGULAR_TOLERANCE: f64 = 1e-3;
 /// The sum's error as a share of the tolerance. No probe sees it, and the signature kernel
