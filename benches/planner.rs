@@ -57,7 +57,9 @@ const fn lopsided(x: Size, y: Size) -> Shape {
     }
 }
 
-const SHAPES: [Shape; 13] = [
+const SHAPES: [Shape; 15] = [
+    matrix((10, 20), Some((10, 20)), 3),
+    matrix((20, 12), None, 2),
     matrix((300, 10), None, 2),
     matrix((60, 8), Some((60, 8)), 4),
     matrix((32, 30), None, 12),

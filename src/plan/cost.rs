@@ -1,4 +1,7 @@
 //! The cost model. Its unit is a multiply-add of the sweep, and the solvers count their own.
+//!
+//! The weights are ratios of times on one core with AVX2. They only decide between two methods that
+//! both meet the tolerance, so a wrong one costs time and no accuracy.
 
 use super::pairing::Pairing;
 use super::request::Request;
@@ -11,11 +14,11 @@ use crate::tensor::layout::Layout;
 use crate::volterra::realization::Realization;
 
 /// What a multiply-add of the signatures' recursion costs: it loads and stores more.
-const RECURSION_WEIGHT: f64 = 1.0;
-/// What a multiply-add of a matrix product costs: it runs at the processor's peak.
-const PRODUCT_WEIGHT: f64 = 1.0;
+const RECURSION_WEIGHT: f64 = 1.3;
+/// What a multiply-add of a matrix product costs: its factors must be packed first.
+const PRODUCT_WEIGHT: f64 = 1.5;
 /// What it costs to write a number of a signature to memory and to read it again.
-const STORE_WEIGHT: f64 = 60.0;
+const STORE_WEIGHT: f64 = 150.0;
 /// The most bytes of signatures that a kernel holds at a time.
 const HELD_BYTES: f64 = (1u64 << 30) as f64;
 /// Signatures that do not all fit come in blocks, of which this many are held.

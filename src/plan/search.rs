@@ -52,6 +52,11 @@ pub(super) trait Probe {
     /// By how much the worst error of the whole request may exceed that of the probe.
     fn margin(&self) -> f64;
 
+    /// By how much its estimates may be too large, which a wider probe could show.
+    fn pessimism(&self) -> f64 {
+        1.0
+    }
+
     /// Looks for larger differences, and stops early once one is above `ceiling`. It may shrink the
     /// margin.
     fn widen(&mut self, _coarse: Self::Scheme, _fine: Self::Scheme, _ceiling: f64) -> Result<()> {
@@ -121,8 +126,8 @@ pub(super) fn judge_closely<P: Probe>(
     tolerance: f64,
 ) -> Result<Finding<P::Scheme>> {
     let finding = judge(probe, coarse, fine)?;
-    let is_undecided =
-        finding.estimate <= tolerance && finding.estimate * probe.margin() > tolerance;
+    let is_undecided = finding.estimate <= tolerance * probe.pessimism()
+        && finding.estimate * probe.margin() > tolerance;
     if !is_undecided {
         return Ok(finding);
     }

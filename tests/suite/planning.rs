@@ -12,9 +12,9 @@ const MEMORIES: [&str; 7] = [
     "exponential:rates=0.5,4",
     "exponential:rates=25",
     "exponential:rates=-1",
-    r#"{"type": "exponential", "rates": [0.3, 3], "weights": [[1, 0.2], [-0.4, 0.8]]}"#,
+    r#"{"type": "prony", "terms": [{"rate": 2, "cos": [1, -3]}]}"#,
     r#"{"type": "state_space", "lambda": [[0.5, -4], [4, 0.1]], "b": [0.6, 0.5]}"#,
-    r#"{"type": "exponential", "rates": [1, 300], "weights": [1, 3]}"#,
+    r#"{"type": "exponential", "rates": [1, 50], "weights": [1, 3]}"#,
 ];
 
 #[derive(Clone, Copy, Debug)]

@@ -1,6 +1,6 @@
 //! Finds the depth that meets the tolerance, as long as that is cheaper than the sweep.
 
-use super::tails::{Tails, diagonal_cells};
+use super::tails::{LONGEST_SOLVED, Tails, diagonal_cells};
 use crate::error::{Error, Result, fault};
 use crate::numeric::largest;
 use crate::options::Method;
@@ -16,7 +16,9 @@ use crate::tensor::features::Features;
 /// A sweep with less work than this is over before features could pay for their search.
 const LEAST_SWEEP: f64 = 5e7;
 /// Unasked, features must be this much cheaper, since their depth is not known until the end.
-const LEAST_GAIN: f64 = 1.5;
+const LEAST_GAIN: f64 = 2.0;
+/// The same where sketches must stand in for paths, and predict the depth less well.
+const LEAST_GAIN_OF_SKETCHES: f64 = 5.0;
 /// The share of the tolerance that the tail may take. The rest is for rounding in f64.
 const TAIL_SHARE: f64 = 0.9;
 /// Other paths and other devices round differently.
@@ -59,7 +61,15 @@ pub(in crate::plan) fn choose(
     if !is_free || !planner.goal.is_linear() || sweep < LEAST_SWEEP {
         return Ok(None);
     }
-    search(sweep / LEAST_GAIN)
+    let is_sketched = planner.input.lifted.longest() > LONGEST_SOLVED;
+    search(
+        sweep
+            / if is_sketched {
+                LEAST_GAIN_OF_SKETCHES
+            } else {
+                LEAST_GAIN
+            },
+    )
 }
 
 /// The error of a given depth on this request, and the signatures that showed it.
@@ -196,7 +206,7 @@ impl<'a> DepthSearch<'a> {
             }
             open = missed.into_iter().map(|(path, _)| path).collect();
             depth += 1;
-            // The diagonal is paid for by now, so only the sweep itself is the bar.
+            // The diagonal is paid for by now, so less gain is enough.
             if !self.is_affordable(depth, self.budget * LEAST_GAIN)? {
                 return Ok(None);
             }

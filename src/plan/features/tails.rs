@@ -17,7 +17,7 @@ use crate::tensor::features::Features;
 use crate::truncated::TruncatedSolver;
 
 /// A longer path's kernel with itself would cost far more than its signature. It is sketched.
-const LONGEST_SOLVED: usize = 1536;
+pub(super) const LONGEST_SOLVED: usize = 1536;
 /// The segments of such a sketch.
 const SKETCH_SEGMENTS: usize = 256;
 /// By how much a path's tail may exceed what its sketch's tail predicts.

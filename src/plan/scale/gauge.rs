@@ -64,7 +64,11 @@ impl<'a> Gauge<'a> {
         let mut sketches = Paths::empty(paths.channels()).with_jumps();
         for path in paths.iter() {
             if path.segments() > 2 * SKETCH_SEGMENTS {
-                push_points(&mut sketches, path, kept_points(path.segments(), SKETCH_SEGMENTS, 0));
+                push_points(
+                    &mut sketches,
+                    path,
+                    kept_points(path.segments(), SKETCH_SEGMENTS, 0),
+                );
             } else {
                 push_points(&mut sketches, path, 0..path.len());
             }
@@ -72,7 +76,10 @@ impl<'a> Gauge<'a> {
         let kernel = scaling.kernel;
         let is_exact = kernel.realization().is_some();
         let law = kernel.completely_monotone();
-        let has_sweep = is_exact || law.as_ref().is_some_and(|law| law.beta.iter().all(|&beta| beta >= SMALLEST_BETA));
+        let has_sweep = is_exact
+            || law
+                .as_ref()
+                .is_some_and(|law| law.beta.iter().all(|&beta| beta >= SMALLEST_BETA));
         let sweep_sees_all = has_sweep && sketches.total_points() == paths.total_points();
         let truncated = match scaling.static_kernel {
             StaticKernel::Linear if sweep_sees_all => None,
@@ -83,12 +90,19 @@ impl<'a> Gauge<'a> {
             // The call will refuse this kernel, so any scale will do.
             StaticKernel::Rbf { .. } => Some(sketches.clone()),
         };
-        Self { scaling, swept: has_sweep.then_some(sketches), truncated }
+        Self {
+            scaling,
+            swept: has_sweep.then_some(sketches),
+            truncated,
+        }
     }
 
     /// For each path.
     pub fn at(&self, scale: f64) -> Result<Vec<Growth>> {
-        let transforms = Transforms { scale, ..self.scaling.options.transforms };
+        let transforms = Transforms {
+            scale,
+            ..self.scaling.options.transforms
+        };
         let mut growths = match &self.swept {
             Some(paths) => self.by_sweep(&*transforms.applied(paths)?)?,
             None => Vec::new(),
@@ -176,16 +190,30 @@ impl<'a> Gauge<'a> {
         // Each path has its own refinement, so that a wild one costs the others nothing.
         let of_path = |path: usize| {
             let lifted = all.select(&[path]);
-            let survey = Survey::new(&lifted);
-            let is_fine_enough = |&refine: &u32| is_stable(NODES, survey.cell_growth(&system, refine));
+            let survey = Survey::new(&system, &lifted);
+            let is_fine_enough =
+                |&refine: &u32| is_stable(NODES, survey.cell_growth(&system, refine));
             let Some(refine) = (0..=MOST_SWEEP_REFINEMENT).find(is_fine_enough) else {
                 return Ok(OVERFLOWED);
             };
-            let stencil = Grain { nodes: NODES, refine }.stencil();
+            let stencil = Grain {
+                nodes: NODES,
+                refine,
+            }
+            .stencil();
             let solver = GoursatSolver::new(&system, &lifted, stencil, refine, &Limits::new())?;
-            let values = goursat::solve(&Executor::cpu(Precision::F64), &solver, &lifted, &[(0, 0)], monitor)?;
+            let values = goursat::solve(
+                &Executor::cpu(Precision::F64),
+                &solver,
+                &lifted,
+                &[(0, 0)],
+                monitor,
+            )?;
             let logarithm = largest([values[0].abs().ln()]);
-            Ok(Growth { logarithm, bound: logarithm })
+            Ok(Growth {
+                logarithm,
+                bound: logarithm,
+            })
         };
         (0..paths.len()).map(of_path).collect()
     }

@@ -18,7 +18,7 @@ const SOURCES: [Risk; 4] = [
 
 /// What makes a path feel errors, those of rounding included.
 const SENSITIVITIES: [Risk; 4] = [
-    PathTraits::sensitivity,
+    PathTraits::present_sensitivity,
     PathTraits::excursion,
     |path| path.displacement,
     |path| path.offset + path.reach * path.reach,

@@ -53,7 +53,7 @@ impl<'a> SweepPlanner<'a> {
         input: &'a SweepInput,
         singularity: Option<f64>,
     ) -> Self {
-        let survey = Survey::new(&input.lifted);
+        let survey = Survey::new(&input.system, &input.lifted);
         let cells = goal.pairing.weigh(&input.lengths());
         Self {
             request,

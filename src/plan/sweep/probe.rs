@@ -7,7 +7,7 @@
 use std::collections::HashSet;
 
 use super::pick;
-use super::sketch::Sitter;
+use super::sketch::{Sitter, Sketches};
 use super::survey::Survey;
 use super::trials::Trials;
 use crate::error::Result;
@@ -69,6 +69,10 @@ impl Breadth {
 const PAIRED_MARGIN: f64 = 3.0;
 /// A sketch's error is only a sample of its path's.
 const SKETCH_MARGIN: f64 = 4.0;
+/// The credit for a sketch assumes that local errors add up, and those of a rough path cancel.
+const SKETCH_PESSIMISM: f64 = 3.0;
+/// Sketches that have more than this share of the job's cells save too little.
+const SKETCHED_SHARE: f64 = 0.25;
 /// Singular kernels converge slowly and alike on all pairs, and only their order is uncertain.
 const SINGULAR_MARGIN: f64 = 2.0;
 /// What the model of the error may be off by, beyond the probe's margin.
@@ -85,6 +89,8 @@ pub(super) struct PairProbe<'a> {
     job_cells: f64,
     breadth: Breadth,
     has_widened: bool,
+    /// What whole pairs have shown of two grains' difference, in place of their sketches.
+    unsketched: Option<([Grain; 2], f64)>,
     /// A bound on what rounding costs in f64, below which no prediction is believed.
     rounding: f64,
 }
@@ -110,14 +116,13 @@ impl<'a> PairProbe<'a> {
             let side = ((count / PAIRS_PER_PROBED).sqrt() as usize).clamp(SIDES.0, SIDES.1);
             (pick::first_pairs(survey, goal.pairing, side), Breadth::Thin)
         };
-        let mut sketches = None;
         // A singular kernel depends on each corner of a path.
-        if !is_singular && lifted.cells(&pairs) > FIRST_SHARE * job_cells {
-            let draws = if count <= TINY_JOB / 2.0 { DRAWS } else { 1 };
-            // The kernels of the paths with themselves come on top of the pairs.
-            let cells = FIRST_SHARE * job_cells / (draws * (pairs.len() + 2)) as f64;
-            sketches = sitter.sketches(cells.sqrt().min(LONGEST_SKETCH) as usize, draws)?;
-        }
+        let is_dear = !is_singular && lifted.cells(&pairs) > FIRST_SHARE * job_cells;
+        let sketches = if is_dear {
+            sketches_for(sitter, &pairs, count, job_cells)?
+        } else {
+            None
+        };
         let mut probe = Self {
             trials: Trials::new(request, system, lifted, sketches),
             goal,
@@ -128,6 +133,7 @@ impl<'a> PairProbe<'a> {
             job_cells,
             breadth,
             has_widened: false,
+            unsketched: None,
             rounding: rounding_bound(system, lifted, survey),
         };
         probe.add_with_diagonals(&pairs);
@@ -246,6 +252,39 @@ impl<'a> PairProbe<'a> {
         }
     }
 
+    /// Tries the pairs whose sketches err most as they are, if the `cells` pay for two at least.
+    fn try_whole_pairs(&mut self, [coarse, fine]: [Grain; 2], mut cells: f64) -> Result<()> {
+        let errors = self.errors(coarse, fine)?;
+        let mut ranked: Vec<(Pair, f64)> = self
+            .trials
+            .pairs()
+            .iter()
+            .copied()
+            .zip(errors.iter().copied())
+            .collect();
+        ranked.retain(|&((x, y), _)| self.goal.pairing.partners(x).contains(&y));
+        ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
+        let is_paid = |pair: &Pair| {
+            cells -= self.lifted.cells(&[*pair]);
+            cells >= 0.0
+        };
+        let pairs: Vec<Pair> = ranked
+            .into_iter()
+            .map(|(pair, _)| pair)
+            .take_while(is_paid)
+            .collect();
+        // A normalised entry has the errors of two diagonals as well.
+        if pairs.len() < 2 || self.goal.normalize {
+            return Ok(());
+        }
+        // They are a thin probe, and the margin that will be applied is that of sketches.
+        let of_whole =
+            self.trials.whole_difference(&pairs, [coarse, fine])? * Breadth::Thin.margin();
+        let at_least = self.worst(&errors) / SKETCH_PESSIMISM;
+        self.unsketched = Some(([coarse, fine], of_whole.max(at_least) / self.margin()));
+        Ok(())
+    }
+
     /// The paths to which lines are confined, for each side, if the job can pay for these `cells`.
     fn pools(&self, cells: f64) -> [Vec<usize>; 2] {
         let pairs = cells / self.job_cells * self.goal.pairing.count();
@@ -327,8 +366,22 @@ impl Probe for PairProbe<'_> {
     }
 
     fn difference(&mut self, coarse: Grain, fine: Grain) -> Result<f64> {
+        if let Some((_, difference)) = self
+            .unsketched
+            .filter(|(grains, _)| *grains == [coarse, fine])
+        {
+            return Ok(difference);
+        }
         let errors = self.errors(coarse, fine)?;
         Ok(self.worst(&errors))
+    }
+
+    fn pessimism(&self) -> f64 {
+        if self.trials.is_sketched() {
+            SKETCH_PESSIMISM
+        } else {
+            1.0
+        }
     }
 
     fn margin(&self) -> f64 {
@@ -347,13 +400,16 @@ impl Probe for PairProbe<'_> {
     fn widen(&mut self, coarse: Grain, fine: Grain, ceiling: f64) -> Result<()> {
         let has_lines = !matches!(self.goal.pairing, Pairing::Paired { .. });
         // Once is enough: rungs lie so far apart that the next one is not in doubt.
-        if self.has_widened || self.breadth != Breadth::Thin || !has_lines {
+        if self.has_widened || self.is_the_job() || !has_lines {
             return Ok(());
         }
         self.has_widened = true;
         let [of_coarse, of_fine] =
             [coarse, fine].map(|grain| cost::cell(self.system, self.lifted, grain));
         let cells = WIDE_SHARE * self.job_cells * of_coarse / (of_coarse + of_fine);
+        if self.trials.is_sketched() {
+            return self.try_whole_pairs([coarse, fine], cells);
+        }
         let pools = self.pools(cells);
         self.trials.expect(pools.concat());
         let (lines, is_settled) = self.follow_lines([coarse, fine], ceiling, cells, &pools)?;
@@ -380,6 +436,29 @@ impl Probe for PairProbe<'_> {
         let bound = predicted * MODEL_MARGIN * self.margin().max(chance) + self.rounding;
         (!self.is_singular).then_some(bound)
     }
+}
+
+/// Sketches for a probe of these pairs, out of `count`, if any are faithful and cheap.
+fn sketches_for(
+    sitter: &Sitter<'_>,
+    pairs: &[Pair],
+    count: f64,
+    job_cells: f64,
+) -> Result<Option<Sketches>> {
+    let draws = if count <= TINY_JOB / 2.0 { DRAWS } else { 1 };
+    // The kernels of the paths with themselves come on top of the pairs.
+    let solved = (draws * (pairs.len() + 2)) as f64;
+    let segments = (FIRST_SHARE * job_cells / solved)
+        .sqrt()
+        .min(LONGEST_SKETCH);
+    let saves_enough = |sketches: &Sketches| {
+        let cells = sketches.lifted.cells(pairs) / pairs.len() as f64 * solved;
+        // A larger job has no other way to make its probe cheaper.
+        count > TINY_JOB || cells <= SKETCHED_SHARE * job_cells
+    };
+    Ok(sitter
+        .sketches(segments as usize, draws)?
+        .filter(saves_enough))
 }
 
 /// A bound on the rounding of a sweep in f64, against `sqrt(k(x, x) k(y, y))`.

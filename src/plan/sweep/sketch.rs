@@ -93,7 +93,7 @@ impl Sitter<'_> {
     }
 
     fn is_faithful(&self, sketched: &Lifted) -> bool {
-        let survey = Survey::new(sketched);
+        let survey = Survey::new(self.system, sketched);
         let fastest = largest(self.system.modes().iter().map(|mode| mode.speed()));
         let mut with_originals = survey.traits.iter().zip(self.survey.traits.iter().cycle());
         with_originals.all(|(sketch, path)| sketch.variation >= KEPT_VARIATION * path.variation)

@@ -17,12 +17,14 @@ pub(in crate::plan) struct PathTraits {
     pub jump: f64,
     /// The longest step on which the path moves.
     pub gap: f64,
-    /// The sum of the increments' fourth powers.
+    /// The sum of the increments' fourth powers, each as far as it is remembered at the end.
     pub roughness: f64,
-    /// The sum of the squares of step times increment: the errors that decay causes.
+    /// The same for the squares of step times increment: the errors that decay causes.
     pub staleness: f64,
     /// The sum of the increments' squares.
     pub variation: f64,
+    /// The same for what the kernel still holds of each at the end.
+    pub remembered: f64,
     /// The sum of the increments.
     pub length: f64,
     /// How far the path gets from its start.
@@ -35,7 +37,8 @@ pub(in crate::plan) struct PathTraits {
 }
 
 impl PathTraits {
-    pub fn of(lifted: &Lifted, path: usize) -> Self {
+    /// `fading` is the rate of the kernel's slowest mode.
+    fn of(lifted: &Lifted, path: usize, fading: f64) -> Self {
         let (reach, displacement) = lifted.reach(path);
         let start = lifted.vector(path, -1);
         let mut traits = Self {
@@ -44,8 +47,13 @@ impl PathTraits {
             offset: dot(start, start),
             ..Self::default()
         };
+        let mut memory = Fading::default();
         for (step, size) in lifted.sizes(path) {
             traits.horizon += step;
+            let (kept, spread) = memory.over(fading * step);
+            traits.roughness *= kept;
+            traits.staleness *= kept;
+            traits.remembered *= kept * kept;
             if size == 0.0 {
                 continue;
             }
@@ -54,6 +62,7 @@ impl PathTraits {
             traits.roughness += size.powi(4);
             traits.staleness += (step * size).powi(2);
             traits.variation += size * size;
+            traits.remembered += (spread * size).powi(2);
             traits.length += size;
         }
         traits
@@ -68,6 +77,46 @@ impl PathTraits {
     pub fn sensitivity(&self) -> f64 {
         self.reach + self.displacement + self.variation.sqrt()
     }
+
+    /// The same under a kernel that forgets, where a path that has come to rest feels nothing.
+    pub fn present_sensitivity(&self) -> f64 {
+        let share = self.remembered / self.variation.max(f64::MIN_POSITIVE);
+        self.sensitivity() * share.sqrt()
+    }
+}
+
+/// What a decay does over one step. Most steps are like the one before, which saves exponentials.
+struct Fading {
+    exponent: f64,
+    factors: (f64, f64),
+}
+
+impl Default for Fading {
+    fn default() -> Self {
+        Self {
+            exponent: 0.0,
+            factors: (1.0, 1.0),
+        }
+    }
+}
+
+impl Fading {
+    /// The share that is kept of what came before the step, and of a move spread over the step.
+    fn over(&mut self, exponent: f64) -> (f64, f64) {
+        if exponent != self.exponent {
+            let lost = -(-exponent).exp_m1();
+            let spread = if exponent == 0.0 {
+                1.0
+            } else {
+                lost / exponent
+            };
+            *self = Self {
+                exponent,
+                factors: (1.0 - lost, spread),
+            };
+        }
+        self.factors
+    }
 }
 
 /// The traits of all paths of a batch.
@@ -78,9 +127,12 @@ pub(in crate::plan) struct Survey {
 }
 
 impl Survey {
-    pub fn new(lifted: &Lifted) -> Self {
+    pub fn new(system: &Realization, lifted: &Lifted) -> Self {
+        let rates = system.modes().into_iter().map(|mode| mode.rate);
+        // Under a kernel that grows, every step counts.
+        let fading = rates.reduce(f64::min).unwrap_or(0.0).max(0.0);
         let traits: Vec<_> = (0..lifted.len())
-            .map(|path| PathTraits::of(lifted, path))
+            .map(|path| PathTraits::of(lifted, path, fading))
             .collect();
         let mut jumps = BTreeMap::new();
         let mut note = |step: f64, size: f64| {

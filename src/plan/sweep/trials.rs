@@ -191,6 +191,31 @@ impl<'a> Trials<'a> {
         self.pairs.iter().enumerate().map(of_pair).collect()
     }
 
+    /// The largest difference of two grains on some sketched pairs, this time on the whole paths.
+    pub fn whole_difference(&mut self, pairs: &[Pair], [coarse, fine]: [Grain; 2]) -> Result<f64> {
+        /// A path's kernel with itself is taken to be at least this power of its sketch's.
+        const KEPT_POWER: f64 = 0.75;
+        let mut whole = Self::new(self.request, self.system, self.whole, None);
+        pairs.iter().for_each(|&pair| whole.add(pair));
+        let values = whole.values(coarse)?;
+        let reference = whole.values(fine)?;
+        let of_sketches = self.values(fine)?;
+        let norm = |path: usize| {
+            let place = self.places.get(&(path, path));
+            let diagonal = place.map_or(1.0, |place| of_sketches[place * self.draws()]);
+            diagonal.max(1.0).powf(KEPT_POWER / 2.0)
+        };
+        let error = |(&(x, y), (value, exact)): (&Pair, (f64, f64))| {
+            (value - exact).abs() / exact.abs().max(norm(x) * norm(y))
+        };
+        Ok(largest(
+            pairs
+                .iter()
+                .zip(values.into_iter().zip(reference))
+                .map(error),
+        ))
+    }
+
     /// The error of a pair as a share of that of its sketches.
     pub fn credit(&self, (x, y): Pair, grain: Grain) -> f64 {
         let of_path = |sketches: &Sketches, path: usize| sketches.credits[path][grain.nodes - 1];
