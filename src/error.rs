@@ -110,23 +110,6 @@ impl std::error::Error for Error {
     }
 }
 
-/// An [`Error`] of the named kind, with a formatted message.
-macro_rules! error {
-    ($kind:ident, $($message:tt)+) => {
-        $crate::error::Error::new($crate::error::ErrorKind::$kind, $crate::remedy::Message::new(format!($($message)+)))
-    };
-}
-
-/// Returns that error unless the condition holds. A comparison with NaN fails.
-macro_rules! ensure {
-    ($condition:expr, $kind:ident, $($message:tt)+) => {
-        let holds: bool = $condition;
-        if !holds {
-            return Err($crate::error::error!($kind, $($message)+));
-        }
-    };
-}
-
 /// An [`Error`] from its kind, its problem and its remedies.
 ///
 /// A problem that is a literal may capture variables, as in `format!`. A remedy is a [`Remedy`],
@@ -153,4 +136,4 @@ macro_rules! require {
     };
 }
 
-pub(crate) use {ensure, error, fault, require};
+pub(crate) use {fault, require};

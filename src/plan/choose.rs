@@ -1,8 +1,10 @@
 //! The way in: a new plan, or a given one fitted to the request.
 
+use super::features::planner::Certificate;
 use super::planned::Planned;
 use super::request::{Goal, KernelGoal, Purpose, Request, check_reachable};
 use super::scheme::{Grain, Scheme, SumSpan};
+use super::search::Widening;
 use super::sweep::planner::SweepPlanner;
 use super::sweep::stand_in::{stand_in, tolerance_for};
 use super::sweep::subject::SweepInput;
@@ -94,24 +96,33 @@ fn untruncated(request: &Request<'_>, goal: KernelGoal) -> Result<Planned> {
         &input,
         stand_in.map(|stand_in| stand_in.beta),
     );
-    let choice = planner.search(tolerance)?;
+    let mut probe = planner.probe()?;
     let plan_of = |scheme, estimate| Plan {
         tolerance: Some(tolerance),
         error_estimate: Some(estimate),
         ..Plan::fixed(scheme, precision, request.scale())
     };
-    if let Some(depth) = features::planner::choose(&planner, choice.grain, tolerance)? {
-        let scheme = Scheme::Features {
-            depth: depth.depth,
-            sum,
-            grain: choice.grain,
-        };
-        let planned = Planned {
-            found: depth.found,
-            ..Planned::new(plan_of(scheme, depth.estimate))
-        };
-        return features::gradients::suit_purpose(request, goal, planned, input);
+    // A probe in proportion to the sweep could cost more than the whole job through features.
+    if features::planner::is_candidate(&planner) {
+        let grain = planner
+            .search(&mut probe, tolerance, Widening::Never)?
+            .grain;
+        if let Some(Certificate {
+            depth,
+            estimate,
+            found,
+        }) = features::planner::choose(&planner, grain, tolerance)?
+        {
+            let plan = plan_of(Scheme::Features { depth, sum, grain }, estimate);
+            let planned = Planned {
+                found,
+                ..Planned::new(plan)
+            };
+            return features::gradients::suit_purpose(request, goal, planned, input);
+        }
     }
+    probe.complete();
+    let choice = planner.search(&mut probe, tolerance, Widening::Allowed)?;
     let scheme = Scheme::Collocation {
         grain: choice.grain,
         sum,

@@ -19,6 +19,11 @@ const RECURSION_WEIGHT: f64 = 1.3;
 const PRODUCT_WEIGHT: f64 = 1.5;
 /// What it costs to write a number of a signature to memory and to read it again.
 const STORE_WEIGHT: f64 = 150.0;
+/// What an inner product of increments costs for each term: it loads both factors.
+const INCREMENT_WEIGHT: f64 = 2.0;
+/// What a sweep spends on each pair beside its cells, and on starting at all.
+pub(super) const PAIR: f64 = 1500.0;
+pub(super) const SWEEP: f64 = 1.5e5;
 /// The most bytes of signatures that a kernel holds at a time.
 const HELD_BYTES: f64 = (1u64 << 30) as f64;
 /// Signatures that do not all fit come in blocks, of which this many are held.
@@ -28,7 +33,7 @@ const LARGEST_BLOCK: usize = 1024;
 
 /// One cell before refinement, with the inner products of its increments.
 pub(super) fn cell(system: &Realization, lifted: &Lifted, grain: Grain) -> f64 {
-    let products = (lifted.components * lifted.width()) as f64;
+    let products = INCREMENT_WEIGHT * (lifted.components * lifted.width()) as f64;
     grain.split().powi(2) * CellShape::new(grain.stencil(), system).work() + products
 }
 

@@ -33,6 +33,16 @@ pub(in crate::plan) struct Certificate {
     pub found: Found,
 }
 
+/// Whether the user has named this method, or has left the choice open for a job that is not tiny.
+pub(in crate::plan) fn is_candidate(planner: &SweepPlanner<'_>) -> bool {
+    /// A job with fewer cells is tiny at any grain that is at all likely.
+    const LEAST_CELLS: f64 = 1e5;
+    let options = planner.request.options;
+    let is_free = options.method.is_none() && options.refine.is_none();
+    options.method == Some(Method::Features)
+        || is_free && planner.goal.is_linear() && planner.cells >= LEAST_CELLS
+}
+
 /// `None` if the sweep with this `grain` should run. If the user has named the method, that is an
 /// error.
 pub(in crate::plan) fn choose(
@@ -57,8 +67,7 @@ pub(in crate::plan) fn choose(
             .ok_or_else(|| out_of_reach(planner, tolerance));
     }
     let sweep = planner.cells * cost::cell(&planner.input.system, &planner.input.lifted, grain);
-    let is_free = options.method.is_none() && options.refine.is_none();
-    if !is_free || !planner.goal.is_linear() || sweep < LEAST_SWEEP {
+    if sweep < LEAST_SWEEP {
         return Ok(None);
     }
     let is_sketched = planner.input.lifted.longest() > LONGEST_SOLVED;

@@ -7,7 +7,7 @@ pub(super) mod ladder;
 mod overflow;
 mod pick;
 pub(super) mod planner;
-mod probe;
+pub(super) mod probe;
 pub(super) mod sketch;
 pub(super) mod stand_in;
 mod stiffness;

@@ -75,7 +75,7 @@ impl<'a> SweepPlanner<'a> {
         }
     }
 
-    fn probe(&self) -> Result<PairProbe<'_>> {
+    fn first_probe(&self) -> Result<PairProbe<'_>> {
         PairProbe::new(
             &self.sitter(),
             self.goal,
@@ -125,38 +125,51 @@ impl<'a> SweepPlanner<'a> {
             .filter(|_| is_symmetric && self.singularity.is_none())
     }
 
-    /// The cheapest grain whose result meets the tolerance.
-    pub fn search(&self, tolerance: f64) -> Result<Choice> {
+    /// The probe for a search, unless the job is seen to overflow.
+    pub fn probe(&self) -> Result<PairProbe<'_>> {
         let Request {
             options, precision, ..
         } = *self.request;
-        let mut probe = self.probe()?;
+        let probe = self.first_probe()?;
         if will_overflow(&self.sitter(), self.range(), probe.largest_pair_cells())? {
             return Err(advice::overflow(self.input, options, precision));
         }
+        Ok(probe)
+    }
+
+    /// The cheapest grain that the probe shows to meet the tolerance.
+    pub fn search(
+        &self,
+        probe: &mut PairProbe<'_>,
+        tolerance: f64,
+        widening: Widening,
+    ) -> Result<Choice> {
+        let Request {
+            options, precision, ..
+        } = *self.request;
         let stiffness = self.stiffness(&probe.paths(), tolerance / self.goal.amplification);
         let ladder = self
             .model(stiffness)
             .ladder(options, probe.largest_pair_cells());
         let climb_to = |probe: &mut PairProbe<'_>, allowed: f64| {
             let of_entries = allowed / self.goal.amplification - stiffness.hidden;
-            match self.climb(probe, &ladder, of_entries)? {
+            match climb_fully(probe, &ladder, of_entries, widening)? {
                 Verdict::Met(finding) => Ok(finding),
                 Verdict::Overflow => Err(advice::overflow(self.input, options, precision)),
                 Verdict::OutOfReach(best) => Err(self.out_of_reach(tolerance, best, stiffness)),
             }
         };
 
-        let mut finding = climb_to(&mut probe, tolerance)?;
+        let mut finding = climb_to(probe, tolerance)?;
         let mut rounding = 0.0;
         if precision == Precision::F32 {
-            rounding = self.narrow_rounding(&mut probe, finding.scheme)?;
+            rounding = self.narrow_rounding(probe, finding.scheme)?;
             let reserved = ROUNDING_MARGIN * rounding;
             if reserved > MOST_ROUNDING * tolerance {
                 return Err(self.drowned(tolerance, rounding));
             }
             if finding.estimate * probe.margin() + reserved > tolerance {
-                finding = climb_to(&mut probe, tolerance - reserved)?;
+                finding = climb_to(probe, tolerance - reserved)?;
             }
         }
 
@@ -187,20 +200,6 @@ impl<'a> SweepPlanner<'a> {
         }
     }
 
-    fn climb(
-        &self,
-        probe: &mut PairProbe<'_>,
-        ladder: &[Rung<Grain>],
-        allowed: f64,
-    ) -> Result<Verdict<Grain>> {
-        let verdict = climb(probe, ladder, allowed, Widening::Allowed)?;
-        // Without the diagonals, errors were measured against less than they may be.
-        if matches!(verdict, Verdict::OutOfReach(Some(_))) && probe.add_missing_diagonals() {
-            return climb(probe, ladder, allowed, Widening::Allowed);
-        }
-        Ok(verdict)
-    }
-
     fn narrow_rounding(&self, probe: &mut PairProbe<'_>, grain: Grain) -> Result<f64> {
         let overflow = || advice::overflow(self.input, self.request.options, Precision::F32);
         // A pair's rounding is in proportion to its paths' kernels with themselves.
@@ -213,7 +212,8 @@ impl<'a> SweepPlanner<'a> {
 
     /// The error of a grain that was chosen elsewhere. It is infinite if nothing can judge it.
     pub fn measure(&self, grain: Grain, tolerance: f64) -> Result<f64> {
-        let mut probe = self.probe()?;
+        let mut probe = self.first_probe()?;
+        probe.complete();
         let stiffness = self.stiffness(&probe.paths(), tolerance);
         let cells = probe.largest_pair_cells();
         let Some([own, finer]) =
@@ -308,4 +308,18 @@ impl<'a> SweepPlanner<'a> {
             .or([raise])
             .or(self.request.longer_search())
     }
+}
+
+fn climb_fully(
+    probe: &mut PairProbe<'_>,
+    ladder: &[Rung<Grain>],
+    allowed: f64,
+    widening: Widening,
+) -> Result<Verdict<Grain>> {
+    let verdict = climb(probe, ladder, allowed, widening)?;
+    // Without the diagonals, errors were measured against less than they may be.
+    if matches!(verdict, Verdict::OutOfReach(Some(_))) && probe.add_missing_diagonals() {
+        return climb(probe, ladder, allowed, widening);
+    }
+    Ok(verdict)
 }

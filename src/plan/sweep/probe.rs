@@ -36,6 +36,8 @@ const DRAWS: usize = 3;
 const DIAGONAL_CELLS: f64 = 4.0;
 /// The share of the job's work that widening may take. Going up a rung would take 1 to 3.
 const WIDE_SHARE: f64 = 0.5;
+/// A finer rung that costs less than this many times the coarser one is simply taken.
+const WORTH_WIDENING: f64 = 2.1;
 /// Widening ends after this many lines in a row have shown no larger error.
 const QUIET_LINES: usize = 8;
 /// Lines are cut short so that the work allows at least this many.
@@ -76,10 +78,12 @@ const SKETCHED_SHARE: f64 = 0.25;
 /// Singular kernels converge slowly and alike on all pairs, and only their order is uncertain.
 const SINGULAR_MARGIN: f64 = 2.0;
 /// What the model of the error may be off by, beyond the probe's margin.
-const MODEL_MARGIN: f64 = 3.0;
+const MODEL_MARGIN: f64 = 5.0;
 
-pub(super) struct PairProbe<'a> {
+pub(in crate::plan) struct PairProbe<'a> {
     trials: Trials<'a>,
+    /// The rest of the first probe, which a glance goes without.
+    postponed: Vec<Pair>,
     goal: KernelGoal,
     system: &'a Realization,
     lifted: &'a Lifted,
@@ -96,7 +100,8 @@ pub(super) struct PairProbe<'a> {
 }
 
 impl<'a> PairProbe<'a> {
-    pub fn new(
+    /// It has only its hardest few pairs, until it is [completed](Self::complete).
+    pub(super) fn new(
         sitter: &Sitter<'a>,
         goal: KernelGoal,
         job_cells: f64,
@@ -125,6 +130,7 @@ impl<'a> PairProbe<'a> {
         };
         let mut probe = Self {
             trials: Trials::new(request, system, lifted, sketches),
+            postponed: Vec::new(),
             goal,
             system,
             lifted,
@@ -136,8 +142,19 @@ impl<'a> PairProbe<'a> {
             unsketched: None,
             rounding: rounding_bound(system, lifted, survey),
         };
-        probe.add_with_diagonals(&pairs);
+        if breadth == Breadth::Everything {
+            probe.add_with_diagonals(&pairs);
+        } else {
+            probe.add_with_diagonals(&pick::first_pairs(survey, goal.pairing, SIDES.0));
+            probe.postponed = pairs;
+        }
         Ok(probe)
+    }
+
+    /// Gives it the size that the job can afford.
+    pub fn complete(&mut self) {
+        let postponed = std::mem::take(&mut self.postponed);
+        self.add_with_diagonals(&postponed);
     }
 
     /// Errors are measured against the paths' kernels with themselves, where those are affordable.
@@ -403,10 +420,17 @@ impl Probe for PairProbe<'_> {
         if self.has_widened || self.is_the_job() || !has_lines {
             return Ok(());
         }
+        let pair_cells = self.job_cells / self.goal.pairing.count();
+        let of_cell = |grain| cost::cell(self.system, self.lifted, grain) + cost::PAIR / pair_cells;
+        let [of_coarse, of_fine] = [coarse, fine].map(of_cell);
+        // Each line starts two sweeps.
+        let budget =
+            WIDE_SHARE * self.job_cells * of_coarse - 2.0 * cost::SWEEP * FEWEST_LINES as f64;
+        if of_fine < WORTH_WIDENING * of_coarse || budget <= 0.0 {
+            return Ok(());
+        }
         self.has_widened = true;
-        let [of_coarse, of_fine] =
-            [coarse, fine].map(|grain| cost::cell(self.system, self.lifted, grain));
-        let cells = WIDE_SHARE * self.job_cells * of_coarse / (of_coarse + of_fine);
+        let cells = budget / (of_coarse + of_fine);
         if self.trials.is_sketched() {
             return self.try_whole_pairs([coarse, fine], cells);
         }
