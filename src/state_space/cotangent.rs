@@ -43,7 +43,7 @@ impl StepTableBars {
         let (head_bar, weights_bar) = table_bar.split_at(tables.head());
         // `keep` is 0 or 1, and has no derivative.
         let change_bar = &head_bar[system.states()..];
-        system.pull_transition(step, change_bar, &mut self.system);
+        self.add_change(system, step, change_bar);
 
         let Some((octave, position)) = tables.interpolated(step) else {
             return self.add_exact(tables, step, weights_bar);
@@ -53,6 +53,11 @@ impl StepTableBars {
         for (sum, polynomial) in sums.zip(chebyshev::polynomials(position)) {
             add_scaled(sum, polynomial, weights_bar);
         }
+    }
+
+    /// Adds the cotangent of a step's `change` alone.
+    pub fn add_change(&mut self, system: &Realization, step: f64, change_bar: &[f64]) {
+        system.pull_transition(step, change_bar, &mut self.system);
     }
 
     fn octave_sums(&mut self, tables: &StepTables, octave: i32) -> &mut [f64] {

@@ -17,6 +17,7 @@ mod growing_kernels;
 #[cfg(feature = "cli")]
 mod jobs;
 mod kernel_descriptions;
+mod long_signatures;
 #[cfg(feature = "cli")]
 mod outputs;
 mod planning;

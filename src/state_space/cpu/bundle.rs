@@ -8,12 +8,14 @@ use std::ops::Range;
 use fearless_simd::prelude::*;
 use rayon::prelude::*;
 
+use super::outlook::{Outlooks, read_table_length};
 use super::pack::{TaskPack, Turn};
 use super::pack_reverse::ReverseTaskPack;
 use super::tree::WordTree;
 use crate::device::simd::{Real, Vector};
 use crate::error::Result;
 use crate::numeric::{add_scaled, pieces};
+use crate::precision::Precision;
 use crate::progress::Monitor;
 use crate::state_space::cotangent::StepTableBars;
 use crate::state_space::memory::check_available;
@@ -36,9 +38,13 @@ const LONGEST_TURN: usize = 4096;
 const SHORTEST_TURN: usize = 8;
 /// The numbers in a turn's tables or readouts, and the vectors that a pack saves during one.
 const TURN_NUMBERS: usize = 1 << 19;
+/// With fewer words in the top level, forming the read tables costs more than they save.
+const WORTH_OUTLOOKS: usize = 64;
 /// What a step costs a pack besides arithmetic, and what a level costs in words.
 const STEP_OVERHEAD: f64 = 60.0;
 const LEVEL_OVERHEAD: f64 = 3.0;
+/// The share of a pack's cost that threads do not divide: moving its numbers in and out.
+const SHARED_COST: f64 = 0.25;
 
 /// What the bundles of one call share.
 pub(super) struct BundleDriver<'a, T, S> {
@@ -69,7 +75,9 @@ impl<'a, T: Real, S: Simd> BundleDriver<'a, T, S> {
 
     /// Fills the rows and the states of a bundle that has this many threads to itself.
     pub fn forward(&self, bundle: &mut [Track<'_>], threads: usize) -> Result<()> {
-        let tree = &self.tree(bundle.len(), threads);
+        let outlooks = self.outlooks(bundle)?;
+        let outlooks = outlooks.as_ref();
+        let tree = &self.tree(bundle.len(), threads, outlooks.is_some());
         let count = bundle[0].steps.len();
         let affordable = (TURN_WORK / self.model.work() / bundle.len() as f64) as usize;
         let length = self.turn_length(tree, bundle, affordable.max(USUAL_TURN));
@@ -79,7 +87,7 @@ impl<'a, T: Real, S: Simd> BundleDriver<'a, T, S> {
         let mut packs = self.packs(tree, bundle)?;
         for steps in pieces(count, length) {
             let segments = steps.len() * bundle.len();
-            let turn = self.turn(bundle, &steps);
+            let turn = self.turn(bundle, &steps, outlooks);
             let every = self.readout.every.then_some(&self.readout.weights[..]);
             self.for_each_pack(&mut packs, segments, threads, |pack| {
                 pack.advance(bundle, &turn, every, |_| ())
@@ -95,7 +103,9 @@ impl<'a, T: Real, S: Simd> BundleDriver<'a, T, S> {
 
     /// Fills the rows and pulls their cotangents back, to the increments and to the tables.
     pub fn reverse(&self, bundle: &mut [Track<'_>], threads: usize) -> Result<StepTableBars> {
-        let tree = &self.tree(bundle.len(), threads);
+        let outlooks = self.outlooks(bundle)?;
+        let outlooks = outlooks.as_ref();
+        let tree = &self.tree(bundle.len(), threads, outlooks.is_some());
         let count = bundle[0].steps.len();
         let states = self.model.system().states();
         let affordable = TURN_NUMBERS / (tree.split.width() * states) * tree.run;
@@ -109,7 +119,7 @@ impl<'a, T: Real, S: Simd> BundleDriver<'a, T, S> {
         let packs = self.packs(tree, bundle)?.into_iter();
         let mut packs: Vec<_> = packs.map(ReverseTaskPack::new).collect();
         for steps in pieces(count, length).filter(|steps| steps.end < count) {
-            let turn = self.turn(bundle, &steps);
+            let turn = self.turn(bundle, &steps, outlooks);
             self.for_each_pack(&mut packs, steps.len() * bundle.len(), threads, |pack| {
                 pack.save_and_advance(bundle, &turn)
             })?;
@@ -117,9 +127,11 @@ impl<'a, T: Real, S: Simd> BundleDriver<'a, T, S> {
         }
 
         let mut bars = StepTableBars::new(self.model.system());
+        let differentiated = outlooks.filter(|_| self.model.system().differentiated);
+        let mut outlooks_bar = differentiated.map(Outlooks::zeros).transpose()?;
         for steps in pieces(count, length).rev() {
             let segments = steps.len() * bundle.len();
-            let turn = self.turn(bundle, &steps);
+            let turn = self.turn(bundle, &steps, outlooks);
             self.for_each_pack(&mut packs, segments, threads, |pack| {
                 pack.retreat(bundle, &turn, self.readout)
             })?;
@@ -130,8 +142,12 @@ impl<'a, T: Real, S: Simd> BundleDriver<'a, T, S> {
                 }
                 own.write_increments(bundle, steps.start);
             }
-            self.collect_tables(&mut packs, &turn, &mut bars);
+            let with_bar = outlooks.zip(outlooks_bar.as_deref_mut());
+            self.collect_tables(&mut packs, &turn, with_bar, &mut bars);
             self.monitor.advance(segments as f64)?;
+        }
+        if let Some((outlooks, bar)) = outlooks.zip(outlooks_bar) {
+            outlooks.pull(&bundle[0].steps, &bar, &mut bars);
         }
         for pack in &packs {
             add_scaled(&mut bars.readout, 1.0, &pack.readout_bar);
@@ -144,35 +160,46 @@ impl<'a, T: Real, S: Simd> BundleDriver<'a, T, S> {
         &self,
         packs: &mut [ReverseTaskPack<'_, T, S>],
         turn: &Turn<T>,
+        outlooks: Option<(&Outlooks<'_>, &mut [f64])>,
         bars: &mut StepTableBars,
     ) {
-        if !self.model.system().differentiated {
+        let total = |all: &mut dyn Iterator<Item = Vec<f64>>| {
+            all.reduce(|mut sums, own| {
+                add_scaled(&mut sums, 1.0, &own);
+                sums
+            })
+        };
+        let Some(mut sums) = total(&mut packs.iter_mut().filter_map(|own| own.tables_bar.take()))
+        else {
             return;
+        };
+        let read_bar = total(
+            &mut packs
+                .iter_mut()
+                .filter_map(|own| own.read_tables_bar.take()),
+        );
+        if let Some(((outlooks, outlooks_bar), read_bar)) = outlooks.zip(read_bar) {
+            let out = [&mut sums[..], outlooks_bar];
+            outlooks.pull_read_tables(turn.first, &turn.tables, &read_bar, out);
         }
         let tables = &self.model.tables;
-        let mut sums = vec![0.0; turn.tables.numbers.len()];
-        for own in packs
-            .iter_mut()
-            .filter_map(ReverseTaskPack::take_tables_bar)
-        {
-            add_scaled(&mut sums, 1.0, &own);
-        }
         for (&step, sum) in turn.tables.steps.iter().zip(sums.chunks(tables.len())) {
             bars.add(tables, step, sum);
         }
     }
 
     /// Longer prefixes fill lanes and threads better, but repeat the low levels.
-    fn tree(&self, paths: usize, threads: usize) -> WordTree<'a> {
+    fn tree(&self, paths: usize, threads: usize, has_outlooks: bool) -> WordTree<'a> {
         let time = |split: &PrefixSplit| {
             let packs = (paths * split.tasks()).div_ceil(Self::LANES);
             let words = |level| split.words(level) as f64 + LEVEL_OVERHEAD;
-            packs.div_ceil(threads) as f64 * (STEP_OVERHEAD + self.model.work_with(words))
+            let rounds = packs.div_ceil(threads) as f64 + SHARED_COST * packs as f64;
+            rounds * (STEP_OVERHEAD + self.model.work_with(words))
         };
         let layout = self.model.layout;
         let fastest = PrefixSplit::all(layout).min_by(|a, b| time(a).total_cmp(&time(b)));
         let split = fastest.unwrap_or(PrefixSplit { layout, length: 0 });
-        WordTree::new(self.model, split, size_of::<Vector<T, S>>())
+        WordTree::new(self.model, split, has_outlooks, size_of::<Vector<T, S>>())
     }
 
     /// The lanes of all packs, idle ones included, times the words of a task.
@@ -198,6 +225,9 @@ impl<'a, T: Real, S: Simd> BundleDriver<'a, T, S> {
         if steps.iter().any(|&step| step != steps[0]) {
             numbers_of_step = self.model.tables.len();
         }
+        if tree.has_outlooks {
+            numbers_of_step += read_table_length(self.model);
+        }
         if self.readout.every {
             numbers_of_step = numbers_of_step.max(Self::entries(tree, bundle));
         }
@@ -205,11 +235,29 @@ impl<'a, T: Real, S: Simd> BundleDriver<'a, T, S> {
         wanted.min(fitting).clamp(SHORTEST_TURN, LONGEST_TURN)
     }
 
-    fn turn(&self, bundle: &[Track<'_>], steps: &Range<usize>) -> Turn<T> {
+    /// The outlooks of a bundle whose top level is only read once, if they pay.
+    fn outlooks(&self, bundle: &[Track<'_>]) -> Result<Option<Outlooks<'a>>> {
+        let layout = self.model.layout;
+        let is_read_once = !self.readout.every && bundle.iter().all(|track| track.state.is_none());
+        let pays = layout.words(layout.depth) >= WORTH_OUTLOOKS;
+        if !is_read_once || !pays || T::PRECISION != Precision::F64 {
+            return Ok(None);
+        }
+        Outlooks::new(self.model, &bundle[0].steps, &self.readout.weights)
+    }
+
+    fn turn(
+        &self,
+        bundle: &[Track<'_>],
+        steps: &Range<usize>,
+        outlooks: Option<&Outlooks<'_>>,
+    ) -> Turn<T> {
         let lengths = bundle[0].steps[steps.clone()].iter().copied();
+        let tables = self.model.tables.fill_all(lengths);
         Turn {
             first: steps.start,
-            tables: self.model.tables.fill_all(lengths),
+            read_tables: outlooks.map(|own| own.read_tables(steps.start, &tables)),
+            tables,
         }
     }
 

@@ -5,10 +5,12 @@
 //!
 //! From the outside in: a [`bundle`] takes turns, a [`pack`] takes runs, a [`walk`] visits the
 //! words, and [`horner`] and [`recursion`] do the arithmetic. Each has its reverse beside it.
+//! Where only the last state is read, an [`outlook`] spares the [`top`] level its states.
 
 mod bundle;
 mod horner;
 mod horner_reverse;
+mod outlook;
 mod pack;
 mod pack_reverse;
 mod readout;
@@ -16,6 +18,7 @@ mod recursion;
 mod recursion_reverse;
 mod routines;
 mod run;
+mod top;
 mod tree;
 mod walk;
 mod walk_reverse;

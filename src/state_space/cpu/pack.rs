@@ -4,12 +4,13 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
+use super::outlook::ReadTables;
 use super::readout::read_state;
 use super::routines::WordRoutines;
 use super::run::StepRun;
 use super::tree::WordTree;
-use super::walk::{StepRows, WordWalk};
-use crate::device::simd::{Real, Vector, splat};
+use super::walk::{ReadRun, StepRows, WordWalk};
+use crate::device::simd::{Real, Vector, lane_sum, splat};
 use crate::error::Result;
 use crate::numeric::pieces;
 use crate::precision::Precision;
@@ -22,11 +23,22 @@ pub(super) struct Turn<T> {
     /// The number of the first among a track's steps.
     pub first: usize,
     pub tables: FilledTables<T>,
+    /// They are there if the top level is read by outlooks.
+    pub read_tables: Option<ReadTables<T>>,
 }
 
-impl<T> Turn<T> {
+impl<T: Real> Turn<T> {
     pub fn steps(&self) -> usize {
         self.tables.places.len()
+    }
+
+    /// The read tables of these steps, if there are any, for the run that takes them.
+    pub fn read_run<'a, S: Simd>(
+        &'a self,
+        run: StepRun<'a, T, S>,
+        steps: &Range<usize>,
+    ) -> Option<ReadRun<'a, T, S>> {
+        ReadRun::new(run, self.read_tables.as_ref()?, steps.clone())
     }
 }
 
@@ -73,7 +85,7 @@ impl<'a, T: Real, S: Simd> TaskPack<'a, T, S> {
         bundle: &[Track<'_>],
         tasks: Range<usize>,
     ) -> Result<Self> {
-        let length = tree.split.width() * tree.sizes.states;
+        let length = tree.state_length();
         let zeros = || filled(splat::<T, S>(simd, 0.0), length);
         let task = |task| LaneTask {
             track: task % bundle.len(),
@@ -132,6 +144,13 @@ impl<'a, T: Real, S: Simd> TaskPack<'a, T, S> {
         splat::<T, S>(self.simd, 0.0)
     }
 
+    /// Adds the lanes of each vector to a sum, and leaves the vector 0.
+    pub fn drain_lanes(&self, vectors: &mut [Vector<T, S>], sums: &mut [f64]) {
+        for (sum, vector) in sums.iter_mut().zip(vectors) {
+            *sum += lane_sum::<T, S>(std::mem::replace(vector, self.zero()));
+        }
+    }
+
     /// Fills `increments` with those of these steps of the turn, and describes their run.
     pub fn run<'r>(
         &self,
@@ -185,10 +204,12 @@ impl<'a, T: Real, S: Simd> TaskPack<'a, T, S> {
         }
         for steps in pieces(turn.steps(), tree.run) {
             visit(&self.state.values);
+            let run = self.run(bundle, turn, steps.clone(), &mut increments);
             let mut walk = WordWalk {
                 tree,
-                routines: WordRoutines::new(tree.model.system()),
-                run: self.run(bundle, turn, steps.clone(), &mut increments),
+                routines: WordRoutines::whole(tree.sizes),
+                run,
+                read: turn.read_run(run, &steps),
                 state: &mut self.state.values,
                 dropped: self.state.dropped.as_deref_mut(),
                 rows: readout.map(|weights| StepRows {
@@ -223,15 +244,18 @@ impl<'a, T: Real, S: Simd> TaskPack<'a, T, S> {
         }
         let simd = self.simd;
         reserve(&mut self.rows, self.tree.split.width())?;
+        let states = self.tree.sizes.states;
+        let (whole, already_read) = self.state.values.split_at(self.tree.whole_words() * states);
         simd.vectorize(
             #[inline(always)]
             || {
-                for state in self.state.values.chunks_exact(self.tree.sizes.states) {
+                for state in whole.chunks_exact(states) {
                     let value = read_state::<T, S>(simd, state, &readout.weights);
                     self.rows.push(value);
                 }
             },
         );
+        self.rows.extend_from_slice(already_read);
         self.write_rows(bundle, 0);
         Ok(())
     }

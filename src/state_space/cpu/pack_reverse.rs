@@ -7,10 +7,11 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
+use super::outlook::read_table_length;
 use super::pack::{PackState, TaskPack, Turn};
 use super::readout::{pull_readout, pull_state};
 use super::routines::WordRoutines;
-use super::run::StepRunBars;
+use super::run::{RunTableBars, StepRunBars};
 use super::walk::{StepRows, WordWalk};
 use super::walk_reverse::ReverseWalk;
 use crate::device::simd::{Real, Vector, lane_sum};
@@ -28,8 +29,9 @@ pub(super) struct ReverseTaskPack<'a, T: Real, S: Simd> {
     state_bar: Option<Vec<Vector<T, S>>>,
     /// `[step][vector]`, of the turn just reversed.
     increments_bar: Vec<Vector<T, S>>,
-    /// Shaped like that turn's tables, if the kernel's parameters get gradients.
-    tables_bar: Option<Vec<f64>>,
+    /// Shaped like that turn's tables and read tables, if the kernel's parameters get gradients.
+    pub tables_bar: Option<Vec<f64>>,
+    pub read_tables_bar: Option<Vec<f64>>,
     pub readout_bar: Vec<f64>,
 }
 
@@ -42,6 +44,7 @@ impl<'a, T: Real, S: Simd> ReverseTaskPack<'a, T, S> {
             state_bar: None,
             increments_bar: Vec::new(),
             tables_bar: None,
+            read_tables_bar: None,
         }
     }
 
@@ -92,7 +95,7 @@ impl<'a, T: Real, S: Simd> ReverseTaskPack<'a, T, S> {
     fn kept(&self) -> usize {
         let tree = self.pack.tree;
         let words = if self.is_differentiated() {
-            tree.split.width()
+            tree.whole_words()
         } else {
             tree.inner_words()
         };
@@ -113,10 +116,12 @@ impl<'a, T: Real, S: Simd> ReverseTaskPack<'a, T, S> {
             return Ok(state_bar);
         }
         let row_bar = self.gather_rows(bundle, 0..1)?;
+        let (whole, already_read) = row_bar.split_at(self.pack.tree.whole_words());
+        state_bar[state.len() - already_read.len()..].copy_from_slice(already_read);
         simd.vectorize(
             #[inline(always)]
             || {
-                for (position, &read_bar) in row_bar.iter().enumerate() {
+                for (position, &read_bar) in whole.iter().enumerate() {
                     let first = position * readout.weights.len();
                     pull_state::<T, S>(simd, read_bar, &readout.weights, &mut state_bar[first..]);
                     pull_readout::<T, S>(read_bar, &state[first..], readout_bar);
@@ -150,6 +155,10 @@ impl<'a, T: Real, S: Simd> ReverseTaskPack<'a, T, S> {
         let mut dropped = zeros_if(self.pack.state.dropped.is_some(), kept)?;
         let most_tables = tree.run.min(turn.steps()) * table;
         let mut run_tables_bar = zeros_if(differentiated, most_tables)?;
+        let read_table = read_table_length(tree.model);
+        let read_tables = turn.read_tables.as_ref().filter(|_| differentiated);
+        let mut run_read_bar = zeros_if(read_tables.is_some(), tree.run * read_table)?;
+        self.read_tables_bar = read_tables.map(|tables| vec![0.0; tables.numbers.len()]);
         self.increments_bar = filled(zero, turn.steps() * width)?;
         self.tables_bar = differentiated.then(|| vec![0.0; turn.tables.numbers.len()]);
 
@@ -166,8 +175,9 @@ impl<'a, T: Real, S: Simd> ReverseTaskPack<'a, T, S> {
             let mut reverse = ReverseWalk {
                 walk: WordWalk {
                     tree,
-                    routines: WordRoutines::new(tree.model.system()),
+                    routines: WordRoutines::whole(tree.sizes),
                     run,
+                    read: turn.read_run(run, &steps),
                     state: &mut saved[index * kept..][..kept],
                     dropped: dropped.as_deref_mut(),
                     rows: rows.map(|(weights, values)| StepRows { weights, values }),
@@ -175,9 +185,15 @@ impl<'a, T: Real, S: Simd> ReverseTaskPack<'a, T, S> {
                 state_bar,
                 bars: StepRunBars {
                     increments: &mut self.increments_bar[steps.start * width..steps.end * width],
-                    tables: run_tables_bar.as_deref_mut(),
+                    tables: run_tables_bar.as_deref_mut().map(|sums| RunTableBars {
+                        sums,
+                        stride: if shares_table { 0 } else { table },
+                    }),
+                    read_tables: run_read_bar.as_deref_mut().map(|sums| RunTableBars {
+                        sums,
+                        stride: read_table,
+                    }),
                     readout: differentiated.then_some(readout_bar),
-                    table_stride: if shares_table { 0 } else { table },
                 },
                 spare: &mut spare,
             };
@@ -186,11 +202,12 @@ impl<'a, T: Real, S: Simd> ReverseTaskPack<'a, T, S> {
             if let (Some(sums), Some(own)) = (&mut self.tables_bar, &mut run_tables_bar) {
                 let used = if shares_table { 1 } else { steps.len() };
                 for (&place, own) in run.places[..used].iter().zip(own.chunks_exact_mut(table)) {
-                    for (sum, bar) in sums[place..].iter_mut().zip(own) {
-                        *sum += lane_sum::<T, S>(*bar);
-                        *bar = zero;
-                    }
+                    self.pack.drain_lanes(own, &mut sums[place..]);
                 }
+            }
+            if let (Some(sums), Some(own)) = (&mut self.read_tables_bar, &mut run_read_bar) {
+                let sums = &mut sums[steps.start * read_table..steps.end * read_table];
+                self.pack.drain_lanes(own, sums);
             }
         }
         Ok(())
@@ -216,11 +233,6 @@ impl<'a, T: Real, S: Simd> ReverseTaskPack<'a, T, S> {
             }
         }
         Ok(gathered)
-    }
-
-    /// The cotangent of the tables of the turn just reversed.
-    pub fn take_tables_bar(&mut self) -> Option<Vec<f64>> {
-        self.tables_bar.take()
     }
 
     /// Adds the cotangents of the increments of the turn just reversed, whose first step is

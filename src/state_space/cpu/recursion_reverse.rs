@@ -42,9 +42,8 @@ pub(super) fn diagonal<T: Real, S: Simd, const N: usize, const Q: usize>(
             let run = *run;
             let KernelSizes { q, states, .. } = run.sizes.fixed::<Q, ANY>();
             let length = run.history_length();
-            let stride = bars.table_stride;
             let increments_bar = &mut *bars.increments;
-            let mut differentiated = bars.tables.as_deref_mut().zip(words.history);
+            let mut differentiated = bars.tables.as_mut().zip(words.history);
             for r in 0..states {
                 let mut z_bar = [run.empty_sum(); N];
                 for i in 0..N {
@@ -75,8 +74,8 @@ pub(super) fn diagonal<T: Real, S: Simd, const N: usize, const Q: usize>(
                         }
                         change_bar += own;
                         // Steps that share a table are summed in a register.
-                        if stride > 0 || step == 0 {
-                            tables_bar[step * stride + states + r] += change_bar;
+                        if tables_bar.stride > 0 || step == 0 {
+                            tables_bar.sums[step * tables_bar.stride + states + r] += change_bar;
                             change_bar = run.empty_sum();
                         }
                     }
@@ -113,7 +112,7 @@ pub(super) fn blocks<T: Real, S: Simd>(
             let KernelSizes { q, states, block } = run.sizes;
             let length = run.history_length();
             let gains = &mut words.spare[..states];
-            let mut differentiated = bars.tables.as_deref_mut().zip(words.history);
+            let mut differentiated = bars.tables.as_mut().zip(words.history);
             for (i, z_bar) in words.state_bar.chunks_exact_mut(states).enumerate() {
                 let history_bar = words.history_bar.map(|all| &all[i * length..][..length]);
                 if let Some(history_bar) = history_bar {
@@ -150,7 +149,7 @@ pub(super) fn blocks<T: Real, S: Simd>(
                             *gain = z_bar[r].mul_add(run.splat(change), *gain);
                         }
                         if let Some((tables_bar, history)) = &mut differentiated {
-                            let change_bar = &mut tables_bar[step * bars.table_stride + row..];
+                            let change_bar = &mut tables_bar.sums[step * tables_bar.stride + row..];
                             let z = &history[i * length + step * states + first..][..block];
                             for (sum, &z) in change_bar.iter_mut().zip(z) {
                                 *sum = z_bar[r].mul_add(z, *sum);

@@ -28,11 +28,23 @@ impl KernelSizes {
         }
     }
 
+    /// The rows of one multi-index's partial sums, which with `READ` an outlook has read.
+    #[inline(always)]
+    pub fn matrix<const READ: bool>(self) -> usize {
+        if READ { self.q } else { self.q * self.states }
+    }
+
     /// Where a row of the weights starts in a table. It has a column for each state, and one for
     /// level 0.
     #[inline(always)]
     pub fn weights_row(self, row: usize) -> usize {
         self.states * (1 + self.block) + row * (self.states + 1)
+    }
+
+    /// Where in a table level 0 enters a row of the partial sums.
+    #[inline(always)]
+    pub fn source(self, row: usize) -> usize {
+        self.weights_row(row) + self.states
     }
 }
 
@@ -79,9 +91,15 @@ impl<T: Real, S: Simd> StepRun<'_, T, S> {
 /// The cotangents of a [`StepRun`].
 pub(super) struct StepRunBars<'a, V> {
     pub increments: &'a mut [V],
-    /// These two are there if the kernel's parameters get gradients.
-    pub tables: Option<&'a mut [V]>,
+    /// These are there if the kernel's parameters get gradients.
+    pub tables: Option<RunTableBars<'a, V>>,
+    pub read_tables: Option<RunTableBars<'a, V>>,
     pub readout: Option<&'a mut [V]>,
+}
+
+/// The cotangents of a run's tables.
+pub(super) struct RunTableBars<'a, V> {
+    pub sums: &'a mut [V],
     /// The distance between two steps' tables, which is 0 if all steps share one.
-    pub table_stride: usize,
+    pub stride: usize,
 }

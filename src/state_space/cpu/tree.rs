@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use super::horner::SumGroup;
 use super::recursion::SIBLINGS;
 use super::run::KernelSizes;
 use crate::state_space::model::StateModel;
@@ -22,6 +23,10 @@ pub(super) struct WordTree<'a> {
     pub run: usize,
     /// `[multi-index][p]`: the multi-index with one more of component `p`.
     pub raised: Vec<usize>,
+    /// Whether the top level is read by [outlooks](super::outlook), and has one number a word.
+    pub has_outlooks: bool,
+    /// The partial sums of the empty word that are whole. The others have been read.
+    pub whole_root_rows: usize,
     /// From level 1 on.
     pub levels: Vec<TreeLevel>,
 }
@@ -32,18 +37,37 @@ pub(super) struct TreeLevel {
     pub first: usize,
     /// The slots of the letters that extend a word of the level below.
     pub slots: Range<usize>,
-    /// The multi-indices of a word's partial sums.
-    pub indices: usize,
+    /// A word's whole partial sums, and those that an outlook has read.
+    pub whole: SumGroup,
+    pub read: SumGroup,
     /// The vectors in one step's partial sums of a word of the level below.
     pub parent_rows: usize,
 }
 
+impl TreeLevel {
+    /// Only the top level has no partial sums.
+    pub fn is_top(&self) -> bool {
+        self.whole.rows == 0
+    }
+}
+
 impl<'a> WordTree<'a> {
-    pub fn new(model: &'a StateModel, split: PrefixSplit, vector_bytes: usize) -> Self {
+    pub fn new(
+        model: &'a StateModel,
+        split: PrefixSplit,
+        has_outlooks: bool,
+        vector_bytes: usize,
+    ) -> Self {
         let system = model.system();
         let letters = model.layout.letters;
         let q = system.components();
         let states = system.states();
+        let depth = model.layout.depth;
+        let all = |level: usize| model.matrices(level) / q;
+        // The multi-indices of the highest degree lead to the top level.
+        let whole = |level: usize| all(depth.min(level + usize::from(has_outlooks)));
+        let shift = |level| whole(level) * q * (states - 1);
+        let rows = |level| all(level) * q + shift(level);
         let level = |level: usize| TreeLevel {
             first: split.start(level),
             // Within the prefix a lane has one letter, which has a slot after the alphabet.
@@ -52,8 +76,19 @@ impl<'a> WordTree<'a> {
             } else {
                 letters + level - 1..letters + level
             },
-            indices: model.matrices(level) / q,
-            parent_rows: model.matrices(level - 1) * states,
+            whole: SumGroup {
+                indices: 0..whole(level),
+                shift: 0,
+                parent_shift: 0,
+                rows: rows(level),
+            },
+            read: SumGroup {
+                indices: whole(level)..all(level),
+                shift: shift(level),
+                parent_shift: shift(level - 1),
+                rows: rows(level),
+            },
+            parent_rows: rows(level - 1),
         };
         // Most time is spent on the last levels: on their partial sums, histories and increments.
         let busy_vectors = states * (q * (2 + q) + SIBLINGS) + letters * q;
@@ -68,7 +103,9 @@ impl<'a> WordTree<'a> {
             },
             run: run.clamp(SHORTEST_RUN, LONGEST_RUN),
             raised: model.tables.weights.indices.all_raised(),
-            levels: (1..=model.layout.depth).map(level).collect(),
+            has_outlooks,
+            whole_root_rows: whole(0) * q * states,
+            levels: (1..=depth).map(level).collect(),
         }
     }
 
@@ -96,6 +133,32 @@ impl<'a> WordTree<'a> {
     /// The words below the top level.
     pub fn inner_words(&self) -> usize {
         self.levels.last().map_or(0, |top| top.first)
+    }
+
+    /// The words that have all their states, and come first in a task's state.
+    pub fn whole_words(&self) -> usize {
+        if self.has_outlooks {
+            self.inner_words()
+        } else {
+            self.split.width()
+        }
+    }
+
+    /// Where the numbers of some words of one level lie in a task's state.
+    #[inline]
+    pub fn numbers(&self, positions: &Range<usize>) -> Range<usize> {
+        let states = self.sizes.states;
+        let inner = self.inner_words();
+        if self.has_outlooks && positions.start >= inner {
+            let shift = inner * (states - 1);
+            return shift + positions.start..shift + positions.end;
+        }
+        positions.start * states..positions.end * states
+    }
+
+    /// The numbers in a task's state.
+    pub fn state_length(&self) -> usize {
+        self.numbers(&(self.inner_words()..self.split.width())).end
     }
 
     /// Calls `visit` with each position of a task's state, its word's place in the signature,

@@ -8,10 +8,11 @@ use std::ops::Range;
 use fearless_simd::prelude::*;
 
 use super::horner::SumInputs;
+use super::outlook::ReadTables;
 use super::readout::read_state;
 use super::recursion::{SIBLINGS, Siblings};
 use super::routines::WordRoutines;
-use super::run::StepRun;
+use super::run::{KernelSizes, StepRun};
 use super::tree::{TreeLevel, WordTree};
 use crate::device::simd::{Real, Vector};
 use crate::numeric::pieces;
@@ -21,12 +22,43 @@ pub(super) struct WordWalk<'a, T: Real, S: Simd> {
     pub tree: &'a WordTree<'a>,
     pub routines: WordRoutines<StepRun<'a, T, S>, Vector<T, S>>,
     pub run: StepRun<'a, T, S>,
+    /// The same two for what the outlooks have read, if the tree has those.
+    pub read: Option<ReadRun<'a, T, S>>,
     /// `[word][state]`. In reverse it may end before the top level.
     pub state: &'a mut [Vector<T, S>],
     /// In f32, what rounding has dropped from `state`.
     pub dropped: Option<&'a mut [Vector<T, S>]>,
     /// They are there if the state is read after every step.
     pub rows: Option<StepRows<'a, Vector<T, S>>>,
+}
+
+/// A run with its read tables in place of its tables.
+pub(super) struct ReadRun<'a, T: Real, S: Simd> {
+    pub routines: WordRoutines<StepRun<'a, T, S>, Vector<T, S>>,
+    pub run: StepRun<'a, T, S>,
+}
+
+impl<'a, T: Real, S: Simd> ReadRun<'a, T, S> {
+    /// For a run of these steps of the turn that has the tables.
+    pub fn new(
+        run: StepRun<'a, T, S>,
+        tables: &'a ReadTables<T>,
+        steps: Range<usize>,
+    ) -> Option<Self> {
+        Some(Self {
+            routines: WordRoutines::read(run.sizes)?,
+            run: StepRun {
+                // A read table starts with one number a state, and has no `change`.
+                sizes: KernelSizes {
+                    block: 0,
+                    ..run.sizes
+                },
+                tables: &tables.numbers,
+                places: &tables.places[steps],
+                ..run
+            },
+        })
+    }
 }
 
 /// The readouts after each step of a run, or in reverse their cotangents.
@@ -71,24 +103,54 @@ impl<'a, T: Real, S: Simd> WordWalk<'a, T, S> {
         self.tree.levels[0].parent_rows * self.run.steps()
     }
 
-    /// Where in a table level 0 enters a row of the partial sums.
-    pub fn source(&self, row: usize) -> usize {
-        self.run.sizes.weights_row(row) + self.run.sizes.states
-    }
-
     /// The empty word is always 1, so its partial sums are a column of the tables.
     pub fn fill_root(&self, root: &mut [Vector<T, S>]) {
-        let rows = self.tree.levels[0].parent_rows;
-        self.run.simd.vectorize(
-            #[inline(always)]
-            || {
-                for (sums, place) in root.chunks_exact_mut(rows).zip(self.run.places) {
-                    for (row, sum) in sums.iter_mut().enumerate() {
-                        *sum = self.run.splat(self.run.tables[place + self.source(row)]);
+        let level = &self.tree.levels[0];
+        let fill = |root: &mut [Vector<T, S>],
+                    run: &StepRun<'a, T, S>,
+                    own: Range<usize>,
+                    shift| {
+            run.simd.vectorize(
+                #[inline(always)]
+                || {
+                    for (sums, place) in root.chunks_exact_mut(level.parent_rows).zip(run.places) {
+                        for row in own.clone() {
+                            sums[row] =
+                                run.splat(run.tables[place + run.sizes.source(row - shift)]);
+                        }
                     }
-                }
-            },
-        );
+                },
+            );
+        };
+        let whole = self.tree.whole_root_rows;
+        fill(root, &self.run, 0..whole, 0);
+        if let Some(read) = &self.read {
+            fill(
+                root,
+                &read.run,
+                whole..level.parent_rows,
+                level.read.parent_shift,
+            );
+        }
+    }
+
+    /// Forms both groups of a word's partial sums. `inputs` names the whole ones.
+    pub fn climb(
+        &self,
+        level: &TreeLevel,
+        inputs: SumInputs<'_, Vector<T, S>>,
+        sums: &mut [Vector<T, S>],
+    ) {
+        if !level.whole.indices.is_empty() {
+            (self.routines.horner.forward)(&self.run, inputs, sums);
+        }
+        if let Some(read) = &self.read {
+            let inputs = SumInputs {
+                group: &level.read,
+                ..inputs
+            };
+            (read.routines.horner.forward)(&read.run, inputs, sums);
+        }
     }
 
     /// Moves the states of a brood, given its parent's partial sums.
@@ -99,8 +161,7 @@ impl<'a, T: Real, S: Simd> WordWalk<'a, T, S> {
         parent: &[Vector<T, S>],
         history: Option<&mut [Vector<T, S>]>,
     ) {
-        let states = self.run.sizes.states;
-        let own = brood.positions.start * states..brood.positions.end * states;
+        let own = self.tree.numbers(&brood.positions);
         let siblings = Siblings {
             slot: brood.slot,
             parent,
@@ -109,7 +170,11 @@ impl<'a, T: Real, S: Simd> WordWalk<'a, T, S> {
             state: &mut self.state[own],
             history,
         };
-        (self.routines.recursions[brood.positions.len() - 1].forward)(&self.run, siblings);
+        let routines = match &self.read {
+            Some(read) if level.is_top() => &read.routines,
+            _ => &self.routines,
+        };
+        (routines.recursions[brood.positions.len() - 1].forward)(&self.run, siblings);
     }
 
     /// Moves the descendants of a word of level `below`, given its partial sums.
@@ -123,7 +188,7 @@ impl<'a, T: Real, S: Simd> WordWalk<'a, T, S> {
         let tree = self.tree;
         let level = &tree.levels[below];
         let above = tree.levels.get(below + 1);
-        if above.is_none() && self.rows.is_none() && tree.sizes.block == 1 {
+        if above.is_none() && self.rows.is_none() && (tree.sizes.block == 1 || tree.has_outlooks) {
             // Nothing reads the top level's history.
             for brood in broods(level, word) {
                 self.recur(level, &brood, parent, None);
@@ -142,12 +207,12 @@ impl<'a, T: Real, S: Simd> WordWalk<'a, T, S> {
                 let (sums, stack) = stack.split_at_mut(above.parent_rows * self.run.steps());
                 let inputs = SumInputs {
                     slot: brood.slot + sibling,
-                    indices: level.indices,
+                    group: &level.whole,
                     history,
                     parent,
                     parent_rows: level.parent_rows,
                 };
-                (self.routines.horner.forward)(&self.run, inputs, sums);
+                self.climb(level, inputs, sums);
                 self.advance(below + 1, brood.child + sibling, sums, stack);
             }
         }

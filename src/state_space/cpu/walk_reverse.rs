@@ -1,6 +1,8 @@
 //! The reverse of a [`walk`](super::walk). It forms each word's history and partial sums again on
 //! the way to the top level, and pulls their cotangents back on the way down.
 
+use std::ops::Range;
+
 use fearless_simd::prelude::*;
 
 use super::horner::SumInputs;
@@ -8,7 +10,8 @@ use super::horner_reverse::SumInputBars;
 use super::readout::{pull_readout, pull_state};
 use super::recursion::SIBLINGS;
 use super::recursion_reverse::SiblingBars;
-use super::run::StepRunBars;
+use super::run::{KernelSizes, RunTableBars, StepRunBars};
+use super::tree::TreeLevel;
 use super::walk::{WordWalk, broods};
 use crate::device::simd::{Real, Vector};
 
@@ -51,15 +54,27 @@ impl<T: Real, S: Simd> ReverseWalk<'_, T, S> {
         self.walk.fill_root(root.values);
         self.retreat(0, 0, &mut root, stack);
 
-        let Some(tables_bar) = &mut self.bars.tables else {
-            return;
-        };
-        let rows = self.walk.tree.levels[0].parent_rows;
-        for (step, sums_bar) in root.bars.chunks_exact(rows).enumerate() {
-            let table_bar = &mut tables_bar[step * self.bars.table_stride..];
-            for (row, &sum_bar) in sums_bar.iter().enumerate() {
-                table_bar[self.walk.source(row)] += sum_bar;
-            }
+        let level = &self.walk.tree.levels[0];
+        let pull =
+            |tables_bar: &mut RunTableBars<'_, _>, sizes: KernelSizes, own: Range<usize>, shift| {
+                for (step, sums_bar) in root.bars.chunks_exact(level.parent_rows).enumerate() {
+                    let table_bar = &mut tables_bar.sums[step * tables_bar.stride..];
+                    for row in own.clone() {
+                        table_bar[sizes.source(row - shift)] += sums_bar[row];
+                    }
+                }
+            };
+        let whole = self.walk.tree.whole_root_rows;
+        if let Some(tables_bar) = &mut self.bars.tables {
+            pull(tables_bar, self.walk.run.sizes, 0..whole, 0);
+        }
+        if let (Some(tables_bar), Some(read)) = (&mut self.bars.read_tables, &self.walk.read) {
+            pull(
+                tables_bar,
+                read.run.sizes,
+                whole..level.parent_rows,
+                level.read.parent_shift,
+            );
         }
     }
 
@@ -101,28 +116,23 @@ impl<T: Real, S: Simd> ReverseWalk<'_, T, S> {
                 if let Some(above) = above {
                     let inputs = SumInputs {
                         slot: brood.slot + sibling,
-                        indices: level.indices,
+                        group: &level.whole,
                         history,
                         parent: parent.values,
                         parent_rows: level.parent_rows,
                     };
-                    let horner = self.walk.routines.horner;
                     let (mut sums, stack) = stack.split(above.parent_rows * run.steps());
-                    (horner.forward)(&run, inputs, sums.values);
+                    self.walk.climb(level, inputs, sums.values);
                     self.retreat(below + 1, brood.child + sibling, &mut sums, stack);
                     // The partial sums do not read the states after the last step.
                     history_bar[length - states..].fill(zero);
-                    let out = SumInputBars {
-                        history: history_bar,
-                        parent: parent.bars,
-                    };
-                    (horner.reverse)(&run, inputs, sums.bars, out, &mut self.bars);
+                    self.descend(level, inputs, sums.bars, [history_bar, parent.bars]);
                 } else {
                     history_bar.fill(zero);
                 }
                 self.pull_rows(position, history, history_bar);
             }
-            let own = brood.positions.start * states..brood.positions.end * states;
+            let own = tree.numbers(&brood.positions);
             let siblings = SiblingBars {
                 slot: brood.slot,
                 parent: parent.values,
@@ -133,8 +143,44 @@ impl<T: Real, S: Simd> ReverseWalk<'_, T, S> {
                 history_bar: is_read.then_some(histories.bars),
                 spare: self.spare,
             };
-            let recursion = self.walk.routines.recursions[brood.positions.len() - 1];
+            let routines = match &self.walk.read {
+                Some(read) if level.is_top() => &read.routines,
+                _ => &self.walk.routines,
+            };
+            let recursion = routines.recursions[brood.positions.len() - 1];
             (recursion.reverse)(&run, siblings, &mut self.bars);
+        }
+    }
+
+    /// The reverse of [`WordWalk::climb`]. The history's cotangent is overwritten.
+    fn descend(
+        &mut self,
+        level: &TreeLevel,
+        inputs: SumInputs<'_, Vector<T, S>>,
+        sums_bar: &[Vector<T, S>],
+        [history, parent]: [&mut [Vector<T, S>]; 2],
+    ) {
+        let walk = &self.walk;
+        let has_whole_sums = !level.whole.indices.is_empty();
+        if has_whole_sums {
+            let out = SumInputBars {
+                history,
+                is_fresh: true,
+                parent,
+            };
+            (walk.routines.horner.reverse)(&walk.run, inputs, sums_bar, out, &mut self.bars);
+        }
+        if let Some(read) = &walk.read {
+            let inputs = SumInputs {
+                group: &level.read,
+                ..inputs
+            };
+            let out = SumInputBars {
+                history,
+                is_fresh: !has_whole_sums,
+                parent,
+            };
+            (read.routines.horner.reverse)(&read.run, inputs, sums_bar, out, &mut self.bars);
         }
     }
 
