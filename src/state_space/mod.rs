@@ -18,6 +18,8 @@ mod split;
 mod tables;
 pub(crate) mod track;
 
+use std::sync::Arc;
+
 use crate::device::{Executor, with_real};
 use crate::error::Result;
 use crate::limits::Limits;
@@ -33,7 +35,7 @@ use crate::volterra::realization::Realization;
 use classical::batch::{MappedPaths, legs};
 use cotangent::StepTableBars;
 use model::StateModel;
-use track::{StateReadout, Track};
+use track::{StateReadout, Track, TrackMaker};
 
 /// The recursion for one realization and one alphabet. Its tables serve any number of calls.
 pub(crate) struct StateSpaceSolver {
@@ -104,7 +106,11 @@ impl StateSpaceSolver {
     ) -> Result<()> {
         let segments = members.iter().map(|member| member.path.segments()).sum();
         self.model.check_tracks(members.len(), segments)?;
-        let track = |member| Track::of_member(&self.model, kernel, member);
+        let mut maker = TrackMaker::new(&self.model, kernel);
+        let track = |Member { path, out, bars }| Track {
+            bars,
+            ..maker.track(path, out)
+        };
         let tracks = members.into_iter().map(track).collect();
         let readout = StateReadout::new(self.system(), reading);
         let Some(parameters) = parameters else {
@@ -134,7 +140,8 @@ impl StateSpaceSolver {
 
     /// Builds the tables that these tracks will need.
     pub fn prepare(&mut self, tracks: &[Track<'_>]) {
-        let steps = tracks.iter().flat_map(|track| &track.steps);
+        let sharing = tracks.chunk_by(|a, b| Arc::ptr_eq(&a.steps, &b.steps));
+        let steps = sharing.flat_map(|same| same[0].steps.iter());
         self.model.tables.prepare(steps.copied());
     }
 

@@ -1,18 +1,20 @@
 //! One path as the recursion sees it.
 
+use std::cmp::Ordering;
 use std::ops::Range;
+use std::sync::Arc;
 
 use super::model::StateModel;
-use crate::paths::Path;
-use crate::tensor::batch::{Member, MemberBars, Reading};
+use crate::paths::path::Path;
+use crate::tensor::batch::{MemberBars, Reading};
 use crate::volterra::VolterraKernel;
 use crate::volterra::realization::Realization;
 
 /// The segments that one path moves by, and where its results go.
 pub(crate) struct Track<'a> {
-    pub steps: Vec<f64>,
-    /// `[segment][component][letter]`.
-    pub increments: Vec<f64>,
+    /// Tracks with the same times share them.
+    pub steps: Arc<[f64]>,
+    pub increments: TrackIncrements<'a>,
     /// `[word][state]`, before and after. A path that starts here and ends here has none.
     pub state: Option<&'a mut [f64]>,
     /// One row, or with [`StateReadout::every`] one for each segment. Level 0 is left alone.
@@ -21,38 +23,92 @@ pub(crate) struct Track<'a> {
     pub bars: Option<MemberBars<'a>>,
 }
 
+/// A track's mapped increments, `[segment][component][letter]`.
+pub(crate) enum TrackIncrements<'a> {
+    Mapped(Vec<f64>),
+    /// Without maps they are read from the path.
+    OfPath(Path<'a>),
+}
+
+impl TrackIncrements<'_> {
+    #[inline]
+    pub fn at(&self, index: usize) -> f64 {
+        match self {
+            Self::Mapped(increments) => increments[index],
+            Self::OfPath(path) => path.values[index + path.channels] - path.values[index],
+        }
+    }
+}
+
+/// Gives tracks their paths, one after another.
+pub(crate) struct TrackMaker<'a> {
+    kernel: &'a VolterraKernel,
+    is_constant: bool,
+    /// The times of the last path, and its steps.
+    times: &'a [f64],
+    steps: Arc<[f64]>,
+}
+
+impl<'a> TrackMaker<'a> {
+    pub fn new(model: &StateModel, kernel: &'a VolterraKernel) -> Self {
+        Self {
+            kernel,
+            is_constant: model.system().is_constant(),
+            times: &[],
+            steps: Arc::default(),
+        }
+    }
+
+    /// A track with the segments of this path.
+    pub fn track<'b: 'a>(&mut self, path: Path<'b>, out: &'b mut [f64]) -> Track<'b> {
+        if self.is_constant {
+            // A constant kernel's tables do not depend on the step, so one serves all.
+            if self.steps.len() != path.segments() {
+                self.steps = std::iter::repeat_n(1.0, path.segments()).collect();
+            }
+        } else if !std::ptr::eq(self.times, path.times) && self.times != path.times {
+            self.times = path.times;
+            self.steps = path.steps().into();
+        }
+        let increments = if self.kernel.has_maps() {
+            TrackIncrements::Mapped(self.kernel.increments(path))
+        } else {
+            TrackIncrements::OfPath(path)
+        };
+        Track {
+            steps: self.steps.clone(),
+            increments,
+            state: None,
+            out,
+            bars: None,
+        }
+    }
+}
+
 impl<'a> Track<'a> {
     /// A path that does not move, and is only read.
     pub fn at_rest(out: &'a mut [f64]) -> Self {
         Self {
-            steps: Vec::new(),
-            increments: Vec::new(),
+            steps: Arc::default(),
+            increments: TrackIncrements::Mapped(Vec::new()),
             state: None,
             out,
             bars: None,
         }
     }
 
-    pub(super) fn of_member(
-        model: &StateModel,
-        kernel: &VolterraKernel,
-        member: Member<'a>,
-    ) -> Self {
-        let mut track = Self::at_rest(member.out);
-        track.follow(model, kernel, member.path);
-        track.bars = member.bars;
-        track
-    }
-
-    /// Takes the segments of this path.
-    pub fn follow(&mut self, model: &StateModel, kernel: &VolterraKernel, path: Path<'_>) {
-        // A constant kernel's tables do not depend on the step, so one serves all.
-        self.steps = if model.system().is_constant() {
-            vec![1.0; path.segments()]
-        } else {
-            path.steps()
+    /// Orders the longest tracks first, and those with equal steps together.
+    pub(super) fn compare_steps(&self, other: &Self) -> Ordering {
+        if Arc::ptr_eq(&self.steps, &other.steps) {
+            return Ordering::Equal;
+        }
+        let by_steps = || {
+            other
+                .steps
+                .partial_cmp(&self.steps)
+                .unwrap_or(Ordering::Equal)
         };
-        self.increments = kernel.increments(path);
+        other.steps.len().cmp(&self.steps.len()).then_with(by_steps)
     }
 
     /// The part of these steps that the track has.

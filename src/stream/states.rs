@@ -18,7 +18,7 @@ use crate::state_space::StateSpaceSolver;
 use crate::state_space::classical::chen::join;
 use crate::state_space::gpu::resident::ResidentStates;
 use crate::state_space::memory::reserve;
-use crate::state_space::track::{StateReadout, Track};
+use crate::state_space::track::{StateReadout, Track, TrackMaker};
 use crate::tensor::batch::Reading;
 use crate::tensor::features::Features;
 use crate::truncated::overflow::check_finite;
@@ -109,8 +109,9 @@ impl RunningStates {
             StateHome::Device(gpu, resident) => {
                 let mut features = self.unit_features(self.paths)?;
                 let mut tracks: Vec<_> = features.rows_mut(0).map(Track::at_rest).collect();
+                let mut maker = TrackMaker::new(&self.solver.model, &self.request.kernel);
                 for (&index, path) in paths.iter().zip(moves.iter()) {
-                    tracks[index].follow(&self.solver.model, &self.request.kernel, path);
+                    tracks[index] = maker.track(path, std::mem::take(&mut tracks[index].out));
                 }
                 self.solver.prepare(&tracks);
                 let next = self.advanced_on_device(gpu, resident, &mut tracks, 0.0, monitor)?;
@@ -171,11 +172,11 @@ impl RunningStates {
             return self.check_overflow(&features);
         }
         let places = (states.chunks_exact_mut(model.state_size())).zip(features.rows_mut(0));
+        let mut maker = TrackMaker::new(model, &self.request.kernel);
         let mut tracks = Vec::new();
         for (path, (state, out)) in moves.iter().zip(places) {
             if path.segments() > 0 {
-                let mut track = Track::at_rest(out);
-                track.follow(model, &self.request.kernel, path);
+                let mut track = maker.track(path, out);
                 track.state = Some(state);
                 tracks.push(track);
             }

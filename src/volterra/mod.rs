@@ -133,6 +133,11 @@ impl VolterraKernel {
         Some((maps.as_slice()?, maps.dim().2))
     }
 
+    /// Whether [`mapped`](Self::mapped) changes anything.
+    pub(crate) fn has_maps(&self) -> bool {
+        self.maps.is_some()
+    }
+
     /// Applies the maps to points or increments. Each becomes `[component][letter]`.
     pub(crate) fn mapped<'a>(&self, vectors: impl Into<Cow<'a, [f64]>>) -> Cow<'a, [f64]> {
         let vectors = vectors.into();

@@ -1,6 +1,5 @@
 //! A batch of paths as legs.
 
-use std::borrow::Cow;
 use std::ops::Range;
 
 use super::leg::{IncrementSource, Leg, LegBars};
@@ -20,17 +19,12 @@ pub(crate) struct MappedPaths<'a> {
 
 impl IncrementSource for MappedPaths<'_> {
     fn fill(&self, path: usize, steps: Range<usize>, out: &mut [f64]) {
-        let numbers = steps.len() * self.paths.channels();
-        if numbers == out.len() {
-            self.paths.fill_increments(path, steps, out);
-            // Without maps the kernel hands the increments back as they are.
-            if let Cow::Owned(mapped) = self.kernel.mapped(&*out) {
-                out.copy_from_slice(&mapped);
-            }
-        } else {
-            let mut increments = vec![0.0; numbers];
+        if self.kernel.has_maps() {
+            let mut increments = vec![0.0; steps.len() * self.paths.channels()];
             self.paths.fill_increments(path, steps, &mut increments);
             out.copy_from_slice(&self.kernel.mapped(increments));
+        } else {
+            self.paths.fill_increments(path, steps, out);
         }
         if self.gain != 1.0 {
             out.iter_mut().for_each(|increment| *increment *= self.gain);

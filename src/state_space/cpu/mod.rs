@@ -23,7 +23,6 @@ mod tree;
 mod walk;
 mod walk_reverse;
 
-use std::cmp::Ordering;
 use std::marker::PhantomData;
 
 use fearless_simd::prelude::*;
@@ -121,12 +120,9 @@ impl<T: Real> SimdJob for TrackJob<'_, '_, T> {
 
 /// Groups of at most `paths` tracks with equal steps, the longest first.
 fn bundles<'a, 'b>(tracks: &'a mut [Track<'b>], paths: usize) -> Vec<&'a mut [Track<'b>]> {
-    tracks.sort_by(|a, b| {
-        let by_steps = || b.steps.partial_cmp(&a.steps).unwrap_or(Ordering::Equal);
-        b.steps.len().cmp(&a.steps.len()).then_with(by_steps)
-    });
+    tracks.sort_by(Track::compare_steps);
     tracks
-        .chunk_by_mut(|a, b| a.steps == b.steps)
+        .chunk_by_mut(|a, b| a.compare_steps(b).is_eq())
         .flat_map(|same| same.chunks_mut(paths))
         .collect()
 }

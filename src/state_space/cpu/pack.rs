@@ -165,10 +165,11 @@ impl<'a, T: Real, S: Simd> TaskPack<'a, T, S> {
         let width = self.tree.step_width();
         let segment = self.tree.model.increment_size();
         for (lane, task) in self.tasks.iter().enumerate() {
-            let segments = &bundle[task.track].increments[(turn.first + steps.start) * segment..];
+            let own = &bundle[task.track].increments;
+            let first = (turn.first + steps.start) * segment;
             for (vector, source) in self.tree.sources(task.prefix).enumerate() {
                 for step in 0..steps.len() {
-                    let increment = segments[step * segment + source];
+                    let increment = own.at(first + step * segment + source);
                     increments[step * width + vector][lane] = T::narrow(increment);
                 }
             }

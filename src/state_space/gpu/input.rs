@@ -5,7 +5,6 @@ use std::ops::Range;
 
 use crate::device::simd::Real;
 use crate::state_space::model::StateModel;
-use crate::state_space::tables::narrow_into;
 use crate::state_space::track::{StateReadout, Track};
 
 /// The buffer's numbers, and the places of its parts. Indices are stored as floats too.
@@ -98,7 +97,9 @@ impl<T: Real> RunInput<T> {
                 let at = ((step - steps.start) * tracks.len() + path) * (1 + increment);
                 self.numbers[at] = T::narrow((first_table + place) as f64);
                 let out = &mut self.numbers[at + 1..][..increment];
-                narrow_into(out, &track.increments[step * increment..]);
+                for (index, out) in (step * increment..).zip(out) {
+                    *out = T::narrow(track.increments.at(index));
+                }
             }
         }
         self.numbers.extend(tables.numbers);
