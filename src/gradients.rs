@@ -1,5 +1,6 @@
 //! The result of a vector-Jacobian product, and the sums from which it is made.
 
+use std::borrow::Cow;
 use std::collections::BTreeMap;
 
 use ndarray::{Array2, ArrayD, ArrayView2, ArrayViewD};
@@ -10,6 +11,7 @@ use crate::limits::zeros;
 use crate::numeric::{add_scaled, largest};
 use crate::options::Options;
 use crate::paths::Paths;
+use crate::paths::shared::all_finite;
 use crate::plan::request::Purpose;
 use crate::plan::scheme::{Route, system_of};
 use crate::precision::Precision;
@@ -49,6 +51,15 @@ pub struct Gradients {
 }
 
 impl Gradients {
+    /// For one batch and no parameter.
+    pub(crate) fn of_paths(x: Vec<Array2<f64>>) -> Self {
+        Self {
+            x,
+            y: Vec::new(),
+            parameters: BTreeMap::new(),
+        }
+    }
+
     /// For each path of the first batch, with shape (points, channels), before the transforms.
     pub fn x(&self) -> &[Array2<f64>] {
         &self.x
@@ -74,10 +85,37 @@ pub(crate) fn check_cotangent(cotangent: ArrayViewD<'_, f64>, shape: &[usize]) -
         "give one number for each entry of the result"
     );
     require!(
-        cotangent.iter().all(|value| value.is_finite()),
+        cotangent.as_slice_memory_order().map_or_else(
+            || cotangent.iter().all(|value| value.is_finite()),
+            all_finite
+        ),
         Input,
         "the cotangent holds NaN or an infinity",
         "give finite numbers"
+    );
+    Ok(())
+}
+
+/// The recursion's reverse pass saves a state about every root of the number of steps.
+pub(crate) fn check_saved_states(
+    truncation: Truncation<'_>,
+    paths: &Paths,
+    states: usize,
+) -> Result<()> {
+    let saved_states = 1.0 + (paths.longest() as f64).sqrt();
+    let numbers = saved_states * truncation.layout.size() * states as f64;
+    let what = "the saved states of one path's gradient";
+    (truncation.limits).check_numbers(what, numbers, "lower the depth")
+}
+
+/// Refuses gradients that are not finite.
+pub(crate) fn check_gradients(are_finite: bool, precision: Precision) -> Result<()> {
+    require!(
+        are_finite,
+        Overflow,
+        "the gradients overflow {precision}",
+        knobs::SCALE.advise("make the paths smaller"),
+        "make the cotangent smaller"
     );
     Ok(())
 }
@@ -159,10 +197,14 @@ impl<'a> GradientSums<'a> {
 
     /// From the cotangent of a path's mapped increments.
     pub fn add_increments(&mut self, path: usize, mapped_bar: &[f64]) {
-        let increments: Vec<f64> = self.paths.path(path).increments().collect();
-        let increments_bar = self
-            .kernel
-            .pull_mapped(&increments, mapped_bar, &mut self.parameters);
+        let mut increments_bar = Cow::Borrowed(mapped_bar);
+        if self.kernel.has_maps() {
+            let increments: Vec<f64> = self.paths.path(path).increments().collect();
+            let pulled = self
+                .kernel
+                .pull_mapped(&increments, mapped_bar, &mut self.parameters);
+            increments_bar = Cow::Owned(pulled);
+        }
         let points_bar = &mut self.points[path];
         add_scaled(points_bar, -1.0, &increments_bar);
         add_scaled(
@@ -184,14 +226,7 @@ impl<'a> GradientSums<'a> {
         let system = self
             .kernel
             .differentiable(&system_of(self.kernel, sum)?, &self.parameters);
-        // The reverse pass saves a state about every root of the number of steps.
-        let saved_states = 1.0 + (self.paths.longest() as f64).sqrt();
-        let numbers = saved_states * truncation.layout.size() * system.states() as f64;
-        truncation.limits.check_numbers(
-            "the saved states of one path's gradient",
-            numbers,
-            "lower the depth",
-        )?;
+        check_saved_states(truncation, self.paths, system.states())?;
         TruncatedSolver::recursion(truncation, system)
     }
 
@@ -254,13 +289,7 @@ impl<'a> GradientSums<'a> {
             parameters.insert(RBF_GAMMA.to_owned(), ndarray::arr0(bar).into_dyn());
         }
         let mut numbers = points.iter().flatten().chain(parameters.values().flatten());
-        require!(
-            numbers.all(|value| value.is_finite()),
-            Overflow,
-            "the gradients overflow {precision}",
-            knobs::SCALE.advise("make the paths smaller"),
-            "make the cotangent smaller"
-        );
+        check_gradients(numbers.all(|value| value.is_finite()), precision)?;
         let y = points.split_off(x.len());
         Ok(Gradients {
             x: points,

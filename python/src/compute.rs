@@ -16,6 +16,8 @@ use crate::watch::Watch;
 #[derive(Clone, Copy)]
 enum Command<'a> {
     Signature,
+    /// In reverse it gives the gradients of all points as its values.
+    SignatureForPaths,
     SignaturePlan,
     Gram,
     CrossGram(&'a vsig::Paths),
@@ -29,6 +31,7 @@ impl<'a> Command<'a> {
         let needs_y = || PyTypeError::new_err(format!("{name} needs a second batch of paths, Y"));
         Ok(match name {
             "signature" => Self::Signature,
+            "signature_for_paths" => Self::SignatureForPaths,
             "signature_plan" => Self::SignaturePlan,
             "gram" => y.map_or(Self::Gram, Self::CrossGram),
             "paired" => Self::Paired(y.ok_or_else(needs_y)?),
@@ -57,7 +60,9 @@ impl Call<'_> {
         let signature = || self.options.signature(self.watch);
         let kernel = || self.options.signature_kernel(self.watch);
         Ok(match self.command {
-            Command::Signature => signature()?.compute(device, x)?.into(),
+            Command::Signature | Command::SignatureForPaths => {
+                signature()?.compute(device, x)?.into()
+            }
             Command::SignaturePlan => signature()?.plan(device, x)?.into(),
             Command::Gram => kernel()?.gram(device, x)?.into(),
             Command::CrossGram(y) => kernel()?.cross_gram(device, x, y)?.into(),
@@ -76,6 +81,11 @@ impl Call<'_> {
                 .options
                 .signature(self.watch)?
                 .gradients(device, x, bar, wanted)?
+                .into(),
+            Command::SignatureForPaths => self
+                .options
+                .signature(self.watch)?
+                .path_gradients(device, x, bar)?
                 .into(),
             Command::Gram => kernel()?.gram_gradients(device, x, bar, wanted)?.into(),
             Command::CrossGram(y) => kernel()?

@@ -1,7 +1,10 @@
 //! The module `vsig._native`. It converts arguments and results, and holds no mathematics.
 
+mod borrowed;
 mod compute;
 mod devices;
+#[cfg(target_os = "linux")]
+mod huge_pages;
 mod options;
 mod outcome;
 mod paths;

@@ -1,11 +1,14 @@
 //! Batches of paths, from arrays and from files.
 
+use std::borrow::Cow;
+
 use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3};
 use pyo3::prelude::*;
 
+use crate::borrowed::BorrowedPoints;
 use crate::wording::exception;
 
-/// A validated copy, which other Python threads cannot change during a call.
+/// A validated batch.
 #[pyclass(frozen)]
 pub struct Paths(pub vsig::Paths);
 
@@ -29,15 +32,38 @@ impl Paths {
                 vsig::Paths::from_ragged(arrays.iter().map(PyReadonlyArray2::as_array))
             }
         };
-        let timed = |paths: vsig::Paths| match (times, dt) {
-            (Some(times), _) => {
-                paths.with_ragged_times(times.iter().map(|times| times.as_array().to_vec()))
-            }
-            (None, Some(dt)) => paths.with_dt(dt),
-            (None, None) => Ok(paths),
-        };
-        paths.and_then(timed).map(Self).map_err(exception)
+        timed(paths, times, dt)
     }
+
+    /// The same without a copy of the points, or `None` if they cannot be read in place.
+    #[staticmethod]
+    fn borrowed(
+        points: &Bound<'_, PyAny>,
+        times: Option<Vec<PyReadonlyArray1<'_, f64>>>,
+        dt: Option<f64>,
+    ) -> PyResult<Option<Self>> {
+        let paths = BorrowedPoints::new(points).map(vsig::Paths::from_shared);
+        paths.map(|paths| timed(paths, times, dt)).transpose()
+    }
+}
+
+fn timed(
+    paths: vsig::Result<vsig::Paths>,
+    times: Option<Vec<PyReadonlyArray1<'_, f64>>>,
+    dt: Option<f64>,
+) -> PyResult<Paths> {
+    let with_times = |paths: vsig::Paths| match (&times, dt) {
+        (Some(times), _) => {
+            let lists = times.iter().map(|times| match times.as_slice() {
+                Ok(in_order) => Cow::Borrowed(in_order),
+                Err(_) => Cow::Owned(times.as_array().to_vec()),
+            });
+            paths.with_ragged_times(lists)
+        }
+        (None, Some(dt)) => paths.with_dt(dt),
+        (None, None) => Ok(paths),
+    };
+    paths.and_then(with_times).map(Paths).map_err(exception)
 }
 
 /// Each path's points and times, the labels, the ids and the reader's notices.

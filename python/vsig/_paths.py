@@ -12,7 +12,11 @@ from numpy.typing import ArrayLike, NDArray
 from . import _native
 
 Array = NDArray[np.float64]
+Points = NDArray[np.floating[Any]]
 PathsLike = ArrayLike | Sequence[ArrayLike]
+
+# The library reads these as they are.
+_POINT_TYPES = np.dtype(np.float64), np.dtype(np.float32)
 
 
 def real_array(values: object, what: str) -> Array:
@@ -29,9 +33,15 @@ def real_array(values: object, what: str) -> Array:
     return np.asarray(filled, np.float64)
 
 
-def _aligned(array: Array) -> Array:
+def _points(values: Any, what: str) -> Points:
+    is_ready = type(values) is np.ndarray and values.dtype in _POINT_TYPES
+    return values if is_ready else real_array(values, what)
+
+
+def _aligned(array: Points) -> Array:
     """Rust cannot read unaligned numbers, and arrays that came over a network often are."""
-    return array if array.flags.aligned and array.size else array.copy()
+    wide = np.asarray(array, np.float64)
+    return wide if wide.flags.aligned and wide.size else wide.copy()
 
 
 def lists_arrays(values: Any, axes: int) -> bool:
@@ -42,7 +52,7 @@ def lists_arrays(values: Any, axes: int) -> bool:
     return False
 
 
-def _one_path(array: Array, what: str) -> Array:
+def _one_path(array: Points, what: str) -> Points:
     if array.ndim not in (1, 2):
         raise ValueError(
             f"{what} has shape {array.shape}; a path has shape (points, channels) or (points,)"
@@ -50,21 +60,31 @@ def _one_path(array: Array, what: str) -> Array:
     return array if array.ndim == 2 else array[:, None]
 
 
+def _listed_paths(paths: Any, name: str) -> list[Points]:
+    # Many short paths take longer to convert one by one than to compute.
+    are_arrays = set(map(type, paths)) == {np.ndarray} and {path.ndim for path in paths} == {2}
+    if are_arrays and paths[0].dtype in _POINT_TYPES:
+        first = paths[0].dtype
+        if all(path.dtype is first for path in paths):
+            return list(paths)
+    named = ((f"path {index} of {name}", path) for index, path in enumerate(paths))
+    return [_one_path(_points(path, what), what) for what, path in named]
+
+
 @dataclass(frozen=True)
 class Batch:
-    """An array of shape (paths, points, channels) or a list of arrays, with each path's times if there are any."""
+    """An array of shape (paths, points, channels) or a list of arrays, with any times."""
 
-    points: Array | list[Array]
+    points: Points | list[Points]
     times: list[Array] | None
 
     @staticmethod
     def of(paths: Any, times: Any = None, name: str = "X") -> Batch:
-        points: Array | list[Array]
+        points: Points | list[Points]
         if lists_arrays(paths, 2):
-            named = ((f"path {index} of {name}", path) for index, path in enumerate(paths))
-            points = [_one_path(real_array(path, what), what) for what, path in named]
+            points = _listed_paths(paths, name)
         else:
-            array = real_array(paths, name)
+            array = _points(paths, name)
             points = array if array.ndim == 3 else _one_path(array, name)[None]
         if times is None:
             return Batch(points, None)
@@ -102,11 +122,9 @@ class Batch:
     def native(self, dt: float | None) -> _native.Paths:
         if dt is not None and self.times is not None:
             raise ValueError("`dt` is for paths without times; leave out `dt` or `times`")
-        points = (
-            list(map(_aligned, self.points))
-            if isinstance(self.points, list)
-            else _aligned(self.points)
-        )
-        return _native.Paths(
-            points, None if self.times is None else list(map(_aligned, self.times)), dt
-        )
+        times = None if self.times is None else list(map(_aligned, self.times))
+        if (in_place := _native.Paths.borrowed(self.points, times, dt)) is not None:
+            return in_place
+        if isinstance(self.points, list):
+            return _native.Paths(list(map(_aligned, self.points)), times, dt)
+        return _native.Paths(_aligned(self.points), times, dt)

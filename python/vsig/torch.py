@@ -7,6 +7,7 @@ dictionary. Results have the dtype and the torch device of the paths. The work r
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
@@ -20,7 +21,7 @@ from torch.autograd.function import once_differentiable
 from . import _functions
 from ._call import batches, call, call_quietly, following, prefix_rows
 from ._options import KernelOptions, PlanOptions, SignatureOptions, checked, count, kernel_text
-from ._paths import Batch, lists_arrays
+from ._paths import Array, Batch, lists_arrays
 from ._plan import Plan
 from ._report import Report
 
@@ -30,6 +31,10 @@ if TYPE_CHECKING:
 __all__ = ["gram", "mmd", "paired", "plan", "signature"]
 
 Paths = Tensor | Sequence[Tensor]
+
+_Like = tuple[torch.Size, torch.dtype, torch.device]
+
+_NUMPY_FLOATS = torch.float32, torch.float64
 
 
 def _holds_tensor(value: Any) -> bool:
@@ -59,10 +64,17 @@ def _parameters(fields: Mapping[str, Any], prefix: str = "") -> dict[str, Tensor
 def _arrays(value: Any) -> Any:
     """A copy with arrays for tensors, which no change before the backward pass can reach."""
     if isinstance(value, Tensor):
-        return (
-            (value.cpu().double() if value.is_floating_point() else value).numpy(force=True).copy()
-        )
+        is_half = value.is_floating_point() and value.dtype not in _NUMPY_FLOATS
+        return (value.cpu().double() if is_half else value).numpy(force=True).copy()
     return [_arrays(item) for item in value] if _holds_tensor(value) else value
+
+
+def _tensor(array: Array, dtype: torch.dtype) -> Tensor:
+    """Narrows by NumPy where it can, which is quicker at touching fresh memory."""
+    if dtype != torch.float32:
+        return torch.from_numpy(array).to(dtype)
+    with np.errstate(over="ignore"):
+        return torch.from_numpy(array.astype(np.float32))
 
 
 @dataclass
@@ -77,7 +89,26 @@ class _Request:
     """For X and for Y, whether it has a tensor for each path."""
     names: list[str]
     """Of the parameters."""
+    dtype: torch.dtype
+    """Of the result, as it leaves the autograd function."""
     report: Report | None = None
+
+
+def _signature_gradients(
+    request: _Request, reverse: tuple[Array, list[str]], likes: list[_Like]
+) -> list[Tensor]:
+    """Those of the paths alone, which come in one array and without the signatures."""
+    outcome = call_quietly("signature_for_paths", request.x, None, request.options, reverse)
+    likes = likes[: len(likes) - len(request.names)]
+    dtypes = {dtype for _, dtype, _ in likes}
+    flat = _tensor(outcome.values, torch.float32 if dtypes == {torch.float32} else torch.float64)
+    parts: Sequence[Tensor] = [flat]
+    if request.listed[0]:
+        parts = torch.split(flat, [len(path) for path in request.x.points])
+    return [
+        part.reshape(shape).to(device, dtype)
+        for part, (shape, dtype, device) in zip(parts, likes, strict=True)
+    ]
 
 
 class _Function(torch.autograd.Function):
@@ -88,7 +119,7 @@ class _Function(torch.autograd.Function):
         request.options = following(request.options, outcome)
         context.request = request
         context.likes = [(own.shape, own.dtype, own.device) for own in inputs]
-        return torch.from_numpy(outcome.values)
+        return _tensor(outcome.values, request.dtype)
 
     @staticmethod
     @once_differentiable
@@ -97,13 +128,16 @@ class _Function(torch.autograd.Function):
         needed = context.needs_input_grad[1:]
         of_parameters = needed[len(needed) - len(request.names) :]
         wanted = [name for name, need in zip(request.names, of_parameters, strict=True) if need]
-        reverse = np.atleast_2d(cotangent.numpy(force=True)), wanted
+        reverse = np.atleast_2d(np.asarray(cotangent.numpy(force=True), np.float64)), wanted
+        if request.command == "signature" and not wanted:
+            of_paths = _signature_gradients(request, reverse, context.likes)
+            return None, *of_paths, *[None] * len(request.names)
         outcome = call_quietly(request.command, request.x, request.y, request.options, reverse)
 
         gradients: list[Any] = []
         of_sides = outcome.x_gradients, outcome.y_gradients
-        for is_listed, of_paths in zip(request.listed, of_sides, strict=False):
-            gradients += of_paths if is_listed else [np.array(of_paths)]
+        for is_listed, of_side in zip(request.listed, of_sides, strict=False):
+            gradients += of_side if is_listed else [np.array(of_side)]
         gradients += [outcome.parameter_gradients.get(name) for name in request.names]
         with_likes = zip(gradients, needed, context.likes, strict=True)
         return None, *(
@@ -130,16 +164,22 @@ def _refuse_other_gradients(given: Mapping[str, Any]) -> None:
             raise ValueError(f"`{name}` has no gradient; detach it{other_way}")
 
 
-def _like_paths(values: Tensor, paths: list[Tensor]) -> Tensor:
-    """The values on the paths' device, in the widest of their float types."""
-    floats = [path.dtype for path in paths if path.is_floating_point()] or [torch.float64]
-    values = values.to(paths[0].device if paths else "cpu", reduce(torch.promote_types, floats))
-    if not values.isfinite().all():
+def _widest_float(paths: list[Tensor]) -> torch.dtype:
+    floats = {path.dtype for path in paths if path.is_floating_point()} or {torch.float64}
+    return reduce(torch.promote_types, floats)
+
+
+def _like_paths(values: Tensor, paths: list[Tensor], dtype: torch.dtype) -> Tensor:
+    """The values on the paths' device, in this type."""
+    values = values.to(dtype)
+    # The library has checked its own f64. The extremes show an infinity without a second tensor.
+    is_narrowed = dtype != torch.float64 and values.numel() > 0
+    if is_narrowed and not all(map(math.isfinite, values.detach().aminmax())):
         raise ValueError(
             f"the result overflows {values.dtype}; make the paths smaller (`scale`), "
             "or give them in float64"
         )
-    return values
+    return values.to(paths[0].device if paths else "cpu")
 
 
 def _apply(command: str, X: Any, Y: Any, given: Mapping[str, Any]) -> tuple[Tensor, _Request]:
@@ -157,9 +197,11 @@ def _apply(command: str, X: Any, Y: Any, given: Mapping[str, Any]) -> tuple[Tens
         for path in (side if is_listed else [side])
     ]
     x, y = batches(_arrays(X), _arrays(Y), options)
-    request = _Request(command, x, y, options, listed, list(parameters))
+    dtype = _widest_float(paths)
+    inner_dtype = dtype if dtype in _NUMPY_FLOATS else torch.float64
+    request = _Request(command, x, y, options, listed, list(parameters), inner_dtype)
     values: Tensor = _Function.apply(request, *paths, *parameters.values())
-    return _like_paths(values, paths), request
+    return _like_paths(values, paths, dtype), request
 
 
 def _kernel_values(

@@ -9,7 +9,7 @@ use std::sync::{Arc, OnceLock};
 use rayon::prelude::*;
 
 use crate::numeric::{add_scaled, largest, largest_magnitude};
-use crate::paths::Path;
+use crate::paths::path::Path;
 use crate::static_kernel::StaticKernel;
 use crate::volterra::VolterraKernel;
 

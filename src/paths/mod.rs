@@ -13,7 +13,7 @@ use std::ops::Range;
 
 use ndarray::{ArrayView1, ArrayView2};
 
-pub(crate) use path::Path; // ALIAS
+use path::Path;
 use points::PointStore;
 use shared::PointSlice;
 use times::TimeStore;

@@ -66,6 +66,11 @@ impl PointSlice<'_> {
     }
 }
 
+/// Faster than a scan that stops at the first fault.
+pub(crate) fn all_finite(numbers: &[f64]) -> bool {
+    is_zero_sum(numbers, |x| x * 0.0)
+}
+
 #[inline]
 fn fill_differences<A: Copy + Into<f64>>(numbers: &[A], distance: usize, out: &mut [f64]) {
     for ((out, &after), &before) in out.iter_mut().zip(&numbers[distance..]).zip(numbers) {

@@ -129,18 +129,31 @@ impl Transforms {
 
     /// The cotangent of a path's points, from that of its transformed points.
     pub(crate) fn pull(&self, channels: usize, transformed_bar: &[f64]) -> Vec<f64> {
+        let rows = transformed_bar.len() / self.channels(channels);
+        let mut points_bar = vec![0.0; rows.div_ceil(self.copies()) * channels];
+        self.add_pulled(channels, transformed_bar, &mut points_bar);
+        points_bar
+    }
+
+    /// Adds what [`pull`](Self::pull) gives to `points_bar`.
+    pub(crate) fn add_pulled(
+        &self,
+        channels: usize,
+        transformed_bar: &[f64],
+        points_bar: &mut [f64],
+    ) {
         let rows = transformed_bar.chunks_exact(self.channels(channels));
-        let mut points_bar = vec![0.0; rows.len().div_ceil(self.copies()) * channels];
+        let mut add = |point: usize, part: &[f64]| {
+            add_scaled(&mut points_bar[point * channels..], self.scale, part);
+        };
         for (index, row) in rows.enumerate() {
-            let mut add = |point: usize, part: &[f64]| {
-                add_scaled(&mut points_bar[point * channels..], self.scale, part);
-            };
-            add(index / self.copies(), &row[..channels]);
             if self.lead_lag {
+                add(index / 2, &row[..channels]);
                 add(index.div_ceil(2), &row[channels..2 * channels]);
+            } else {
+                add(index, &row[..channels]);
             }
         }
-        points_bar
     }
 }
 

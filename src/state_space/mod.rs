@@ -18,24 +18,34 @@ mod split;
 mod tables;
 pub(crate) mod track;
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
-use crate::device::{Executor, with_real};
+use crate::device::executor::Executor;
+use crate::device::with_real;
 use crate::error::Result;
 use crate::limits::Limits;
 use crate::numeric::dot;
 use crate::paths::Paths;
 use crate::progress::Monitor;
-use crate::tensor::batch::{BatchBars, Member, Reading};
+use crate::tensor::batch::{Member, Reading};
 use crate::tensor::features::Features;
 use crate::tensor::layout::Layout;
 use crate::volterra::VolterraKernel;
 use crate::volterra::parameters::ParameterBars;
 use crate::volterra::realization::Realization;
 use classical::batch::{MappedPaths, legs};
+use classical::leg::LegBars;
 use cotangent::StepTableBars;
+use memory::copied;
 use model::StateModel;
 use track::{StateReadout, Track, TrackMaker};
+
+/// Whether [`StateSpaceSolver::classical`] can stand in for [`StateSpaceSolver::signatures`].
+pub(crate) fn is_classical(system: &Realization, executor: &Executor, reading: Reading) -> bool {
+    let has_no_memory = system.is_constant() && system.components() == 1;
+    has_no_memory && executor.gpu.is_none() && !reading.prefixes
+}
 
 /// The recursion for one realization and one alphabet. Its tables serve any number of calls.
 pub(crate) struct StateSpaceSolver {
@@ -58,20 +68,14 @@ impl StateSpaceSolver {
         self.model.work()
     }
 
-    /// Whether [`classical`](Self::classical) can stand in for [`signatures`](Self::signatures).
-    pub fn is_classical(&self, executor: &Executor, reading: Reading) -> bool {
-        let has_no_memory = self.system().is_constant() && self.system().components() == 1;
-        has_no_memory && executor.gpu.is_none() && !reading.prefixes
-    }
-
-    /// Fills a row for each path, in f64, and overwrites the cotangents of the mapped increments.
-    /// It lays no path out. `monitor` counts segments.
+    /// Fills a row for each path, in f64, and pulls the rows' cotangent back to each path's mapped
+    /// increments, whose sums it overwrites. It lays no path out. `monitor` counts segments.
     pub fn classical(
         &self,
         kernel: &VolterraKernel,
         paths: &Paths,
         features: Option<&mut Features>,
-        mut bars: Option<BatchBars<'_>>,
+        bars: Option<(&[f64], &mut dyn Iterator<Item = &mut [f64]>)>,
         monitor: &Monitor,
     ) -> Result<()> {
         let layout = self.model.layout;
@@ -81,16 +85,22 @@ impl StateSpaceSolver {
             kernel,
             gain,
         };
-        let rows = features.into_iter().flat_map(|all| all.rows_mut(0));
-        let legs = legs(paths, layout.width(), rows, bars.as_mut())?;
-        classical::run(layout, &source, legs, monitor)?;
-        if let Some(bars) = bars.filter(|_| gain != 1.0) {
-            bars.increments
-                .iter_mut()
-                .flatten()
-                .for_each(|bar| *bar *= gain);
+        // The gain is a factor of the increments, and so of all that is pulled back to them.
+        let mut rows_bar = bars.as_ref().map(|&(rows, _)| Cow::Borrowed(rows));
+        if let Some(rows_bar) = rows_bar.as_mut().filter(|_| gain != 1.0) {
+            let mut scaled = copied(rows_bar)?;
+            scaled.iter_mut().for_each(|bar| *bar *= gain);
+            *rows_bar = Cow::Owned(scaled);
         }
-        Ok(())
+        let rows = features.into_iter().flat_map(|all| all.rows_mut(0));
+        let rows_bar = rows_bar
+            .iter()
+            .flat_map(|all| all.chunks_exact(layout.width()));
+        let increments_bar = bars.into_iter().flat_map(|(_, increments)| increments);
+        let bars = rows_bar
+            .zip(increments_bar)
+            .map(|(row, increments)| LegBars { row, increments });
+        classical::run(layout, &source, legs(paths, rows, bars)?, monitor)
     }
 
     /// Fills the members' rows. With `parameters`, their cotangents are pulled back too.

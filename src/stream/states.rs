@@ -5,8 +5,9 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
+use crate::device::executor::Executor;
 use crate::device::gpu::Gpu;
-use crate::device::{Executor, with_real};
+use crate::device::with_real;
 use crate::error::Result;
 use crate::limits::zeros;
 use crate::numeric::dot;
@@ -14,11 +15,11 @@ use crate::paths::Paths;
 use crate::precision::Precision;
 use crate::progress::Monitor;
 use crate::signature::Signature;
-use crate::state_space::StateSpaceSolver;
 use crate::state_space::classical::chen::join;
 use crate::state_space::gpu::resident::ResidentStates;
 use crate::state_space::memory::reserve;
 use crate::state_space::track::{StateReadout, Track, TrackMaker};
+use crate::state_space::{StateSpaceSolver, is_classical};
 use crate::tensor::batch::Reading;
 use crate::tensor::features::Features;
 use crate::truncated::overflow::check_finite;
@@ -156,7 +157,7 @@ impl RunningStates {
         let model = &self.solver.model;
         let mut features = self.unit_features(moves.len())?;
         // The state is then the signature itself, and Chen's identity continues it.
-        if self.solver.is_classical(&self.executor, Reading::default())
+        if is_classical(model.system(), &self.executor, Reading::default())
             && self.executor.precision == Precision::F64
             && model.system().readout == [1.0]
         {

@@ -1,7 +1,8 @@
 //! What a solver of truncated signatures fills in for one path of a batch.
 
 use super::features::Features;
-use crate::paths::{Path, Paths};
+use crate::paths::Paths;
+use crate::paths::path::Path;
 
 /// When a signature is read.
 #[derive(Clone, Copy, Debug, Default)]

@@ -2,6 +2,8 @@
 
 pub(crate) mod overflow;
 
+use std::cell::Cell;
+
 use crate::convolution::{ConvolutionScheme, ConvolutionSolver};
 use crate::device::executor::Executor;
 use crate::error::Result;
@@ -9,7 +11,7 @@ use crate::limits::Limits;
 use crate::paths::Paths;
 use crate::precision::Precision;
 use crate::progress::Monitor;
-use crate::state_space::StateSpaceSolver;
+use crate::state_space::{StateSpaceSolver, is_classical};
 use crate::tensor::batch::{BatchBars, Reading, members};
 use crate::tensor::features::Features;
 use crate::tensor::layout::Layout;
@@ -126,7 +128,59 @@ impl<'a> TruncatedSolver<'a> {
         self.run_with(executor, paths, Some((bars, parameters)), monitor)
     }
 
+    /// As [`run`](Self::run) on the CPU, with every sum in this precision, as on a GPU.
+    pub fn run_rounded(
+        &mut self,
+        precision: Precision,
+        paths: &Paths,
+        monitor: &Monitor,
+    ) -> Result<Features> {
+        let executor = Executor::cpu(precision);
+        match precision {
+            Precision::F32 => self.run_members(&executor, paths, None, monitor),
+            Precision::F64 => self.run(&executor, paths, monitor),
+        }
+    }
+
+    /// The solver as one of classical signatures, if it is that on this device.
+    pub fn classical(&self, executor: &Executor) -> Option<ClassicalSolver<'_>> {
+        match &self.solver {
+            Either::Recursion(solver)
+                if is_classical(solver.system(), executor, self.truncation.reading) =>
+            {
+                Some(ClassicalSolver {
+                    truncation: self.truncation,
+                    solver,
+                    precision: executor.precision,
+                })
+            }
+            Either::Recursion(_) | Either::Convolution(_) => None,
+        }
+    }
+
     fn run_with(
+        &mut self,
+        executor: &Executor,
+        paths: &Paths,
+        sums: Option<(BatchBars<'_>, &mut ParameterBars)>,
+        monitor: &Monitor,
+    ) -> Result<Features> {
+        let Some(classical) = self.classical(executor) else {
+            return self.run_members(executor, paths, sums, monitor);
+        };
+        let mut features = classical.units(paths)?;
+        match sums {
+            Some((bars, _)) => {
+                let mut increments = bars.increments.iter_mut().map(Vec::as_mut_slice);
+                let bars = Some((bars.rows, &mut increments as _));
+                classical.run(paths, Some(&mut features), bars, monitor)?;
+            }
+            None => classical.run(paths, Some(&mut features), None, monitor)?,
+        }
+        Ok(features)
+    }
+
+    fn run_members(
         &mut self,
         executor: &Executor,
         paths: &Paths,
@@ -147,19 +201,6 @@ impl<'a> TruncatedSolver<'a> {
         let mut features = Features::units(layout, rows_of_paths)?;
         let (bars, parameters) = sums.unzip();
         let segments = (paths.total_points() - paths.len()) as f64;
-        if let Either::Recursion(solver) = &self.solver
-            && executor.precision == Precision::F64
-            && solver.is_classical(executor, reading)
-        {
-            solver.classical(
-                kernel,
-                paths,
-                Some(&mut features),
-                bars,
-                &monitor.split(segments),
-            )?;
-            return Ok(features);
-        }
         let members = members(paths, &mut features, reading.prefixes, bars);
         match &mut self.solver {
             Either::Recursion(solver) => {
@@ -172,5 +213,73 @@ impl<'a> TruncatedSolver<'a> {
             }
         }
         Ok(features)
+    }
+}
+
+/// The solver of a kernel without memory on the CPU. It sums in f64, whatever the precision.
+pub(crate) struct ClassicalSolver<'a> {
+    truncation: Truncation<'a>,
+    solver: &'a StateSpaceSolver,
+    precision: Precision,
+}
+
+impl ClassicalSolver<'_> {
+    /// Room for the signatures, unless they are too much work.
+    pub fn units(&self, paths: &Paths) -> Result<Features> {
+        self.check_work(paths)?;
+        Features::units(self.truncation.layout, std::iter::repeat_n(1, paths.len()))
+    }
+
+    /// Writes the cotangent of each path's points to `points_bar`, which holds zeros, and fills
+    /// `features` if there are any. The kernel has no maps.
+    pub fn pull_points(
+        &self,
+        paths: &Paths,
+        features: Option<&mut Features>,
+        (rows_bar, points_bar): (&[f64], &mut [&mut [f64]]),
+        monitor: &Monitor,
+    ) -> Result<()> {
+        self.check_work(paths)?;
+        // Each increment's cotangent waits in the place of the point that it leads to.
+        let channels = paths.channels();
+        let mut increments_bar = points_bar.iter_mut().map(|own| &mut own[channels..]);
+        self.run(
+            paths,
+            features,
+            Some((rows_bar, &mut increments_bar)),
+            monitor,
+        )?;
+        for own in points_bar {
+            let own = Cell::from_mut(*own).as_slice_of_cells();
+            for (point, next) in own.iter().zip(&own[channels..]) {
+                point.set(point.get() - next.get());
+            }
+        }
+        Ok(())
+    }
+
+    fn check_work(&self, paths: &Paths) -> Result<()> {
+        let segments = (paths.total_points() - paths.len()) as f64;
+        self.truncation
+            .limits
+            .check_work(self.solver.work() * segments)
+    }
+
+    fn run(
+        &self,
+        paths: &Paths,
+        mut features: Option<&mut Features>,
+        bars: Option<(&[f64], &mut dyn Iterator<Item = &mut [f64]>)>,
+        monitor: &Monitor,
+    ) -> Result<()> {
+        let monitor = monitor.split((paths.total_points() - paths.len()) as f64);
+        let kernel = self.truncation.kernel;
+        (self.solver).classical(kernel, paths, features.as_deref_mut(), bars, &monitor)?;
+        if let Some(features) = features.filter(|_| self.precision == Precision::F32) {
+            for value in features.rows_mut(0).flatten() {
+                *value = f64::from(*value as f32);
+            }
+        }
+        Ok(())
     }
 }

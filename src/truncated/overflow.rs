@@ -3,6 +3,7 @@
 use crate::error::{Result, fault};
 use crate::numeric::largest;
 use crate::options::Options;
+use crate::paths::shared::all_finite;
 use crate::precision::Precision;
 use crate::tensor::features::Features;
 
@@ -11,11 +12,7 @@ pub(crate) fn check_finite(
     options: &Options,
     precision: Precision,
 ) -> Result<()> {
-    // A fold has no early exit, so it compiles to vector instructions.
-    if features
-        .flat()
-        .fold(true, |all, value| all & value.is_finite())
-    {
+    if features.flat().as_slice().is_some_and(all_finite) {
         return Ok(());
     }
     let levels = (0..=features.depth()).filter_map(|level| features.level(level));

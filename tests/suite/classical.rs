@@ -2,7 +2,8 @@
 
 use vsig::ndarray::{Array1, Array2, Array3, ArrayView1, ArrayView2, Axis, array, s};
 use vsig::{
-    Device, ErrorKind, Paths, PointSlice, SharedPoints, Signature, Transforms, VolterraKernel,
+    Device, ErrorKind, Gradients, Paths, PointSlice, SharedPoints, Signature, Transforms,
+    VolterraKernel,
 };
 
 use crate::common::*;
@@ -175,6 +176,33 @@ fn awkward_shapes_match_the_product_of_exponentials() {
     }
 }
 
+fn stacked(gradients: &Gradients) -> Array2<f64> {
+    let views: Vec<_> = gradients.x().iter().map(|own| own.view()).collect();
+    vsig::ndarray::concatenate(Axis(0), &views).unwrap()
+}
+
+#[test]
+fn path_gradients_serve_every_route_and_transform() {
+    let paths = uneven(6, ragged(6, &[30, 1, 8], 2));
+    let transforms = Transforms::new().scale(0.7).lead_lag(true).add_time(true);
+    let memories = ["exponential:rates=0", "exponential:rates=0.5,2"];
+    for (memory, prefixes) in memories
+        .into_iter()
+        .flat_map(|own| [(own, false), (own, true)])
+    {
+        let signature = Signature::new(&kernel(memory), 3)
+            .transforms(transforms)
+            .prefixes(prefixes);
+        // A cotangent that does not lie row after row.
+        let values = features(&signature, &Device::cpu(), &paths).into_flat();
+        let columns = values.t().as_standard_layout().cos();
+        let expected = signature.gradients(&Device::cpu(), &paths, columns.t(), &["rates"]);
+        let expected = stacked(&expected.unwrap().into_values().1);
+        let found = signature.path_gradients(&Device::cpu(), &paths, columns.t());
+        assert_below!(distance(&found.unwrap().into_values(), &expected), 1e-12);
+    }
+}
+
 #[test]
 fn gradients_of_awkward_shapes_match_those_of_the_recursion_with_tables() {
     // The gradient for a rate needs the tables, even where the rate is 0.
@@ -200,6 +228,11 @@ fn gradients_of_awkward_shapes_match_those_of_the_recursion_with_tables() {
         for (found, expected) in found.x().iter().zip(expected.x()) {
             assert_below!(distance(found, expected), 1e-12, "at {shape:?}");
         }
+        let alone = signature.path_gradients(&Device::cpu(), &paths, cotangent.view());
+        assert_below!(
+            distance(&alone.unwrap().into_values(), &stacked(&expected)),
+            1e-12
+        );
     }
 }
 

@@ -231,13 +231,8 @@ impl<'a> Tails<'a> {
         /// Units of rounding in the matrix product.
         const PRODUCT_UNITS: f64 = 8.0;
         let mut solver = self.solver(depth)?;
-        let mut run = |precision| {
-            solver.run(
-                &Executor::cpu(precision),
-                &self.paths,
-                self.planner.request.monitor,
-            )
-        };
+        let mut run =
+            |precision| solver.run_rounded(precision, &self.paths, self.planner.request.monitor);
         let reference = run(Precision::F64)?.into_flat();
         let difference = run(Precision::F32)?.into_flat() - &reference;
         let rows = difference.rows().into_iter().zip(reference.rows());

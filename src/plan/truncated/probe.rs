@@ -90,7 +90,7 @@ impl<'a> PathProbe<'a> {
 
     fn solve(&self, route: Route, precision: Precision) -> Result<Features> {
         let mut solver = route.solver(self.truncation())?;
-        let features = solver.run(&Executor::cpu(precision), &self.paths, self.request.monitor)?;
+        let features = solver.run_rounded(precision, &self.paths, self.request.monitor)?;
         check_finite(&features, self.request.options, precision)?;
         Ok(features)
     }

@@ -6,7 +6,6 @@ use super::leg::{IncrementSource, Leg, LegBars};
 use crate::error::Result;
 use crate::paths::Paths;
 use crate::state_space::memory::reserve;
-use crate::tensor::batch::BatchBars;
 use crate::volterra::VolterraKernel;
 
 /// The increments of a batch under a kernel that is a constant times its one map.
@@ -32,23 +31,20 @@ impl IncrementSource for MappedPaths<'_> {
     }
 }
 
-/// A leg for each path that moves. `rows` and `bars` have a row of `width` for every path.
+/// A leg for each path that moves. `rows` and `bars` have an item for every path, or none at all.
 pub(crate) fn legs<'a>(
     paths: &Paths,
-    width: usize,
     mut rows: impl Iterator<Item = &'a mut [f64]>,
-    bars: Option<&'a mut BatchBars<'_>>,
+    mut bars: impl Iterator<Item = LegBars<'a>>,
 ) -> Result<Vec<Leg<'a>>> {
-    let mut bars = bars.map(|bars| bars.rows.chunks_exact(width).zip(&mut *bars.increments));
     let mut legs = Vec::new();
     reserve(&mut legs, paths.len())?;
     for path in 0..paths.len() {
-        let own_bars = bars.as_mut().and_then(Iterator::next);
         let leg = Leg {
             path,
             steps: 0..paths.points_of(path) - 1,
             row: rows.next(),
-            bars: own_bars.map(|(row, increments)| LegBars { row, increments }),
+            bars: bars.next(),
         };
         if !leg.steps.is_empty() {
             legs.push(leg);

@@ -1,0 +1,84 @@
+//! NumPy arrays whose numbers the library reads in place.
+
+#![allow(
+    unsafe_code,
+    reason = "the numbers are read without the GIL, through NumPy's pointer"
+)]
+
+use std::panic::AssertUnwindSafe;
+
+use numpy::{Element, PyArrayDyn, PyArrayMethods, PyUntypedArray, PyUntypedArrayMethods};
+use pyo3::prelude::*;
+use pyo3::types::PyList;
+use vsig::{PointSlice, SharedPoints};
+
+/// A batch in one array of three axes, or in an array of two axes for each path.
+///
+/// As in NumPy's own functions, a thread that writes to an array during a call spoils the result.
+/// No index depends on the numbers, so it can do no more than that.
+pub struct BorrowedPoints {
+    /// They own the numbers, and NumPy does not move those of an array that is referred to.
+    _arrays: AssertUnwindSafe<Vec<Py<PyAny>>>,
+    /// They live as long as the arrays, not for ever.
+    paths: Vec<PointSlice<'static>>,
+    channels: usize,
+}
+
+impl BorrowedPoints {
+    /// `None` unless all arrays are of f32 or f64, aligned, in C order, not empty, and have the same
+    /// channels. A copy serves the others, or says what is wrong with them.
+    pub fn new(points: &Bound<'_, PyAny>) -> Option<Self> {
+        let (arrays, axes): (Vec<_>, _) = match points.cast::<PyList>() {
+            Ok(list) => (list.iter().collect(), 2),
+            Err(_) => (vec![points.clone()], 3),
+        };
+        let mut paths = Vec::new();
+        let mut channels = None;
+        for array in &arrays {
+            let untyped = array.cast::<PyUntypedArray>().ok()?;
+            let shape = untyped.shape();
+            if shape.len() != axes || untyped.is_empty() {
+                return None;
+            }
+            let own_channels = shape[axes - 1];
+            if *channels.get_or_insert(own_channels) != own_channels {
+                return None;
+            }
+            let length = shape[axes - 2] * own_channels;
+            paths.try_reserve(untyped.len() / length).ok()?;
+            match numbers(array) {
+                Some(wide) => paths.extend(wide.chunks_exact(length).map(PointSlice::F64)),
+                None => paths.extend(numbers(array)?.chunks_exact(length).map(PointSlice::F32)),
+            }
+        }
+        Some(Self {
+            _arrays: AssertUnwindSafe(arrays.into_iter().map(Bound::unbind).collect()),
+            paths,
+            channels: channels?,
+        })
+    }
+}
+
+/// The numbers of an array that is not empty, if they are of type `T` and lie in order. The caller
+/// keeps the array for as long as it uses them.
+fn numbers<T: Element>(array: &Bound<'_, PyAny>) -> Option<&'static [T]> {
+    let array = array.cast::<PyArrayDyn<T>>().ok()?;
+    let first = array.data();
+    // SAFETY: an aligned array in C order holds `len` numbers of its type from `first` on.
+    (array.is_c_contiguous() && first.is_aligned())
+        .then(|| unsafe { std::slice::from_raw_parts(first, array.len()) })
+}
+
+impl SharedPoints for BorrowedPoints {
+    fn paths(&self) -> usize {
+        self.paths.len()
+    }
+
+    fn channels(&self) -> usize {
+        self.channels
+    }
+
+    fn points(&self, path: usize) -> PointSlice<'_> {
+        self.paths[path]
+    }
+}

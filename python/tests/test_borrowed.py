@@ -1,0 +1,58 @@
+"""Arrays that the library reads in place give what their copies in float64 give."""
+
+from typing import Any
+
+import numpy as np
+import pytest
+import torch
+import vsig
+import vsig.torch
+
+NARROW = np.random.default_rng(0).normal(size=(5, 40, 3)).cumsum(axis=1).astype(np.float32) / 8
+# Nested lists are always copied.
+EXPECTED = vsig.signature(NARROW.tolist(), 3, device="cpu")
+
+LAYOUTS = {
+    "float32": NARROW,
+    "float64": NARROW.astype(np.float64),
+    "fortran": np.asfortranarray(NARROW),
+    "strided": np.repeat(NARROW, 2, axis=1)[:, ::2],
+    "swapped": NARROW.astype(NARROW.dtype.newbyteorder()),
+    "unaligned": np.frombuffer(b"x" + NARROW.tobytes(), np.float32, offset=1).reshape(5, 40, 3),
+    "list": list(NARROW),
+    "mixed": [NARROW[0].astype(np.float64), np.asfortranarray(NARROW[1]), *NARROW[2:]],
+}
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+def test_every_layout_gives_the_same_float64(layout: str) -> None:
+    found = vsig.signature(LAYOUTS[layout], 3, device="cpu")
+    assert found.dtype == np.float64
+    np.testing.assert_array_equal(found, EXPECTED)
+
+
+def test_other_solvers_widen_float32() -> None:
+    options: dict[str, Any] = {"kernel": "exponential:rates=1", "device": "cpu"}
+    wide = NARROW.astype(np.float64)
+    np.testing.assert_array_equal(vsig.gram(NARROW, **options), vsig.gram(wide, **options))
+
+
+def test_faults_in_place_are_named() -> None:
+    bad = NARROW.copy()
+    bad[3, 7, 1] = np.inf
+    with pytest.raises(ValueError, match="path 3, point 7, channel 1"):
+        vsig.signature(bad, 2)
+    with pytest.raises(ValueError, match="path 1 has 2 channels"):
+        vsig.signature([NARROW[0], NARROW[1, :, :2].copy()], 2)
+
+
+@pytest.mark.parametrize("dtype", [torch.float16, torch.float32, torch.float64])
+def test_a_ragged_backward_pass_has_the_type_of_its_paths(dtype: torch.dtype) -> None:
+    paths = [torch.tensor(NARROW[0, :n], dtype=dtype, requires_grad=True) for n in (9, 1, 4)]
+    # Level 1 is the last point less the first.
+    vsig.torch.signature(paths, 2, device="cpu")[:, 1:4].sum().backward()
+    for path in paths:
+        expected = torch.zeros_like(path)
+        expected[0] -= 1
+        expected[-1] += 1
+        torch.testing.assert_close(path.grad, expected, rtol=0, atol=0)
