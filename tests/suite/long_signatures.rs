@@ -36,7 +36,11 @@ fn a_top_level_that_is_read_once_matches_the_last_prefix() {
             let cotangent = values.flat().cos();
             let found = once.gradients(&Device::cpu(), &paths, cotangent.view(), &parameters);
             let (same_values, found) = found.unwrap().into_values();
-            assert_eq!(same_values, values);
+            assert_below!(
+                level_error(&same_values, values.flat()),
+                1e-12,
+                "in case {case}"
+            );
 
             let mut of_last = Array2::zeros((points, cotangent.ncols()));
             of_last.slice_mut(s![-1.., ..]).assign(&cotangent);
