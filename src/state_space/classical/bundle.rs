@@ -83,10 +83,10 @@ impl LegDriver<'_> {
                 let with_top = bundle[0].row.is_some();
                 pack.fit(tree, bundle)?;
                 for own in pieces(tasks, lanes) {
-                    pack.start(bundle.len(), own);
+                    pack.start(bundle.len(), own.clone());
                     pack.advance(tree, bundle, with_top)?;
                     pack.write_rows(tree, bundle);
-                    pack.retreat(tree, bundle)?;
+                    pack.retreat(tree, bundle, own.end == tasks)?;
                 }
             }
             pack.report()
@@ -139,7 +139,7 @@ impl LegDriver<'_> {
                     tree,
                     &mut rows.lock().unwrap_or_else(PoisonError::into_inner),
                 );
-                pack.retreat(tree, &mut legs)?;
+                pack.retreat(tree, &mut legs, own.end == share.len())?;
             }
             pack.report().map(|()| sums)
         };

@@ -15,6 +15,7 @@ mod cut;
 pub(crate) mod leg;
 mod mirror;
 mod pack;
+mod pack_reverse;
 mod tiles;
 mod tree;
 mod walk;
@@ -28,6 +29,8 @@ use crate::tensor::layout::Layout;
 use bundle::LegDriver;
 use cut::CutLeg;
 use leg::{IncrementSource, Leg};
+use pack::KEPT_SERIES;
+use tiles::RUN;
 use tree::cached_split;
 
 /// Paths are cut until a call has this many tasks, on every machine, so that no result depends on
@@ -39,6 +42,9 @@ const WANTED_IN_A_SMALL_CALL: usize = 8;
 const SMALL_CALL: f64 = 2e6;
 /// Joining a shorter piece costs more than running it beside others saves.
 const SHORTEST_PIECE: usize = 128;
+const SHORTEST_WIDE_PIECE: usize = 512;
+/// The numbers in the signatures of pieces that are cut only for speed: 128 MiB.
+const PIECE_NUMBERS: f64 = (1 << 24) as f64;
 /// The steps times the words below the top of a task, whose states are saved in reverse: 16 MiB.
 const SAVED_WORK: usize = 1 << 24;
 /// From this many letters and steps on, half of the top level is left to the [`mirror`].
@@ -118,11 +124,16 @@ fn longest_piece(layout: Layout, legs: usize, steps: usize, is_small: bool) -> u
         WANTED_TASKS
     };
     let wanted = tasks.div_ceil(split.tasks());
-    let longest = if legs < wanted {
-        saved.min(steps.div_ceil(wanted))
-    } else {
-        saved
-    };
+    let mut longest = saved;
+    if legs < wanted {
+        longest = longest.min(steps.div_ceil(wanted));
+    }
+    if split.length > 0 {
+        // The packs of a shorter piece share one copy of its increments.
+        let kept = KEPT_SERIES / (layout.letters + split.length) * RUN;
+        let affordable = steps as f64 * layout.size() / PIECE_NUMBERS;
+        longest = longest.min(kept.max(affordable as usize).max(SHORTEST_WIDE_PIECE));
+    }
     longest.max(SHORTEST_PIECE)
 }
 

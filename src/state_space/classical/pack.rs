@@ -1,7 +1,4 @@
 //! A *pack*, one vector's worth of tasks: moves their numbers between the legs and the lanes.
-//!
-//! In reverse a state is never recovered by undoing a step, which loses digits on a path that goes
-//! far and returns. The state before each run is saved, without its top level.
 
 use std::ops::Range;
 
@@ -10,7 +7,7 @@ use fearless_simd::prelude::*;
 use super::leg::{IncrementSource, Leg};
 use super::tiles::{LetterRun, RUN, Series, TaskLanes};
 use super::tree::BlockTree;
-use super::walk::{BlockWalk, WalkBars};
+use super::walk::BlockWalk;
 use crate::error::Result;
 use crate::numeric::pieces;
 use crate::progress::Monitor;
@@ -22,41 +19,41 @@ const MOST_LANES: usize = 8;
 const REPORTED_WORK: usize = 1 << 22;
 
 /// The most increments that are kept from pack to pack, about 4 MiB.
-const KEPT_SERIES: usize = 1 << 12;
+pub(super) const KEPT_SERIES: usize = 1 << 12;
 
 /// The task in one lane.
 #[derive(Clone, Copy)]
-struct LegTask {
+pub(super) struct LegTask {
     /// Its number in the bundle.
-    leg: usize,
-    prefix: usize,
+    pub leg: usize,
+    pub prefix: usize,
 }
 
 /// The memory of one pack after another.
 pub(super) struct LegPack<'a, S: Simd> {
-    simd: S,
+    pub simd: S,
     source: &'a dyn IncrementSource,
     /// It counts the steps of whole legs.
     monitor: &'a Monitor,
     unreported_work: usize,
     unreported_steps: f64,
+    /// The packs of the bundle that have been started.
+    pub started: usize,
     /// One for each lane that is in use.
-    tasks: Vec<LegTask>,
+    pub tasks: Vec<LegTask>,
     /// `[leg][step][letter]`: a run's increments on their way into the lanes.
     staged: Vec<f64>,
     /// `[run][slot]` if the next pack can use them too, and else those of one run.
-    letters: Vec<Series<S>>,
-    keeps_letters: bool,
-    /// Whether an earlier pack of the bundle has left its letters.
-    has_letters: bool,
-    /// By slot.
-    letters_bar: Vec<Series<S>>,
-    stack: Vec<Series<S>>,
-    stack_bar: Vec<Series<S>>,
+    pub letters: Vec<Series<S>>,
+    pub keeps_letters: bool,
+    /// Laid out like `letters`. If those are kept, it sums over the packs of a bundle.
+    pub letters_bar: Vec<Series<S>>,
+    pub stack: Vec<Series<S>>,
+    pub stack_bar: Vec<Series<S>>,
     state: Vec<TaskLanes<S>>,
-    state_bar: Vec<TaskLanes<S>>,
+    pub state_bar: Vec<TaskLanes<S>>,
     /// `[run][inner word]`.
-    saved: Vec<TaskLanes<S>>,
+    pub saved: Vec<TaskLanes<S>>,
 }
 
 impl<'a, S: Simd> LegPack<'a, S> {
@@ -69,11 +66,11 @@ impl<'a, S: Simd> LegPack<'a, S> {
             monitor,
             unreported_work: 0,
             unreported_steps: 0.0,
+            started: 0,
             tasks: Vec::new(),
             staged: Vec::new(),
             letters: Vec::new(),
             keeps_letters: false,
-            has_letters: false,
             letters_bar: Vec::new(),
             stack: Vec::new(),
             stack_bar: Vec::new(),
@@ -83,7 +80,7 @@ impl<'a, S: Simd> LegPack<'a, S> {
         }
     }
 
-    fn splat(&self, value: f64) -> TaskLanes<S> {
+    pub fn splat(&self, value: f64) -> TaskLanes<S> {
         TaskLanes::<S>::splat(self.simd, value)
     }
 
@@ -93,7 +90,7 @@ impl<'a, S: Simd> LegPack<'a, S> {
         // All packs have the same legs in their lanes if those divide evenly.
         self.keeps_letters =
             tree.tasks > 1 && Self::LANES.is_multiple_of(legs.len()) && all_series <= KEPT_SERIES;
-        self.has_letters = false;
+        self.started = 0;
         let zero = self.splat(0.0);
         let series: Series<S> = [zero; _];
         let letters = tree.split.layout.letters;
@@ -112,7 +109,7 @@ impl<'a, S: Simd> LegPack<'a, S> {
         }
         grow(&mut self.stack, series, tree.stack(0))?;
         if legs[0].bars.is_some() {
-            grow(&mut self.letters_bar, series, tree.slots())?;
+            grow(&mut self.letters_bar, series, held)?;
             grow(&mut self.stack_bar, series, tree.stack(1))?;
             grow(&mut self.state_bar, zero, tree.words())?;
         }
@@ -125,6 +122,7 @@ impl<'a, S: Simd> LegPack<'a, S> {
             leg: tasks.start % legs,
             prefix: tasks.start / legs,
         };
+        self.started += 1;
         self.tasks.clear();
         for _ in tasks {
             self.tasks.push(next);
@@ -170,7 +168,6 @@ impl<'a, S: Simd> LegPack<'a, S> {
             walk.forward(&mut self.stack);
             self.count(tree, legs, &steps, !is_reverse)?;
         }
-        self.has_letters = self.keeps_letters;
         Ok(())
     }
 
@@ -192,46 +189,12 @@ impl<'a, S: Simd> LegPack<'a, S> {
         }
     }
 
-    /// After [`advance`](Self::advance): pulls the legs' cotangents back, if they have any. The
-    /// task with the first prefix overwrites a leg's sums, and the others add to them.
-    pub fn retreat(&mut self, tree: &BlockTree, legs: &mut [Leg<'_>]) -> Result<()> {
-        if legs[0].bars.is_none() {
-            return Ok(());
-        }
-        self.load_rows_bar(tree, legs);
-        let inner = tree.inner_words();
-        let count = legs[0].steps.len();
-        let zero = self.splat(0.0);
-        for (index, steps) in pieces(count, RUN).enumerate().rev() {
-            // The letters of the last run are still there.
-            if steps.end < count && !self.keeps_letters {
-                self.load_letters(tree, legs, &steps);
-            }
-            for series in &mut self.letters_bar[..tree.slots()] {
-                series[..steps.len()].fill(zero);
-            }
-            let mut walk = BlockWalk {
-                tree,
-                first_letter: self.first_letter(tree),
-                run: LetterRun {
-                    simd: self.simd,
-                    steps: steps.len(),
-                    letters: &self.letters[self.slots(tree, &steps)],
-                },
-                state: &mut self.saved[index * inner..][..inner],
-            };
-            let mut bars = WalkBars {
-                state: &mut self.state_bar,
-                letters: &mut self.letters_bar,
-            };
-            walk.backward(&mut self.stack, &mut self.stack_bar, &mut bars);
-            self.write_increments_bar(tree, legs, &steps);
-            self.count(tree, legs, &steps, true)?;
-        }
-        Ok(())
+    /// Whether an earlier pack of the bundle has left its letters and their cotangents.
+    pub fn follows_keeper(&self) -> bool {
+        self.keeps_letters && self.started > 1
     }
 
-    fn first_letter(&self, tree: &BlockTree) -> usize {
+    pub fn first_letter(&self, tree: &BlockTree) -> usize {
         match tree.split.length {
             0 => 0,
             _ => self.tasks[0].prefix / tree.levels[0].sharers,
@@ -239,7 +202,7 @@ impl<'a, S: Simd> LegPack<'a, S> {
     }
 
     /// Reports a run, as progress if it `is_done`, and else only to hear of a cancellation.
-    fn count(
+    pub fn count(
         &mut self,
         tree: &BlockTree,
         legs: &[Leg<'_>],
@@ -265,7 +228,7 @@ impl<'a, S: Simd> LegPack<'a, S> {
     }
 
     /// Where the slots of a run lie among the letters.
-    fn slots(&self, tree: &BlockTree, steps: &Range<usize>) -> Range<usize> {
+    pub fn slots(&self, tree: &BlockTree, steps: &Range<usize>) -> Range<usize> {
         let run = if self.keeps_letters {
             steps.start / RUN
         } else {
@@ -275,8 +238,8 @@ impl<'a, S: Simd> LegPack<'a, S> {
     }
 
     /// Fills the slots for a run.
-    fn load_letters(&mut self, tree: &BlockTree, legs: &[Leg<'_>], steps: &Range<usize>) {
-        if !self.has_letters {
+    pub fn load_letters(&mut self, tree: &BlockTree, legs: &[Leg<'_>], steps: &Range<usize>) {
+        if !self.follows_keeper() {
             self.load_alphabet(tree, legs, steps);
         }
         let letters = tree.split.layout.letters;
@@ -312,10 +275,9 @@ impl<'a, S: Simd> LegPack<'a, S> {
         simd.vectorize(
             #[inline(always)]
             || {
-                // Idle lanes repeat the first leg.
                 let mut of_lanes = [&self.staged[..length]; MOST_LANES];
                 for (lane, own) in of_lanes.iter_mut().enumerate().take(Self::LANES) {
-                    let leg = self.tasks.get(lane).map_or(0, |task| task.leg);
+                    let leg = self.leg_of(lane, legs.len());
                     *own = &self.staged[leg * length..][..length];
                 }
                 for (letter, series) in self.letters[first..][..letters].iter_mut().enumerate() {
@@ -329,50 +291,10 @@ impl<'a, S: Simd> LegPack<'a, S> {
         );
     }
 
-    /// A word's cotangent goes to the first task that holds it.
-    fn load_rows_bar(&mut self, tree: &BlockTree, legs: &[Leg<'_>]) {
-        let zero = self.splat(0.0);
-        self.state_bar[..tree.words()].fill(zero);
-        for (lane, task) in self.tasks.iter().enumerate().take(Self::LANES) {
-            let Some(bars) = &legs[task.leg].bars else {
-                continue;
-            };
-            for level in &tree.levels {
-                let Some(words) = level.owned_words(task.prefix) else {
-                    continue;
-                };
-                let states_bar = &mut self.state_bar[level.positions.clone()];
-                for (out, &bar) in states_bar.iter_mut().zip(&bars.row[words]) {
-                    out[lane] = bar;
-                }
-            }
-        }
-    }
-
-    /// The reverse of [`load_letters`](Self::load_letters).
-    fn write_increments_bar(&self, tree: &BlockTree, legs: &mut [Leg<'_>], steps: &Range<usize>) {
-        let letters = tree.split.layout.letters;
-        let (alphabet, prefixes) = self.letters_bar.split_at(letters);
-        for (lane, task) in self.tasks.iter().enumerate().take(Self::LANES) {
-            let own = legs[task.leg].own_steps(steps);
-            let Some(bars) = &mut legs[task.leg].bars else {
-                continue;
-            };
-            let out = &mut bars.increments[own.start * letters..own.end * letters];
-            for (step, out) in (0..RUN).zip(out.chunks_exact_mut(letters)) {
-                let pairs = out.iter_mut().zip(alphabet);
-                if task.prefix == 0 {
-                    pairs.for_each(|(out, series)| *out = series[step][lane]);
-                } else {
-                    pairs.for_each(|(out, series)| *out += series[step][lane]);
-                }
-            }
-            for (level, series) in tree.levels[..tree.split.length].iter().zip(prefixes) {
-                let letter = task.prefix / level.sharers % letters;
-                for (out, bar) in out.chunks_exact_mut(letters).zip(series) {
-                    out[letter] += bar[lane];
-                }
-            }
-        }
+    /// The leg whose increments a lane holds, also if it is idle, in a bundle of so many.
+    pub fn leg_of(&self, lane: usize, legs: usize) -> usize {
+        self.tasks
+            .get(lane)
+            .map_or_else(|| lane % legs, |task| task.leg)
     }
 }

@@ -1,0 +1,128 @@
+//! A [pack](super::pack) on its way back through its steps.
+//!
+//! A state is never recovered by undoing a step, which loses digits on a path that goes
+//! far and returns. The state before each run is saved, without its top level.
+
+use std::ops::Range;
+
+use fearless_simd::prelude::*;
+
+use super::leg::Leg;
+use super::pack::LegPack;
+use super::tiles::{LetterRun, RUN};
+use super::tree::BlockTree;
+use super::walk::{BlockWalk, WalkBars};
+use crate::error::Result;
+use crate::numeric::pieces;
+
+impl<S: Simd> LegPack<'_, S> {
+    /// After [`advance`](Self::advance): pulls the legs' cotangents back, if they have any. They
+    /// are complete after the pack that `is_last` of its bundle.
+    pub fn retreat(&mut self, tree: &BlockTree, legs: &mut [Leg<'_>], is_last: bool) -> Result<()> {
+        if legs[0].bars.is_none() {
+            return Ok(());
+        }
+        self.load_rows_bar(tree, legs);
+        let inner = tree.inner_words();
+        let count = legs[0].steps.len();
+        let zero = self.splat(0.0);
+        for (index, steps) in pieces(count, RUN).enumerate().rev() {
+            // The letters of the last run are still there.
+            if steps.end < count && !self.keeps_letters {
+                self.load_letters(tree, legs, &steps);
+            }
+            let slots = self.slots(tree, &steps);
+            let summed = usize::from(self.follows_keeper()) * tree.split.layout.letters;
+            for series in &mut self.letters_bar[slots.start + summed..slots.end] {
+                series[..steps.len()].fill(zero);
+            }
+            let mut walk = BlockWalk {
+                tree,
+                first_letter: self.first_letter(tree),
+                run: LetterRun {
+                    simd: self.simd,
+                    steps: steps.len(),
+                    letters: &self.letters[self.slots(tree, &steps)],
+                },
+                state: &mut self.saved[index * inner..][..inner],
+            };
+            let mut bars = WalkBars {
+                state: &mut self.state_bar,
+                letters: &mut self.letters_bar[slots],
+            };
+            walk.backward(&mut self.stack, &mut self.stack_bar, &mut bars);
+            self.pull_prefixes(tree, &steps);
+            if is_last || !self.keeps_letters {
+                self.write_increments_bar(tree, legs, &steps);
+            }
+            self.count(tree, legs, &steps, true)?;
+        }
+        Ok(())
+    }
+
+    /// A word's cotangent goes to the first task that holds it.
+    fn load_rows_bar(&mut self, tree: &BlockTree, legs: &[Leg<'_>]) {
+        let zero = self.splat(0.0);
+        self.state_bar[..tree.words()].fill(zero);
+        for (lane, task) in self.tasks.iter().enumerate().take(Self::LANES) {
+            let Some(bars) = &legs[task.leg].bars else {
+                continue;
+            };
+            for level in &tree.levels {
+                let Some(words) = level.owned_words(task.prefix) else {
+                    continue;
+                };
+                let states_bar = &mut self.state_bar[level.positions.clone()];
+                for (out, &bar) in states_bar.iter_mut().zip(&bars.row[words]) {
+                    out[lane] = bar;
+                }
+            }
+        }
+    }
+
+    /// Adds the cotangents of the prefixes' letters to those of the alphabet.
+    fn pull_prefixes(&mut self, tree: &BlockTree, steps: &Range<usize>) {
+        let letters = tree.split.layout.letters;
+        let slots = self.slots(tree, steps);
+        let (alphabet, prefixes) = self.letters_bar[slots].split_at_mut(letters);
+        for (level, series) in tree.levels.iter().zip(prefixes) {
+            for (lane, task) in self.tasks.iter().enumerate() {
+                let own = &mut alphabet[task.prefix / level.sharers % letters];
+                for (sum, bar) in own.iter_mut().zip(&series[..steps.len()]) {
+                    sum[lane] += bar[lane];
+                }
+            }
+        }
+    }
+
+    /// The reverse of loading the alphabet.
+    fn write_increments_bar(&self, tree: &BlockTree, legs: &mut [Leg<'_>], steps: &Range<usize>) {
+        let letters = tree.split.layout.letters;
+        let alphabet = &self.letters_bar[self.slots(tree, steps)][..letters];
+        let count = legs.len();
+        // Earlier packs may have summed in lanes that are idle now.
+        let lanes = if self.follows_keeper() {
+            Self::LANES
+        } else {
+            self.tasks.len()
+        };
+        for lane in 0..lanes.min(Self::LANES) {
+            let leg = &mut legs[self.leg_of(lane, count)];
+            let own = leg.own_steps(steps);
+            let Some(bars) = &mut leg.bars else {
+                continue;
+            };
+            // Writing first spares fresh memory a second page fault.
+            let is_first = lane < count && (self.keeps_letters || self.started == 1);
+            let out = &mut bars.increments[own.start * letters..own.end * letters];
+            for (step, out) in (0..RUN).zip(out.chunks_exact_mut(letters)) {
+                let pairs = out.iter_mut().zip(alphabet);
+                if is_first {
+                    pairs.for_each(|(out, series)| *out = series[step][lane]);
+                } else {
+                    pairs.for_each(|(out, series)| *out += series[step][lane]);
+                }
+            }
+        }
+    }
+}
