@@ -25,8 +25,8 @@ pub struct BorrowedPoints {
 }
 
 impl BorrowedPoints {
-    /// `None` unless all arrays are of f32 or f64, aligned, in C order, not empty, and have the same
-    /// channels. A copy serves the others, or says what is wrong with them.
+    /// `None` unless all arrays are of f32 or f64, aligned, in C order, not empty, and have the
+    /// same channels. A copy serves the others, or says what is wrong with them.
     pub fn new(points: &Bound<'_, PyAny>) -> Option<Self> {
         let (arrays, axes): (Vec<_>, _) = match points.cast::<PyList>() {
             Ok(list) => (list.iter().collect(), 2),

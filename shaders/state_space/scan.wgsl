@@ -1,6 +1,7 @@
 // A run's steps in chunks, for a level with too few entries to fill the device. The recursion is
-// linear, so a chunk acts like one long step. A first dispatch finds what each chunk adds to a state
-// of 0. In a second, each chunk takes those before it as single steps, and then its own steps.
+// linear, so a chunk acts like one long step. A first dispatch finds what each chunk adds to a
+// state of 0. In a second, each chunk takes those before it as single steps, and then its own
+// steps.
 //
 // Without SCAN there is one chunk and one dispatch.
 

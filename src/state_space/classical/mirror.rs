@@ -1,8 +1,8 @@
 //! Half of a signature's top level follows from the other half and the levels below.
 //!
-//! The signature of the reversed path is the inverse, and holds `(-1)^n S(reversed word)` for a word
-//! of length `n`. So the sum of `(-1)^k S(the first k letters, reversed) S(the other letters)` over
-//! `k` from 0 to `n` is 0. It gives the words whose last letter is below their first, for `n`
+//! The signature of the reversed path is the inverse, and holds `(-1)^n S(reversed word)` for a
+//! word of length `n`. So the sum of `(-1)^k S(the first k letters, reversed) S(the other letters)`
+//! over `k` from 0 to `n` is 0. It gives the words whose last letter is below their first, for `n`
 //! multiply-adds each and once for a path, however many steps that has.
 
 use crate::numeric::{add_scaled, dot};

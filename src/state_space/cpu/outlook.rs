@@ -2,8 +2,8 @@
 //!
 //! That level feeds nothing back. So what a step adds to it can be read at once, by the step's
 //! *outlook*: the readout's weights, carried back through the later steps. The level then needs one
-//! number a word and no decay, which makes it a matrix product over the steps. Each partial sum that
-//! leads to it is read too, and has one row where it had `R`. This is not from the paper.
+//! number a word and no decay, which makes it a matrix product over the steps. Each partial sum
+//! that leads to it is read too, and has one row where it had `R`. This is not from the paper.
 //!
 //! A *read table* is a step's outlook, and then its weights with each matrix so reduced to a row.
 
