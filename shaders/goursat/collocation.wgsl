@@ -1,17 +1,5 @@
-// The collocation cell, whose equations are in `src/goursat/cpu/collocation.rs`. The row state is
-// F[p][r][a] and the column state is Y[r][b]. `u` is the cell's row in its strip.
-
-// In a table.
-const AT_NODES = READOUT + STATES;
-const WITHIN = AT_NODES + STATES * NODES;
-const AT_END = WITHIN + COMPONENTS * SQUARE;
-
-// On the tape, after G.
-const TAPED_ETA = COMPONENTS * COMPONENTS;
-const TAPED_F = TAPED_ETA + SQUARE;
-const TAPED_Y = TAPED_F + ROW_STATE;
-
-alias Square = array<Real, SQUARE>;
+// The collocation cell with all its squares in registers. Its equations are in
+// `src/goursat/cpu/cell.rs`.
 
 // For each component: the two factors of its term in the cell's system, and H at the nodes.
 var<private> within: array<Square, COMPONENTS>;
@@ -50,36 +38,14 @@ fn coupling_of(u: u32, p: u32) -> Square {
     return mixed;
 }
 
-fn record_cell(u: u32, eta: Square) {
-    for (var k = 0u; k < SQUARE; k++) {
-        column_states[tape_place(u, TAPED_ETA + k)] = eta[k];
-    }
-    for (var p = 0u; p < COMPONENTS; p++) {
-        for (var r = 0u; r < COMPONENTS; r++) {
-            column_states[tape_place(u, p * COMPONENTS + r)] = g(u, p, r);
-        }
-    }
-    if TAPED_STATES {
-        for (var r = 0u; r < STATES; r++) {
-            for (var a = 0u; a < NODES; a++) {
-                column_states[tape_place(u, TAPED_Y + r * NODES + a)] = column_state(r * NODES + a);
-                for (var p = 0u; p < COMPONENTS; p++) {
-                    let k = (p * STATES + r) * NODES + a;
-                    column_states[tape_place(u, TAPED_F + k)] = row_state(u, k);
-                }
-            }
-        }
-    }
-}
-
 // The part of the solution that comes from above.
 fn start_of_eta(u: u32) -> Square {
     var known = Square();
     for (var k = 0u; k < SQUARE; k++) {
-        known[k] = 1.0;
+        known[k] = unit;
     }
     for (var r = 0u; r < STATES; r++) {
-        var at_nodes = array<Real, NODES>();
+        var at_nodes = Line();
         for (var a = 0u; a < NODES; a++) {
             at_nodes[a] = x_entry(u, AT_NODES + r * NODES + a);
         }
@@ -120,7 +86,7 @@ fn advance_cell(u: u32) {
 fn start_of_h(u: u32, p: u32) -> Square {
     var start = Square();
     for (var r = 0u; r < STATES; r++) {
-        var at_nodes = array<Real, NODES>();
+        var at_nodes = Line();
         for (var b = 0u; b < NODES; b++) {
             at_nodes[b] = y_entry(AT_NODES + r * NODES + b);
         }
@@ -134,11 +100,10 @@ fn start_of_h(u: u32, p: u32) -> Square {
     return start;
 }
 
-// The change is summed first and added once, which is what keeps f32 accurate.
 fn advance_column_state(u: u32, first: u32) {
-    var changes = array<array<Real, NODES>, BLOCK>();
+    var changes = array<Line, BLOCK>();
     for (var i = 0u; i < BLOCK; i++) {
-        var change = array<Real, NODES>();
+        var change = Line();
         for (var j = 0u; j < BLOCK; j++) {
             let decay = x_entry(u, DECAY + (first + i) * BLOCK + j);
             for (var b = 0u; b < NODES; b++) {
@@ -158,27 +123,18 @@ fn advance_column_state(u: u32, first: u32) {
     add_to_column_state(first, changes);
 }
 
-fn add_to_column_state(first: u32, changes: array<array<Real, NODES>, BLOCK>) {
-    for (var i = 0u; i < BLOCK; i++) {
-        for (var b = 0u; b < NODES; b++) {
-            let k = (first + i) * NODES + b;
-            set_column_state(k, column_state(k) + opaque(changes[i][b]));
-        }
-    }
-}
-
 fn advance_row_state(u: u32, p: u32, first: u32, eta: Square) {
     let own = (p * STATES + first) * NODES;
-    var changes = array<array<Real, NODES>, BLOCK>();
+    var changes = array<Line, BLOCK>();
     for (var i = 0u; i < BLOCK; i++) {
-        var change = array<Real, NODES>();
+        var change = Line();
         for (var j = 0u; j < BLOCK; j++) {
             let decay = y_entry(DECAY + (first + i) * BLOCK + j);
             for (var a = 0u; a < NODES; a++) {
                 change[a] += decay * row_state(u, own + j * NODES + a);
             }
         }
-        var fed = array<Real, NODES>();
+        var fed = Line();
         for (var r = 0u; r < COMPONENTS; r++) {
             for (var b = 0u; b < NODES; b++) {
                 fed[b] += g(u, p, r) * y_entry(AT_END + (r * STATES + first + i) * NODES + b);
@@ -190,38 +146,4 @@ fn advance_row_state(u: u32, p: u32, first: u32, eta: Square) {
         changes[i] = change;
     }
     add_to_row_state(u, own, changes);
-}
-
-fn add_to_row_state(u: u32, own: u32, changes: array<array<Real, NODES>, BLOCK>) {
-    for (var i = 0u; i < BLOCK; i++) {
-        for (var a = 0u; a < NODES; a++) {
-            let k = own + i * NODES + a;
-            set_row_state(u, k, row_state(u, k) + opaque(changes[i][a]));
-        }
-    }
-}
-
-// z <- E z + sum over p and a of w[p][a] (c' F[p][a]). The change is kept after z.
-fn read_row() {
-    for (var r = 0u; r < STATES; r++) {
-        var change = Real();
-        for (var j = 0u; j < BLOCK; j++) {
-            change += x_entry(0u, DECAY + r * BLOCK + j) * column_state(r / BLOCK * BLOCK + j);
-        }
-        set_column_state(STATES + r, change);
-    }
-    for (var k = 0u; k < COMPONENTS * NODES; k++) {
-        let first = k / NODES * STATES * NODES + k % NODES;
-        var signal = Real();
-        for (var r = 0u; r < STATES; r++) {
-            signal += x_entry(0u, READOUT + r) * row_state(0u, first + r * NODES);
-        }
-        for (var r = 0u; r < STATES; r++) {
-            let at_end = x_entry(0u, AT_END + first + r * NODES);
-            set_column_state(STATES + r, column_state(STATES + r) + at_end * signal);
-        }
-    }
-    for (var r = 0u; r < STATES; r++) {
-        set_column_state(r, column_state(r) + opaque(column_state(STATES + r)));
-    }
 }

@@ -1,51 +1,12 @@
 // The collocation cell in reverse. The row and column states hold the cotangents of F and Y,
 // and `h` that of H. The cell's transposed system gives `mu`, the cotangent of its known part.
 
-var<private> products_bar: array<Real, COARSE_ROWS * COMPONENTS * COMPONENTS>;
-// Where the cotangents of the strip and of the column start.
-var<private> x_bar_at: u32;
-var<private> y_bar_at: u32;
-
-fn add_x_bar(k: u32, value: Real) {
-    row_states[x_bar_at + k * job.pairs] += value;
-}
-
-fn add_y_bar(k: u32, value: Real) {
-    row_states[y_bar_at + k * job.pairs] += value;
-}
-
-fn add_x_entry(u: u32, k: u32, value: Real) {
-    add_x_bar(POINTS * WIDTH + coarse(u) * TABLE + k, value);
-}
-
-fn add_y_entry(k: u32, value: Real) {
-    add_y_bar(SIDES * WIDTH + k, value);
-}
-
-fn taped(u: u32, k: u32) -> Real {
-    return column_states[tape_place(u, k)];
-}
-
 fn transposed(square: Square) -> Square {
     var out = Square();
     for (var k = 0u; k < SQUARE; k++) {
         out[k % NODES * NODES + k / NODES] = square[k];
     }
     return out;
-}
-
-// Restores G, and returns the solution.
-fn replay_cell(u: u32) -> Square {
-    var eta = Square();
-    for (var k = 0u; k < SQUARE; k++) {
-        eta[k] = taped(u, TAPED_ETA + k);
-    }
-    for (var p = 0u; p < COMPONENTS; p++) {
-        for (var r = 0u; r < COMPONENTS; r++) {
-            products[product_place(u, p, r)] = taped(u, p * COMPONENTS + r);
-        }
-    }
-    return eta;
 }
 
 // What the cotangent of Y gives that of H[p].
@@ -122,8 +83,8 @@ fn retreat_cell(u: u32) {
 fn pull_component_tables(u: u32, p: u32, eta: Square, mu: Square) {
     var forward_h = plus_product(Square(), eta, transposed(coupling[p]));
     for (var r = 0u; r < STATES; r++) {
-        var fed_bar = array<Real, NODES>();
-        var at_nodes_bar = array<Real, NODES>();
+        var fed_bar = Line();
+        var at_nodes_bar = Line();
         for (var a = 0u; a < NODES; a++) {
             let f = taped(u, TAPED_F + (p * STATES + r) * NODES + a);
             for (var b = 0u; b < NODES; b++) {
@@ -156,9 +117,9 @@ fn pull_component_tables(u: u32, p: u32, eta: Square, mu: Square) {
 
 // The reverse of `advance_column_state`, with the cotangents of the row's decay and readout.
 fn retreat_column_state(u: u32, first: u32, mu: Square) {
-    var changes = array<array<Real, NODES>, BLOCK>();
+    var changes = array<Line, BLOCK>();
     for (var i = 0u; i < BLOCK; i++) {
-        var change = array<Real, NODES>();
+        var change = Line();
         for (var j = 0u; j < BLOCK; j++) {
             var decay_bar = Real();
             for (var b = 0u; b < NODES; b++) {
@@ -192,9 +153,9 @@ fn retreat_column_state(u: u32, first: u32, mu: Square) {
 // The reverse of `advance_row_state`, with the cotangent of the column's decay.
 fn retreat_row_state(u: u32, p: u32, first: u32) {
     let own = (p * STATES + first) * NODES;
-    var changes = array<array<Real, NODES>, BLOCK>();
+    var changes = array<Line, BLOCK>();
     for (var i = 0u; i < BLOCK; i++) {
-        var change = array<Real, NODES>();
+        var change = Line();
         for (var j = 0u; j < BLOCK; j++) {
             var decay_bar = Real();
             for (var a = 0u; a < NODES; a++) {

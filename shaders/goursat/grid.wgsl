@@ -26,9 +26,14 @@ struct Job {
     first_row: u32,
     // The most terms of a cell's series.
     passes: u32,
+    // Where the one table lies, if all segments share it.
+    table: u32,
+    // After the row states: a word for each pair, which is not 0 once a series has diverged, and
+    // the scratch of wide cells.
+    statuses: u32,
+    scratch: u32,
     // For gradients: the tape after the column states, and the cotangents after the row states.
     tape: u32,
-    tape_stride: u32,
     x_bars: u32,
     y_bars: u32,
 }
@@ -40,6 +45,10 @@ const WIDTH = COMPONENTS * LETTERS;
 // The head of every table.
 const DECAY = 0u;
 const READOUT = STATES * BLOCK;
+// The state of the last column's recursion has STATES numbers, and then these.
+const READOUT_EXPONENT = STATES;
+const READOUT_STATUS = STATES + 1u;
+const READOUT_CHANGE = STATES + 2u;
 
 // Where the invocation stands: its paths, its states, its tables and its place on the tape.
 var<private> x_slot: u32;
@@ -49,6 +58,11 @@ var<private> column_at: u32;
 var<private> x_tables: array<u32, ROWS>;
 var<private> y_table: u32;
 var<private> tape_at: u32;
+var<private> status_at: u32;
+var<private> scratch_at: u32;
+var<private> own_lane: u32;
+// The 1 in the solution, in the states' power of two.
+var<private> unit: Real = 1.0;
 // `G[row][p][r]` for the rows of a strip before refinement.
 var<private> products: array<Real, COARSE_ROWS * COMPONENTS * COMPONENTS>;
 
@@ -57,6 +71,12 @@ var<private> held_rows: array<Real, select(1u, ROWS * ROW_STATE, HOLD_STATE)>;
 var<private> held_column: array<Real, select(1u, COLUMN_STATE, HOLD_STATE)>;
 var<private> held_x: array<Real, select(1u, TABLE, HOLD_TABLES)>;
 var<private> held_y: array<Real, select(1u, TABLE, HOLD_TABLES)>;
+
+// Adds a change that has been summed, in one rounding, which is what keeps f32 accurate. Fast math
+// would add its terms one by one, but cannot see through this factor of 1.
+fn plus_whole(state: Real, change: Real) -> Real {
+    return state + Real(zero + 1u) * change;
+}
 
 // Number `k` of a vector of x, or with `k == WIDTH` the place of its table.
 fn x_number(point: u32, k: u32) -> Real {
@@ -80,19 +100,36 @@ fn g(u: u32, p: u32, r: u32) -> Real {
     return products[product_place(u, p, r)];
 }
 
+// A place that comes from the job is known to be the same in all lanes, so the table's numbers are
+// loaded once for all of them, into scalar registers.
+fn x_table_place(own: u32) -> u32 {
+    if ONE_TABLE {
+        return job.table;
+    }
+    return own;
+}
+
+// Gradients have a column past the end, with a table of its own.
+fn y_table_place(own: u32) -> u32 {
+    if ONE_TABLE && TAPED == 0u {
+        return job.table;
+    }
+    return own;
+}
+
 // Number `k` of the table of row `u` of the strip.
 fn x_entry(u: u32, k: u32) -> Real {
     if HOLD_TABLES {
         return held_x[k];
     }
-    return input[x_tables[coarse(u)] + k];
+    return input[x_table_place(x_tables[coarse(u)]) + k];
 }
 
 fn y_entry(k: u32) -> Real {
     if HOLD_TABLES {
         return held_y[k];
     }
-    return input[y_table + k];
+    return input[y_table_place(y_table) + k];
 }
 
 fn row_place(u: u32, k: u32) -> u32 {
@@ -133,9 +170,9 @@ fn set_column_state(k: u32, value: Real) {
     }
 }
 
-// A cell's part of the tape holds G, the solution and, if those are taped, F and Y before the cell.
+// A cell's part of the tape holds the solution and, if those are taped, G and the states before it.
 fn tape_place(u: u32, k: u32) -> u32 {
-    return tape_at + (u * TAPED + k) * job.tape_stride;
+    return tape_at + (u * TAPED + k) * TAPE_LANES;
 }
 
 // The part of a pair's grid that an invocation sweeps, and where it starts after the padding.
@@ -155,11 +192,14 @@ fn enter_patch(id: u32) -> Patch {
     let pair = id % job.pairs;
     let row = job.first_row + id / job.pairs;
     let column = job.wave - row;
+    status_at = job.statuses + pair;
+    scratch_at = job.scratch + row * job.pairs + pair;
+    own_lane = id % WORKGROUP;
     x_slot = u32(input[pair]);
     y_slot = u32(input[job.pairs + pair]);
     for (var k = 0u; k < HELD_TABLE; k++) {
-        held_x[k] = input[u32(x_number(1u, WIDTH)) + k];
-        held_y[k] = input[u32(y_number(1u, WIDTH)) + k];
+        held_x[k] = input[x_table_place(u32(x_number(1u, WIDTH))) + k];
+        held_y[k] = input[y_table_place(u32(y_number(1u, WIDTH))) + k];
     }
     let first_strip = u32(input[2u * job.pairs + pair]) / ROWS * ROWS;
     let first_column = u32(input[3u * job.pairs + pair]);
@@ -208,10 +248,12 @@ fn enter_column(own: Patch, row: u32, column: u32) {
     for (var k = 0u; k < HELD_COLUMN; k++) {
         held_column[k] = column_states[column_place(k)];
     }
+    // TAPE_LANES neighbours share a run of the tape, which they write from front to back.
     let across = (job.columns + job.patch_columns - 1u) / job.patch_columns;
-    let number = own.row * across + own.column;
-    let cell = inside * job.patch_rows + row - own.row * job.patch_rows;
-    tape_at = job.tape + cell * TAPED * job.tape_stride + number * job.pairs + own.pair;
+    let number = (own.row * across + own.column) * job.pairs + own.pair;
+    let earlier_cells = number / TAPE_LANES * job.patch_rows * job.patch_columns;
+    let cell = (row - own.row * job.patch_rows) * job.patch_columns + inside * ROWS;
+    tape_at = job.tape + (earlier_cells + cell) * TAPED * TAPE_LANES + number % TAPE_LANES;
 }
 
 fn leave_column() {

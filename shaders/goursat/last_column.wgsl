@@ -8,6 +8,12 @@ fn run(pair: u32) {
         let inside = row % job.patch_rows;
         row_at = inside * ROW_STATE * job.row_stride + row / job.patch_rows * job.pairs + pair;
         x_tables[0] = u32(x_number((row >> job.refine) + 1u, WIDTH));
+        if SCALED {
+            align_exponents(READOUT_EXPONENT);
+        }
         read_row();
+    }
+    if row_states[job.statuses + pair] != 0.0 {
+        set_column_state(READOUT_STATUS, 1.0);
     }
 }

@@ -31,7 +31,7 @@ fn put(matrix: u32, at: u32, value: Real) {
 }
 
 fn add(matrix: u32, at: u32, value: Real) {
-    put(matrix, at, entry(matrix, at) + opaque(value));
+    put(matrix, at, plus_whole(entry(matrix, at), value));
 }
 
 // c' matrix c
@@ -78,7 +78,7 @@ fn source(u: u32, v: u32, at: u32) -> Real {
 }
 
 fn advance_cell(only_row: u32) {
-    let eta = 1.0 + total(CORNER);
+    let eta = unit + total(CORNER);
     let rise_down = total(DOWN);
     let rise_along = total(ALONG);
     predict(eta, rise_down, rise_along);
@@ -134,5 +134,5 @@ fn add_scratch(matrix: u32) {
 }
 
 fn read_row() {
-    set_column_state(0u, column_state(0u) + opaque(total(DOWN)));
+    set_column_state(0u, plus_whole(column_state(0u), total(DOWN)));
 }

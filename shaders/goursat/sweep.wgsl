@@ -20,6 +20,9 @@ fn run(id: u32) {
             }
             if !RBF || end > own.first_column {
                 enter_column(own, row, column);
+                if SCALED {
+                    align_exponents(COLUMN_STATE - 1u);
+                }
                 for (var u = 0u; u < ROWS; u++) {
                     advance_cell(u);
                 }

@@ -15,6 +15,9 @@ fn run(id: u32) {
             let y_point = ((end - 1u) >> job.refine) + 1u;
             y_bar_at = job.y_bars + (end - 1u) * Y_BARS * job.pairs + own.pair;
             take_column_table(y_point);
+            if !TAPED_PRODUCTS {
+                fill_products(y_point);
+            }
             enter_column(own, row, end - 1u);
             products_bar = array<Real, COARSE_ROWS * COMPONENTS * COMPONENTS>();
             for (var u = 0u; u < ROWS; u++) {

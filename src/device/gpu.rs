@@ -115,6 +115,11 @@ impl Gpu {
         self.queue.device.features().contains(Features::SHADER_F64)
     }
 
+    /// The memory that a workgroup may have.
+    pub fn workgroup_bytes(&self) -> usize {
+        self.limits.max_compute_workgroup_storage_size as usize
+    }
+
     /// The most numbers in a buffer, and the most invocations in a dispatch.
     pub fn capacity<T>(&self) -> usize {
         let numbers = most_buffer_bytes(&self.limits) / size_of::<T>() as u64;

@@ -56,9 +56,6 @@ pub(crate) fn narrowed<T: Real>(values: &[f64]) -> Vec<T> {
 /// The widest vector of `T` in the instruction set `S`.
 pub(crate) type Vector<T, S> = <T as SimdFloatElement>::Native<S>;
 
-/// Some vectors, with the sums that receive their cotangents.
-pub(crate) type WithBar<'a, V> = (&'a [V], &'a mut [V]);
-
 /// The value in every lane.
 #[inline(always)]
 pub(crate) fn splat<T: Real, S: Simd>(simd: S, value: f64) -> Vector<T, S> {

@@ -21,30 +21,6 @@ pub(crate) struct GridBars {
     tables: BTreeMap<usize, Vec<f64>>,
 }
 
-/// Consecutive segments of a path, whose numbers' cotangents are added with a weight.
-#[derive(Clone, Copy)]
-pub(super) struct Stretch<'a> {
-    pub solver: &'a GoursatSolver,
-    pub paths: &'a Lifted,
-    pub path: usize,
-    /// It is negative in the padding.
-    pub first: isize,
-    pub count: usize,
-    pub weight: f64,
-}
-
-impl Stretch<'_> {
-    /// The stretch of all vectors that these segments need.
-    pub fn with_lead(self) -> Self {
-        let lead = self.paths.lift.lead();
-        Self {
-            first: self.first - lead as isize,
-            count: self.count + lead,
-            ..self
-        }
-    }
-}
-
 impl GridBars {
     /// The sums of a path's vectors.
     #[inline]
@@ -55,44 +31,6 @@ impl GridBars {
     /// The sums of a step's table.
     pub(super) fn of_step(&mut self, solver: &GoursatSolver, index: usize) -> Result<&mut [f64]> {
         sums_at(&mut self.tables, index, solver.shape.table())
-    }
-
-    /// `bar` takes the index of a segment within the stretch, and gives its vector's cotangent.
-    #[inline(always)]
-    pub(super) fn add_vectors<I: Iterator<Item = f64>>(
-        &mut self,
-        stretch: Stretch<'_>,
-        bar: impl Fn(usize) -> I,
-    ) -> Result<()> {
-        let Stretch { paths, path, .. } = stretch;
-        let weight = stretch.weight * stretch.solver.vector_scale(paths);
-        let sums = self.of_path(paths, path)?;
-        for index in 0..stretch.count {
-            let place = paths.place(path, stretch.first + index as isize);
-            for (sum, bar) in sums[place].iter_mut().zip(bar(index)) {
-                *sum += weight * bar;
-            }
-        }
-        Ok(())
-    }
-
-    /// `bar` takes the index of a segment within the stretch, and that of a number of its table.
-    #[inline]
-    pub(super) fn add_tables(
-        &mut self,
-        stretch: Stretch<'_>,
-        bar: impl Fn(usize, usize) -> f64,
-    ) -> Result<()> {
-        let Stretch { paths, path, .. } = stretch;
-        for (index, segment) in (0..stretch.count).zip(stretch.first..) {
-            if (0..paths.segments(path) as isize).contains(&segment) {
-                let sums = self.of_step(stretch.solver, paths.step_index(path, segment))?;
-                for (k, sum) in sums.iter_mut().enumerate() {
-                    *sum += stretch.weight * bar(index, k);
-                }
-            }
-        }
-        Ok(())
     }
 
     pub(super) fn merge(&mut self, other: Self) {

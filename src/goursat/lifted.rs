@@ -42,7 +42,6 @@ impl Lift {
 /// A batch of paths, ready for a sweep.
 pub(crate) struct Lifted {
     pub lift: Lift,
-    pub rbf: bool, // ALIAS for `lift == Lift::Rbf`
     pub components: usize,
     pub letters: usize,
     /// The distinct step lengths, each of which gets a table. Never empty.
@@ -144,7 +143,6 @@ impl Lifted {
         }
         Self {
             lift,
-            rbf: lift == Lift::Rbf, // ALIAS
             components: kernel.components(),
             letters,
             steps: numbers.into_steps(),
@@ -198,12 +196,12 @@ impl Lifted {
     }
 
     /// The length of a vector.
-    #[inline]
+    #[inline(always)]
     pub fn width(&self) -> usize {
         self.components * self.letters
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn segments(&self, path: usize) -> usize {
         self.paths[path].segments
     }
@@ -227,7 +225,7 @@ impl Lifted {
 
     /// The table of a segment. Padding takes that of the first segment, and past the end there is
     /// one more.
-    #[inline]
+    #[inline(always)]
     pub(super) fn step_index(&self, path: usize, segment: isize) -> usize {
         if segment >= self.segments(path) as isize {
             return self.steps.len();
@@ -237,13 +235,13 @@ impl Lifted {
     }
 
     /// A segment's increment, which is empty for padding, or with an RBF the point at its end.
-    #[inline]
+    #[inline(always)]
     pub fn vector(&self, path: usize, segment: isize) -> &[f64] {
         &self.vectors(path)[self.place(path, segment)]
     }
 
     /// Where [`vector`](Self::vector) lies among the path's [`vectors`](Self::vectors).
-    #[inline]
+    #[inline(always)]
     pub(super) fn place(&self, path: usize, segment: isize) -> Range<usize> {
         let segments = self.segments(path) as isize;
         let index = match self.lift {
@@ -255,7 +253,7 @@ impl Lifted {
         index * self.width()..(index + 1) * self.width()
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn vectors(&self, path: usize) -> &[f64] {
         &self.paths[path].trace.vectors
     }
@@ -323,6 +321,10 @@ fn traces(
 /// The mean of the first components of the paths' mapped starts. Subtracting it from all mapped
 /// points keeps data far from the origin accurate in f32.
 fn mean_start(kernel: &VolterraKernel, letters: usize, paths: &[Path<'_>]) -> Vec<f64> {
+    // Without a path, nothing bounds the letters.
+    if paths.is_empty() {
+        return Vec::new();
+    }
     let share = 1.0 / paths.len() as f64;
     let mut mean = vec![0.0; letters];
     for path in paths {

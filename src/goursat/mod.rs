@@ -18,6 +18,7 @@
 mod basis;
 pub(crate) mod cotangent;
 mod cpu;
+mod exponents;
 mod gpu;
 pub(crate) mod lifted;
 mod order;
@@ -30,16 +31,17 @@ mod tables_reverse;
 use crate::device::executor::Executor;
 use crate::device::with_real;
 use crate::error::Result;
+use crate::precision::Precision;
 use crate::progress::Monitor;
 use cotangent::GridBars;
-use lifted::Lifted;
-pub(crate) use lifted::Pair; // ALIAS
+use exponents::StateForm;
+use lifted::{Lifted, Pair};
 use order::SizeOrder;
-pub(crate) use pullback::Pullback; // ALIAS
+use pullback::Pullback;
 use solver::GoursatSolver;
 
-/// The signature kernel of each pair. `monitor` counts cells before refinement. Overflow is left
-/// to the caller.
+/// The signature kernel of each pair. `monitor` counts cells before refinement. A value that
+/// overflows the precision, or in whose grid the scheme breaks down, is not finite.
 pub(crate) fn solve(
     executor: &Executor,
     solver: &GoursatSolver,
@@ -47,11 +49,49 @@ pub(crate) fn solve(
     pairs: &[Pair],
     monitor: &Monitor,
 ) -> Result<Vec<f64>> {
+    solve_as(StateForm::Plain, executor, solver, paths, pairs, monitor)
+}
+
+/// As [`solve`], but values in f32 may be as large as those in f64. Only the pairs that overflow
+/// pay for that: they are swept a second time.
+pub(crate) fn solve_with_exponents(
+    executor: &Executor,
+    solver: &GoursatSolver,
+    paths: &Lifted,
+    pairs: &[Pair],
+    monitor: &Monitor,
+) -> Result<Vec<f64>> {
+    let mut values = solve(executor, solver, paths, pairs, monitor)?;
+    let failed = Vec::from_iter((0..pairs.len()).filter(|&index| !values[index].is_finite()));
+    if executor.precision == Precision::F32 && !failed.is_empty() {
+        let pairs = Vec::from_iter(failed.iter().map(|&index| pairs[index]));
+        let form = StateForm::WithExponent;
+        let again = solve_as(form, executor, solver, paths, &pairs, &monitor.uncounted())?;
+        for (index, value) in failed.into_iter().zip(again) {
+            values[index] = value;
+        }
+    }
+    Ok(values)
+}
+
+fn solve_as(
+    form: StateForm,
+    executor: &Executor,
+    solver: &GoursatSolver,
+    paths: &Lifted,
+    pairs: &[Pair],
+    monitor: &Monitor,
+) -> Result<Vec<f64>> {
+    if pairs.is_empty() {
+        return Ok(Vec::new());
+    }
     let order = SizeOrder::new(paths, pairs);
     let pairs = &*order.sorted(pairs);
     let values = with_real!(executor.precision, T => match &executor.gpu {
-        Some(gpu) => gpu.guarded(|| gpu::sweep::solve::<T>(gpu, solver, paths, pairs, monitor)),
-        None => cpu::sweep::solve::<T>(solver, paths, pairs, monitor),
+        Some(gpu) => {
+            gpu.guarded(|| gpu::sweep::solve::<T>(gpu, solver, paths, pairs, form, monitor))
+        }
+        None => cpu::sweep::solve::<T>(solver, paths, pairs, form, monitor),
     })?;
     Ok(order.restored(values))
 }
@@ -59,6 +99,9 @@ pub(crate) fn solve(
 impl Pullback<'_> {
     /// As [`solve`], and adds the cotangents of the paths and the tables to `bars`.
     pub fn run(self, executor: &Executor, bars: &mut GridBars) -> Result<Vec<f64>> {
+        if self.pairs.is_empty() {
+            return Ok(Vec::new());
+        }
         let order = SizeOrder::new(self.paths, self.pairs);
         let sorted = Pullback {
             pairs: &order.sorted(self.pairs),

@@ -2,12 +2,15 @@
 
 use std::ops::Range;
 
+use crate::precision::Precision;
 use crate::volterra::realization::Realization;
 
 pub(crate) const MOST_NODES: usize = 8;
 /// With more nodes, the classical kernel's modes cancel each other too much.
 pub(super) const MOST_MODES: usize = 4;
-/// A cell whose series has not converged after this many passes gives NaN.
+/// Four lose almost two digits, which f32 cannot spare.
+const MOST_NARROW_MODES: usize = 3;
+/// A cell whose series has not converged after this many passes has failed.
 pub(super) const MOST_PASSES: usize = 200;
 /// The passes that the series takes in a cell of a usual size.
 const TYPICAL_PASSES: f64 = 8.0;
@@ -150,18 +153,22 @@ impl CellShape {
     }
 
     /// Whether the CPU advances the cell mode by mode, with no system to solve.
-    pub(super) fn is_modal(&self) -> bool {
+    pub(super) fn is_modal(&self, precision: Precision) -> bool {
+        let most = match precision {
+            Precision::F32 => MOST_NARROW_MODES,
+            Precision::F64 => MOST_MODES,
+        };
         match self.stencil {
-            Stencil::Collocation { nodes } => self.classical && nodes <= MOST_MODES,
+            Stencil::Collocation { nodes } => self.classical && nodes <= most,
             Stencil::PredictorCorrector => false,
         }
     }
 
     /// Multiply-adds in a typical cell on the CPU, without the products of the increments.
     pub fn work(&self) -> f64 {
-        /// For 1 to 4 modes. A division counts as several.
-        const MODAL: [f64; MOST_MODES] = [10.0, 36.0, 85.0, 160.0];
-        if self.is_modal() {
+        /// For 1 to 4 modes: their times with AVX2, in those of the general cell's multiply-adds.
+        const MODAL: [f64; MOST_MODES] = [9.0, 28.0, 56.0, 150.0];
+        if self.is_modal(Precision::F64) {
             MODAL[self.nodes() - 1]
         } else {
             self.shader_work()

@@ -3,8 +3,7 @@
 use rayon::prelude::*;
 
 use super::lifted::{Lift, Lifted};
-pub(crate) use super::shape::{CellShape, MOST_NODES, Stencil}; // ALIAS
-use super::shape::{MOST_PASSES, Taping};
+use super::shape::{CellShape, MOST_PASSES, Stencil, Taping};
 use super::tables;
 use crate::error::Result;
 use crate::limits::{Limits, zeros};
@@ -121,12 +120,6 @@ impl GoursatSolver {
         };
         let products = paths.components.pow(2) as f64 * product as f64;
         self.shape.work() * (self.split() as f64).powi(2) + products
-    }
-
-    /// The signature kernel, from the `states` numbers that the readout recursion leaves.
-    pub(super) fn value(&self, state: impl Iterator<Item = f64>) -> f64 {
-        let terms = self.readout.iter().zip(state);
-        1.0 + terms.map(|(weight, state)| weight * state).sum::<f64>()
     }
 
     /// An estimate from above of the spectral radius of any cell's linear system. At 1 the

@@ -134,7 +134,9 @@ impl<'a> Prepared<'a> {
 
     pub(super) fn pairs(&self, pairs: &[Pair]) -> Result<Vec<f64>> {
         let values = match &self.engine {
-            Engine::Sweep(sweep) => sweep.values(self.executor, pairs, &self.monitor)?,
+            Engine::Sweep(sweep) => {
+                sweep.values(self.executor, pairs, self.goal.normalize, &self.monitor)?
+            }
             Engine::Products(products) => products.values(pairs, &self.monitor)?,
         };
         self.finish(pairs, values)

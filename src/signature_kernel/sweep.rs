@@ -44,11 +44,13 @@ impl Sweep {
         })
     }
 
-    /// They may be infinite. `monitor` counts cells.
+    /// They may be infinite. Those that will be normalised may pass the range of f32. `monitor`
+    /// counts cells.
     pub fn values(
         &self,
         executor: &Executor,
         pairs: &[Pair],
+        normalize: bool,
         monitor: &Monitor,
     ) -> Result<Vec<f64>> {
         let lifted = &self.input.lifted;
@@ -60,7 +62,11 @@ impl Sweep {
             monitor.advance(lifted.cells(pairs))?;
             return Ok(values);
         }
-        goursat::solve(executor, &self.solver, lifted, pairs, monitor)
+        if normalize {
+            goursat::solve_with_exponents(executor, &self.solver, lifted, pairs, monitor)
+        } else {
+            goursat::solve(executor, &self.solver, lifted, pairs, monitor)
+        }
     }
 
     /// The error for values that are not finite. `is_unsafe` if the planner has warned.

@@ -29,4 +29,5 @@ mod signature_kernels;
 mod signature_sizes;
 mod state_space;
 mod streams;
+mod sweeps;
 mod tolerances;

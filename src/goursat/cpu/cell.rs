@@ -1,4 +1,4 @@
-//! The collocation cell, twin of `shaders/goursat/collocation.wgsl`.
+//! The collocation cell, twin of `shaders/goursat/cell.wgsl` and the forms that build on it.
 //!
 //! It takes `Y[r][b]` from above and `F[p][r][a]` from the left, for state `r`, component `p`,
 //! node `a` of the row and node `b` of the column. A table has the decay `E`, the readout at the
@@ -55,6 +55,7 @@ pub(super) struct CellScratch<'a, V, const P: usize> {
 pub(super) struct NodalCell<'a, T: Real, S: Simd, const P: usize> {
     pub simd: S,
     pub shape: CellShape,
+    pub unit: Vector<T, S>,
     /// From the cell's first product on, in rows that lie `stride` apart.
     pub products: &'a [Vector<T, S>],
     pub stride: usize,
@@ -132,7 +133,7 @@ impl<T: Real, S: Simd, const P: usize> NodalCell<'_, T, S, P> {
         let f = f.as_chunks_mut::<P>().0;
         let y = &mut y.as_chunks_mut::<P>().0[..states];
 
-        let mut known = [[splat::<T, S>(self.simd, 1.0); P]; P];
+        let mut known = [[self.unit; P]; P];
         for r in 0..states {
             add_outer(&mut known, &self.x.at_nodes[r], &y[r]);
         }

@@ -139,6 +139,7 @@ impl<'a, T: Real, S: Simd, const P: usize, const ROWS: usize> RowPass<'a, T, S, 
         NodalCell {
             simd: self.simd,
             shape,
+            unit: self.input.unit,
             products: &self.products[row][column * shape.components..],
             stride: self.input.stride,
             x: NodalTable::new(shape, &self.tables[row][..shape.table()]),

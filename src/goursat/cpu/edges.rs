@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::pack::{PairPack, TileGroup};
 use crate::device::simd::Real;
 use crate::error::Result;
+use crate::goursat::exponents::StateForm;
 use crate::goursat::shape::CellShape;
 use crate::limits::zeros;
 
@@ -25,19 +26,19 @@ pub(super) type GroupEdges<'a, T> = (TileGroup<'a>, BothEdges<&'a mut [T]>);
 pub(super) struct PackEdges<'a, T> {
     pack: &'a PairPack<'a>,
     numbers: BothEdges<Vec<T>>,
-    /// The numbers of one tile.
+    /// The numbers of one tile. If they have an exponent, it is the last.
     sizes: BothEdges<usize>,
 }
 
 impl<'a, T: Real> PackEdges<'a, T> {
     /// Zeros, or `None` if a grid is one tile.
-    pub fn new(pack: &'a PairPack<'a>, shape: CellShape) -> Result<Option<Self>> {
+    pub fn new(pack: &'a PairPack<'a>, shape: CellShape, form: StateForm) -> Result<Option<Self>> {
         if pack.last_wave() == 0 {
             return Ok(None);
         }
         let sizes = BothEdges {
-            rows: pack.cells.rows * shape.row_state(),
-            columns: pack.cells.columns * shape.column_state(),
+            rows: pack.cells.rows * shape.row_state() + form.extra(),
+            columns: pack.cells.columns * shape.column_state() + form.extra(),
         };
         let of_tiles =
             |count: usize, size: usize| zeros(count.saturating_mul(size * pack.pairs.len()));

@@ -8,7 +8,8 @@ use super::square::Square;
 use super::tile::{TileBars, TileInput, TileStates};
 use crate::device::simd::{Real, Vector};
 
-/// The rows that cross the tile together, so that their chains of dependencies overlap.
+/// The rows that cross the tile together. The second is a column behind the first, so that two
+/// cells which do not wait for each other are always at hand.
 pub(super) const ROWS: usize = 2;
 
 pub(super) fn sweep<T: Real, S: Simd, const P: usize>(
@@ -37,23 +38,34 @@ fn forward<T: Real, S: Simd, const P: usize, const TAPED: bool>(
             let passes = states.rows.as_chunks_mut::<P>().0.as_chunks_mut::<ROWS>().0;
             let columns = states.columns.as_chunks_mut::<P>().0;
             let squares = tape.as_chunks_mut::<P>().0.as_chunks_mut::<P>().0;
-            let mut tape = squares.as_chunks_mut::<ROWS>().0.iter_mut();
+            let count = columns.len();
             for (pass, stored) in passes.iter_mut().enumerate() {
                 let [mut upper, mut lower] = *stored;
                 let upper_g = &input.products[input.row_start(ROWS * pass)..][..input.stride];
                 let lower_g = &input.products[input.row_start(ROWS * pass + 1)..][..input.stride];
-                for fine in 0..columns.len() {
-                    let column = fine >> input.refine;
-                    let mut down = columns[fine];
-                    let terms = [
-                        cell.advance::<T, true>(upper_g[column], &mut upper, &mut down),
-                        cell.advance::<T, true>(lower_g[column], &mut lower, &mut down),
-                    ];
-                    columns[fine] = down;
-                    if TAPED && let Some(place) = tape.next() {
-                        *place = terms;
-                    }
+                let tape = if TAPED {
+                    &mut squares[ROWS * pass * count..][..ROWS * count]
+                } else {
+                    &mut []
+                };
+                let (upper_tape, lower_tape) = tape.split_at_mut(tape.len() / ROWS);
+                macro_rules! advance {
+                    ($row:ident, $g:ident, $tape:ident, $fine:expr, $down:expr) => {{
+                        let mut down = $down;
+                        let g = $g[$fine >> input.refine];
+                        let terms = cell.advance::<T>(g, Some(input.unit), &mut $row, &mut down);
+                        if TAPED {
+                            $tape[$fine] = terms;
+                        }
+                        down
+                    }};
                 }
+                let mut between = advance!(upper, upper_g, upper_tape, 0, columns[0]);
+                for fine in 1..count {
+                    columns[fine - 1] = advance!(lower, lower_g, lower_tape, fine - 1, between);
+                    between = advance!(upper, upper_g, upper_tape, fine, columns[fine]);
+                }
+                columns[count - 1] = advance!(lower, lower_g, lower_tape, count - 1, between);
                 *stored = [upper, lower];
             }
         },
@@ -75,24 +87,32 @@ pub(super) fn reverse<T: Real, S: Simd, const P: usize>(
             let passes = states.rows.as_chunks_mut::<P>().0.as_chunks_mut::<ROWS>().0;
             let columns = states.columns.as_chunks_mut::<P>().0;
             let squares: &[Square<_, P>] = tape.as_chunks().0.as_chunks().0;
-            let tape = squares.as_chunks::<ROWS>().0;
             let g_bar = &mut bars.products[..input.products.len()];
+            let count = columns.len();
             for (pass, stored) in passes.iter_mut().enumerate().rev() {
                 let [mut upper, mut lower] = *stored;
                 let upper_start = input.row_start(ROWS * pass);
                 let lower_start = input.row_start(ROWS * pass + 1);
-                let tape = &tape[pass * columns.len()..][..columns.len()];
-                for fine in (0..columns.len()).rev() {
-                    let mut up = columns[fine];
-                    // Here the column drives the row.
-                    let at = lower_start + (fine >> input.refine);
-                    let terms = cell.advance::<T, false>(input.products[at], &mut up, &mut lower);
-                    g_bar[at] = cell.plus_slope::<T>(g_bar[at], &tape[fine][1], &terms);
-                    let at = upper_start + (fine >> input.refine);
-                    let terms = cell.advance::<T, false>(input.products[at], &mut up, &mut upper);
-                    g_bar[at] = cell.plus_slope::<T>(g_bar[at], &tape[fine][0], &terms);
-                    columns[fine] = up;
+                let upper_tape = &squares[ROWS * pass * count..][..count];
+                let lower_tape = &squares[(ROWS * pass + 1) * count..][..count];
+                macro_rules! retreat {
+                    ($row:ident, $start:ident, $tape:ident, $fine:expr, $up:expr) => {{
+                        let mut up = $up;
+                        let at = $start + ($fine >> input.refine);
+                        let g = input.products[at];
+                        // Here the column drives the row.
+                        let terms = cell.advance::<T>(g, None, &mut up, &mut $row);
+                        g_bar[at] = cell.plus_slope::<T>(g_bar[at], &$tape[$fine], &terms);
+                        up
+                    }};
                 }
+                let last = count - 1;
+                let mut between = retreat!(lower, lower_start, lower_tape, last, columns[last]);
+                for fine in (0..last).rev() {
+                    columns[fine + 1] = retreat!(upper, upper_start, upper_tape, fine + 1, between);
+                    between = retreat!(lower, lower_start, lower_tape, fine, columns[fine]);
+                }
+                columns[0] = retreat!(upper, upper_start, upper_tape, 0, between);
                 *stored = [upper, lower];
             }
         },

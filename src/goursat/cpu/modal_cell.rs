@@ -41,19 +41,20 @@ impl<S: Simd, const P: usize> ModalCell<S, P> {
     /// The index of the real mode among the stored ones, if `P` is odd.
     const REAL: usize = (P - 1) / 2;
 
-    /// Advances both sides and returns the terms. `SOURCE` says whether the 1 is there.
+    /// Advances both sides and returns the terms. Only the forward sweep has a `unit`, the 1.
     #[inline(always)]
-    pub fn advance<T: Real, const SOURCE: bool>(
+    pub fn advance<T: Real>(
         &self,
         g: Vector<T, S>,
+        unit: Option<Vector<T, S>>,
         driving: &mut [Vector<T, S>; P],
         driven: &mut [Vector<T, S>; P],
     ) -> Square<Vector<T, S>, P> {
         let g = self.checked::<T>(g);
         let mut lifted = *driven;
-        if SOURCE {
+        if let Some(unit) = unit {
             for mode in 0..P.div_ceil(2) {
-                lifted[2 * mode] += splat::<T, S>(self.simd, 1.0);
+                lifted[2 * mode] += unit;
             }
         }
         let sums = self.terms::<T>(g, driving, &lifted);

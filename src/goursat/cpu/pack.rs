@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use super::side::LaneStart;
+use crate::goursat::exponents::StateForm;
 use crate::goursat::lifted::{Lifted, Pair};
 use crate::goursat::order::size_classes;
 use crate::goursat::shape::{Extent, Taping};
@@ -45,11 +46,16 @@ pub(super) struct TileBounds {
     pub rows_together: usize,
     pub vector_bytes: usize,
     pub taping: Option<Taping>,
+    pub form: StateForm,
 }
 
 impl TileBounds {
     /// The most fine cells on a side of a tile.
     fn side(self, solver: &GoursatSolver, paths: &Lifted) -> usize {
+        // Even in cells near their breakdown, values then grow by less than f32's range.
+        if self.form == StateForm::WithExponent {
+            return LEAST_SIDE;
+        }
         let shape = solver.shape;
         let by_cache = match self.taping {
             None if paths.letters < MANY_LETTERS => CACHED_SIDE,

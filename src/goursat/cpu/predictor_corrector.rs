@@ -35,7 +35,10 @@ pub(super) fn sweep<T: Real, S: Simd>(
                         x,
                         y: CorrectorTable::new(shape, input.column_tables.of(column, shape)),
                     };
-                    cell.advance(EdgeMatrices::new(shape, row_state, column_state));
+                    cell.advance(
+                        EdgeMatrices::new(shape, row_state, column_state),
+                        input.unit,
+                    );
                 }
             }
         },
@@ -137,8 +140,8 @@ macro_rules! for_entries {
 
 impl<T: Real, S: Simd> CorrectorCell<'_, T, S> {
     #[inline(always)]
-    fn advance(&self, mut edges: EdgeMatrices<'_, Vector<T, S>>) {
-        let eta = splat::<T, S>(self.simd, 1.0) + self.total(edges.corner);
+    fn advance(&self, mut edges: EdgeMatrices<'_, Vector<T, S>>, unit: Vector<T, S>) {
+        let eta = unit + self.total(edges.corner);
         let rises = [self.total(edges.down), self.total(edges.along)];
         self.predict(&mut edges, eta, rises);
         self.correct(&mut edges, rises);

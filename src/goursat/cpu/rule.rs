@@ -8,6 +8,7 @@ use super::{collocation, collocation_reverse, modal, predictor_corrector};
 use crate::device::simd::{Real, Vector};
 use crate::goursat::shape::{CellShape, Stencil};
 use crate::goursat::solver::GoursatSolver;
+use crate::precision::Precision;
 
 /// How the cells of a tile are swept.
 pub(super) struct CellSweeps<S, V> {
@@ -31,11 +32,11 @@ pub(super) enum FinalState {
 }
 
 impl FinalState {
-    pub fn new(solver: &GoursatSolver) -> Self {
+    pub fn new(solver: &GoursatSolver, precision: Precision) -> Self {
         let shape = solver.shape;
         match shape.stencil {
             // Where nothing moves, every mode is the value.
-            Stencil::Collocation { nodes } if shape.is_modal() => Self::LastColumn {
+            Stencil::Collocation { nodes } if shape.is_modal(precision) => Self::LastColumn {
                 weights: vec![1.0],
                 seed: modal::seed(nodes),
             },
@@ -59,11 +60,13 @@ impl FinalState {
 
 pub(super) fn cell_sweeps<T: Real, S: Simd>(shape: CellShape) -> CellSweeps<S, Vector<T, S>> {
     match shape.stencil {
-        Stencil::Collocation { nodes } if shape.is_modal() => match nodes {
+        Stencil::Collocation { nodes } if shape.is_modal(T::PRECISION) => match nodes {
             1 => by_modes::<T, S, 1>(),
             2 => by_modes::<T, S, 2>(),
             3 => by_modes::<T, S, 3>(),
-            _ => by_modes::<T, S, 4>(),
+            // The constant spares f32 the compile time.
+            _ if const { size_of::<T>() == size_of::<f64>() } => by_modes::<T, S, 4>(),
+            _ => unreachable!("f32 has at most three modes"),
         },
         Stencil::Collocation { .. } => {
             small_cell::<T, S>(shape).unwrap_or_else(|| any_cell::<T, S>(shape.nodes()))
@@ -110,6 +113,7 @@ fn small_cell<T: Real, S: Simd>(shape: CellShape) -> Option<CellSweeps<S, Vector
             (2, [1, 2, 1]) => Some(compiled!(nodes 2, rows 4, [1, 2, 1])),
             (2, [1, 2, 2]) => Some(compiled!(nodes 2, rows 4, [1, 2, 2])),
             (2, [1, ..]) => Some(compiled!(nodes 2, rows 2, [1, ANY, ANY])),
+            (3, [1, 1, 1]) => Some(compiled!(nodes 3, rows 2, [1, 1, 1])),
             (3, [1, ..]) => Some(compiled!(nodes 3, rows 2, [1, ANY, ANY])),
             _ => None,
         }

@@ -133,6 +133,7 @@ impl<V: Copy> TileSide<V> {
     }
 
     /// The same, with zeros that receive their cotangents.
+    #[inline(always)]
     pub fn lines_and_bar(
         &mut self,
         paths: &Lifted,
@@ -208,24 +209,49 @@ impl<V: Copy> TileSide<V> {
     where
         V: SimdFloat<S, Element = T>,
     {
+        if self.is_shared {
+            // The lanes are summed first, so that the path's sums are visited once.
+            let mut of_lanes = [0.0; MOST_LANES];
+            of_lanes[..weights.len()].copy_from_slice(weights);
+            return self.scatter_lane(paths, 0, letters, bars, |bar| {
+                let term = |lane: usize| of_lanes[lane] * bar[lane].into();
+                (0..V::LEN).map(term).sum()
+            });
+        }
+        for (lane, &weight) in (0..V::LEN).zip(weights) {
+            self.scatter_lane(paths, lane, letters.clone(), bars, |bar| {
+                weight * bar[lane].into()
+            })?;
+        }
+        Ok(())
+    }
+
+    /// Adds to the sums of a lane's path what `pick` takes from each of `lines_bar`.
+    #[inline(always)]
+    fn scatter_lane(
+        &self,
+        paths: &Lifted,
+        lane: usize,
+        letters: Range<usize>,
+        bars: &mut GridBars,
+        pick: impl Fn(&V) -> f64,
+    ) -> Result<()> {
         let layout = self.layout(paths, letters.len());
         let groups = self.lines_bar.as_chunks::<LINES>().0;
-        for (lane, &weight) in weights[..weights.len().min(V::LEN)].iter().enumerate() {
-            let LaneStart { path, segment } = self.starts[lane];
-            let sums = bars.of_path(paths, path)?;
-            for (index, offset) in self.vector_offsets(paths).enumerate() {
-                let place = paths.place(path, segment + offset);
-                if place.is_empty() {
-                    continue;
-                }
-                for p in 0..paths.components {
-                    let line = index * paths.components + p;
-                    let group = &groups[line / LINES * layout.stride()..][..layout.letters];
-                    let first = place.start + p * paths.letters + letters.start;
-                    let sums = &mut sums[first..][..group.len()];
-                    for k in 0..group.len() {
-                        sums[k] += weight * group[k][line % LINES][lane].into();
-                    }
+        let LaneStart { path, segment } = self.starts[lane];
+        let sums = bars.of_path(paths, path)?;
+        for (index, offset) in self.vector_offsets(paths).enumerate() {
+            let place = paths.place(path, segment + offset);
+            if place.is_empty() {
+                continue;
+            }
+            for p in 0..paths.components {
+                let line = index * paths.components + p;
+                let group = &groups[line / LINES * layout.stride()..][..layout.letters];
+                let first = place.start + p * paths.letters + letters.start;
+                let sums = &mut sums[first..][..group.len()];
+                for k in 0..group.len() {
+                    sums[k] += pick(&group[k][line % LINES]);
                 }
             }
         }
@@ -323,9 +349,10 @@ fn letters_of(
 /// Number `k` of each lane.
 #[inline(always)]
 fn across_lanes<T: Real, S: Simd>(simd: S, of_lanes: &[&[f64]], k: usize) -> Vector<T, S> {
-    Vector::<T, S>::from_fn(
-        simd,
-        #[inline(always)]
-        |lane| T::narrow(of_lanes[lane][k]),
-    )
+    // With debug assertions `from_fn` goes through memory, and stalls.
+    let mut vector = splat::<T, S>(simd, 0.0);
+    for lane in 0..Vector::<T, S>::LEN {
+        vector[lane] = T::narrow(of_lanes[lane][k]);
+    }
+    vector
 }

@@ -11,6 +11,7 @@ use super::sweeper::{TileSweeper, near_threads};
 use super::workspace::TileRules;
 use crate::device::simd::{Real, SimdJob, dispatch};
 use crate::error::Result;
+use crate::goursat::exponents::StateForm;
 use crate::goursat::lifted::{Lifted, Pair};
 use crate::goursat::solver::GoursatSolver;
 use crate::progress::Monitor;
@@ -20,12 +21,14 @@ pub(in crate::goursat) fn solve<T: Real>(
     solver: &GoursatSolver,
     paths: &Lifted,
     pairs: &[Pair],
+    form: StateForm,
     monitor: &Monitor,
 ) -> Result<Vec<f64>> {
     dispatch(ValuesJob::<T> {
         solver,
         paths,
         pairs,
+        form,
         monitor,
         real: PhantomData,
     })
@@ -35,6 +38,7 @@ struct ValuesJob<'a, T> {
     solver: &'a GoursatSolver,
     paths: &'a Lifted,
     pairs: &'a [Pair],
+    form: StateForm,
     monitor: &'a Monitor,
     real: PhantomData<T>,
 }
@@ -43,7 +47,7 @@ impl<T: Real> SimdJob for ValuesJob<'_, T> {
     type Output = Result<Vec<f64>>;
 
     fn run<S: Simd>(self, simd: S) -> Self::Output {
-        let rules = TileRules::<T, S>::new(simd, self.solver, self.paths);
+        let rules = TileRules::<T, S>::new(simd, self.solver, self.paths, self.form);
         let sweeper = TileSweeper::new(&rules);
         let packs = rules.packs(self.pairs, None);
         let errands = packs.errands(TileSweeper::<T, S>::LANES);
@@ -67,7 +71,7 @@ fn solve_errand<T: Real, S: Simd>(
     let mut progress = 0.0;
     for pack in packs {
         let tile_share = pack.tile_share(paths);
-        let mut edges = PackEdges::<T>::new(pack, solver.shape)?;
+        let mut edges = PackEdges::<T>::new(pack, solver.shape, sweeper.rules.form)?;
         if let Some(edges) = &mut edges {
             let monitor = monitor.part(tile_share);
             let sweep = |wave| sweeper.sweep_wave(pack, wave, edges, &monitor);
@@ -108,6 +112,7 @@ mod tests {
                 solver: &solver,
                 paths,
                 pairs: &pairs,
+                form: StateForm::Plain,
                 monitor: &Monitor::default(),
                 real: PhantomData,
             };

@@ -15,6 +15,7 @@ use super::workspace::TileRules;
 use crate::device::simd::{Real, SimdJob, dispatch};
 use crate::error::Result;
 use crate::goursat::cotangent::GridBars;
+use crate::goursat::exponents::StateForm;
 use crate::goursat::pullback::Pullback;
 use crate::numeric::merge_in_order;
 
@@ -41,7 +42,7 @@ impl<T: Real> SimdJob for GradientsJob<'_, T> {
 
     fn run<S: Simd>(self, simd: S) -> Self::Output {
         let request = self.request;
-        let rules = TileRules::<T, S>::new(simd, request.plan, request.paths);
+        let rules = TileRules::<T, S>::new(simd, request.plan, request.paths, StateForm::Plain);
         let sweeper = &TileSweeper::new(&rules);
         let reverser = TileReverser { sweeper, request };
         let packs = rules.packs(request.pairs, Some(request.plan.taping()));
@@ -78,7 +79,7 @@ impl<T: Real, S: Simd> TileReverser<'_, '_, T, S> {
             let tiles = pack.counts.rows as f64 * pack.counts.columns as f64;
             self.request
                 .check_edges(tiles * pack.pairs.len() as f64, pack.cells)?;
-            match PackEdges::<T>::new(pack, plan.shape)? {
+            match PackEdges::<T>::new(pack, plan.shape, StateForm::Plain)? {
                 Some(edges) => near_threads(pack, || self.pull_tiles(pack, edges, &mut sums))?,
                 None => self.pull_last_tiles(pack, None, &mut sums)?,
             }

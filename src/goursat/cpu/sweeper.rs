@@ -11,19 +11,21 @@ use super::rule::{FinalState, cell_sweeps};
 use super::workspace::{TileRules, TileWorkspace};
 use crate::device::simd::{Real, Vector};
 use crate::error::Result;
+use crate::goursat::exponents::StateForm;
 use crate::goursat::lifted::{Lifted, Pair};
 use crate::goursat::shape::Taping;
 use crate::goursat::solver::GoursatSolver;
 use crate::progress::Monitor;
 
 impl<'a, T: Real, S: Simd> TileRules<'a, T, S> {
-    pub fn new(simd: S, solver: &'a GoursatSolver, paths: &'a Lifted) -> Self {
+    pub fn new(simd: S, solver: &'a GoursatSolver, paths: &'a Lifted, form: StateForm) -> Self {
         Self {
             simd,
             solver,
             paths,
+            form,
             sweeps: cell_sweeps::<T, S>(solver.shape),
-            final_state: FinalState::new(solver),
+            final_state: FinalState::new(solver, T::PRECISION),
         }
     }
 
@@ -33,15 +35,19 @@ impl<'a, T: Real, S: Simd> TileRules<'a, T, S> {
             rows_together: self.sweeps.rows_together,
             vector_bytes: size_of::<Vector<T, S>>(),
             taping,
+            form: self.form,
         };
         PackList::new(self.solver, self.paths, pairs, bounds)
     }
 }
 
+/// Empty until its thread has work.
+type WorkspaceSlot<'a, T, S> = Mutex<Option<Box<TileWorkspace<'a, T, S>>>>;
+
 pub(super) struct TileSweeper<'a, T: Real, S: Simd> {
     pub rules: &'a TileRules<'a, T, S>,
     /// One for each thread of the pool, and one for a caller outside it.
-    workspaces: Vec<Mutex<Option<Box<TileWorkspace<'a, T, S>>>>>,
+    workspaces: Vec<WorkspaceSlot<'a, T, S>>,
 }
 
 impl<'a, T: Real, S: Simd> TileSweeper<'a, T, S> {

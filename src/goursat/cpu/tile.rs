@@ -10,6 +10,8 @@ pub(super) struct TileInput<'a, V> {
     pub refine: u32,
     /// What the tape holds, if there is one.
     pub taping: Taping,
+    /// The 1 in the solution, in the power of two that the states count in.
+    pub unit: V,
     /// `G`, as a matrix `[row][p]` by `[column][r]`, before refinement.
     pub products: &'a [V],
     /// The distance between two rows of that matrix.

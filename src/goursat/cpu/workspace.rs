@@ -12,16 +12,20 @@ use super::tile::{Reused, TileBars, TileInput, TileStates};
 use crate::device::simd::{Real, Vector, splat};
 use crate::error::{Result, fault};
 use crate::goursat::cotangent::GridBars;
+use crate::goursat::exponents::{StateForm, common_exponent, value_of};
 use crate::goursat::lifted::{Lift, Lifted};
 use crate::goursat::shape::Extent;
 use crate::goursat::solver::GoursatSolver;
-use crate::numeric::pieces;
+use crate::numeric::{largest, pieces};
+
+type TileViews<'a, V> = (TileInput<'a, V>, TileStates<'a, V>);
 
 /// What all tiles of a call share.
 pub(super) struct TileRules<'a, T: Real, S: Simd> {
     pub simd: S,
     pub solver: &'a GoursatSolver,
     pub paths: &'a Lifted,
+    pub form: StateForm,
     pub sweeps: CellSweeps<S, Vector<T, S>>,
     pub final_state: FinalState,
 }
@@ -35,6 +39,9 @@ pub(super) struct TileWorkspace<'a, T: Real, S: Simd> {
     lines: Extent,
     /// For each lane that has a tile, its pair within the pack.
     pairs: Vec<usize>,
+    /// For each lane, the power of two that its states count in, and the 1 in that power.
+    exponents: [i32; MOST_LANES],
+    unit: Vector<T, S>,
     rows: TileSide<Vector<T, S>>,
     columns: TileSide<Vector<T, S>>,
     gaussians: Reused<Vector<T, S>>,
@@ -51,6 +58,8 @@ impl<'a, T: Real, S: Simd> TileWorkspace<'a, T, S> {
             cells: Extent::default(),
             lines: Extent::default(),
             pairs: Vec::new(),
+            exponents: [0; MOST_LANES],
+            unit: splat::<T, S>(rules.simd, 1.0),
             rows: TileSide::default(),
             columns: TileSide::default(),
             gaussians: Reused::default(),
@@ -86,7 +95,7 @@ impl<'a, T: Real, S: Simd> TileWorkspace<'a, T, S> {
             rows: self.rows.layout(paths, 0).groups * LINES,
             columns: self.columns.layout(paths, 0).groups * LINES,
         };
-        if !solver.shape.is_modal() {
+        if !solver.shape.is_modal(T::PRECISION) {
             for side in [&mut self.rows, &mut self.columns] {
                 simd.vectorize(
                     #[inline(always)]
@@ -160,26 +169,60 @@ impl<'a, T: Real, S: Simd> TileWorkspace<'a, T, S> {
         let of_columns = self.cells.columns * shape.column_state();
         let rows = self.rows.states.zeroed(of_rows, self.zero)?;
         let columns = self.columns.states.zeroed(of_columns, self.zero)?;
-        if let Some(edges) = edges {
-            for (states, numbers) in [(rows, edges.rows), (columns, edges.columns)] {
-                let tiles = numbers.chunks_exact(states.len());
-                for (lane, numbers) in (0..Vector::<T, S>::LEN).zip(tiles) {
-                    for (state, &number) in states.iter_mut().zip(numbers) {
-                        state[lane] = number;
+        match (edges, self.rules.form) {
+            (None, StateForm::Plain) => {}
+            (Some(edges), StateForm::Plain) => {
+                for (states, numbers) in [(rows, edges.rows), (columns, edges.columns)] {
+                    let tiles = numbers.chunks_exact(states.len());
+                    for (lane, numbers) in (0..Vector::<T, S>::LEN).zip(tiles) {
+                        for (state, &number) in states.iter_mut().zip(numbers) {
+                            state[lane] = number;
+                        }
                     }
                 }
             }
+            (edges, StateForm::WithExponent) => self.load_with_exponents(edges),
         }
         Ok(())
     }
 
+    /// Gives the two edges of each tile one exponent.
+    fn load_with_exponents(&mut self, edges: Option<BothEdges<&[T]>>) {
+        self.exponents.fill(0);
+        self.unit.as_mut_slice().fill(T::one());
+        let Some(edges) = edges else {
+            return;
+        };
+        let rows = edges.rows.chunks_exact(self.rows.states.len() + 1);
+        let columns = edges.columns.chunks_exact(self.columns.states.len() + 1);
+        for (lane, (rows, columns)) in rows.zip(columns).enumerate() {
+            let parts = [rows, columns].map(|edge| {
+                let (numbers, exponent) = edge.split_at(edge.len() - 1);
+                let magnitudes = numbers.iter().map(|&number| f64::abs(number.into()));
+                (largest(magnitudes), Into::<f64>::into(exponent[0]) as i32)
+            });
+            let exponent = common_exponent(parts);
+            let sides = [(&mut self.rows, rows), (&mut self.columns, columns)];
+            for ((side, numbers), (_, own)) in sides.into_iter().zip(parts) {
+                let factor = 2f64.powi(own - exponent);
+                for (state, &number) in side.states.iter_mut().zip(numbers) {
+                    state[lane] = T::narrow(factor * number.into());
+                }
+            }
+            self.exponents[lane] = exponent;
+            self.unit[lane] = T::narrow(2f64.powi(-exponent));
+        }
+    }
+
     pub fn store(&self, edges: BothEdges<&mut [T]>) {
         for (side, numbers) in [(&self.rows, edges.rows), (&self.columns, edges.columns)] {
-            let tiles = numbers.chunks_exact_mut(side.states.len());
+            let tiles = numbers.chunks_exact_mut(side.states.len() + self.rules.form.extra());
             for (lane, numbers) in (0..Vector::<T, S>::LEN).zip(tiles) {
+                let (numbers, exponent) = numbers.split_at_mut(side.states.len());
                 for (state, number) in side.states.iter().zip(numbers) {
                     *number = state[lane];
                 }
+                exponent.fill(T::narrow(self.exponents[lane].into()));
             }
         }
     }
@@ -203,7 +246,7 @@ impl<'a, T: Real, S: Simd> TileWorkspace<'a, T, S> {
         Ok(())
     }
 
-    fn views(&mut self) -> (TileInput<'_, Vector<T, S>>, TileStates<'_, Vector<T, S>>) {
+    fn views(&mut self) -> TileViews<'_, Vector<T, S>> {
         let solver = self.rules.solver;
         let (row_tables, rows) = self.rows.tables_and_states();
         let (column_tables, columns) = self.columns.tables_and_states();
@@ -211,6 +254,7 @@ impl<'a, T: Real, S: Simd> TileWorkspace<'a, T, S> {
             shape: solver.shape,
             refine: solver.refine,
             taping: solver.taping(),
+            unit: self.unit,
             products: &self.products,
             stride: self.lines.columns,
             row_tables,
@@ -231,9 +275,10 @@ impl<'a, T: Real, S: Simd> TileWorkspace<'a, T, S> {
         let last = &states[states.len() - size..];
         (0..self.pairs.len()).map(move |lane| {
             let terms = weights.iter().zip(last);
-            1.0 + terms
+            let sum = terms
                 .map(|(weight, state)| weight * state[lane].into())
-                .sum::<f64>()
+                .sum();
+            value_of(sum, self.exponents[lane].into())
         })
     }
 
@@ -252,6 +297,15 @@ impl<'a, T: Real, S: Simd> TileWorkspace<'a, T, S> {
     /// Takes the states' cotangents back across the tiles, and adds those of the paths and the
     /// tables to `bars`. `values_bar` has a weight for each pair of the pack.
     pub fn reverse(&mut self, values_bar: &[f64], bars: &mut GridBars) -> Result<()> {
+        self.rules.simd.vectorize(
+            #[inline(always)]
+            || self.reverse_inline(values_bar, bars),
+        )
+    }
+
+    /// Inlined, so that its sums are cleared with the widest instructions.
+    #[inline(always)]
+    fn reverse_inline(&mut self, values_bar: &[f64], bars: &mut GridBars) -> Result<()> {
         let TileRules { solver, paths, .. } = *self.rules;
         self.reverse_cells()?;
         let weights = &mut [0.0; MOST_LANES][..self.pairs.len()];
@@ -270,6 +324,7 @@ impl<'a, T: Real, S: Simd> TileWorkspace<'a, T, S> {
         self.reverse_products(weights, bars)
     }
 
+    #[inline(always)]
     fn reverse_cells(&mut self) -> Result<()> {
         let rules = self.rules;
         let reverse = rules.sweeps.reverse.ok_or_else(|| {
@@ -300,6 +355,7 @@ impl<'a, T: Real, S: Simd> TileWorkspace<'a, T, S> {
         Ok(())
     }
 
+    #[inline(always)]
     fn reverse_products(&mut self, weights: &[f64], bars: &mut GridBars) -> Result<()> {
         let TileRules { simd, paths, .. } = *self.rules;
         match paths.lift {

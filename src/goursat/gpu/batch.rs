@@ -1,6 +1,5 @@
 //! Pairs that are swept together, and the sizes of their buffers.
 
-use std::collections::HashMap;
 use std::ops::Range;
 
 use super::stages::SweepStages;
@@ -29,7 +28,7 @@ pub(super) struct PairBatch<'a> {
 pub(super) struct BatchSide {
     pub paths: Vec<usize>,
     /// For each pair, the index of its path in `paths`.
-    pub slots: Vec<usize>,
+    pub slots: Vec<u32>,
     /// The fine rows or columns, with padding.
     pub length: usize,
     /// The segments that come before the paths' ends, with padding.
@@ -53,10 +52,10 @@ impl BatchSide {
     ) -> Self {
         let mut paths = Vec::new();
         let mut slots = Vec::new();
-        let mut known = HashMap::new();
+        let mut known = vec![None; stages.paths.len()];
         for path in of_pairs {
-            let slot = *known.entry(path).or_insert(paths.len());
-            if slot == paths.len() {
+            let slot = *known[path].get_or_insert(paths.len() as u32);
+            if slot as usize == paths.len() {
                 paths.push(path);
             }
             slots.push(slot);
@@ -88,38 +87,49 @@ fn stride(count: usize) -> usize {
     }
 }
 
-/// Cuts sorted pairs into batches for buffers of this capacity.
+/// Cuts sorted pairs into batches for buffers of this capacity. Each is made when it is asked for,
+/// while the device works on those before it.
 pub(super) fn batches<'a>(
     stages: &'a SweepStages<'a>,
     pairs: &'a [Pair],
     capacity: usize,
-) -> Vec<PairBatch<'a>> {
-    let mut batches = Vec::new();
-    for mut rest in size_classes(stages.paths, pairs) {
-        while !rest.is_empty() {
-            let batch = PairBatch::largest(stages, rest, capacity);
-            rest = &rest[batch.pairs.len()..];
-            batches.push(batch);
-        }
-    }
-    batches
+) -> impl Iterator<Item = PairBatch<'a>> {
+    size_classes(stages.paths, pairs).flat_map(move |mut rest| {
+        let mut most = stages.most_pairs();
+        std::iter::from_fn(move || {
+            let batch =
+                (!rest.is_empty()).then(|| PairBatch::largest(stages, rest, most, capacity))?;
+            // The next pairs are of a size, so about as many will fit.
+            most = batch.pairs.len();
+            rest = &rest[most..];
+            Some(batch)
+        })
+    })
 }
 
 impl<'a> PairBatch<'a> {
     /// As many of the first pairs as fit buffers of this capacity whole, or one pair in panels.
-    fn largest(stages: &'a SweepStages<'a>, pairs: &'a [Pair], capacity: usize) -> Self {
-        let equal_batches = pairs.len().div_ceil(stages.most_pairs());
-        let mut count = pairs.len().div_ceil(equal_batches);
+    fn largest(
+        stages: &'a SweepStages<'a>,
+        pairs: &'a [Pair],
+        mut most: usize,
+        capacity: usize,
+    ) -> Self {
+        /// Buffers do not shrink quite as fast as their pairs.
+        const MARGIN: f64 = 0.95;
         let mut side = WHOLE;
         loop {
+            let equal_batches = pairs.len().div_ceil(most);
+            let count = pairs.len().div_ceil(equal_batches);
             let batch = Self::new(stages, &pairs[..count], side);
             side = side.min(batch.x.length.max(batch.y.length).next_power_of_two());
             let is_smallest = count == 1 && side <= stages.tuning.rows;
-            if is_smallest || batch.largest_buffer() <= capacity {
+            let share = capacity as f64 / batch.largest_buffer() as f64;
+            if is_smallest || share >= 1.0 {
                 return batch;
             }
             if count > 1 {
-                count = count.div_ceil(2);
+                most = ((MARGIN * share * count as f64) as usize).max(1);
             } else {
                 side /= 2;
             }
@@ -193,30 +203,45 @@ impl<'a> PairBatch<'a> {
         stride(self.patch_counts().columns * self.pairs.len())
     }
 
-    /// Each patch has a place on the tape, whole or not.
-    pub fn tape_stride(&self) -> usize {
-        stride(self.patch_counts().area() * self.pairs.len())
+    /// Where the pairs' status words start, after a panel's row states.
+    pub fn statuses(&self) -> usize {
+        self.patch.rows * self.stages.tuning.row_state() * self.row_stride()
     }
 
-    /// The numbers in a panel's row states.
+    /// Where the invocations' scratch starts, after the status words.
+    pub fn scratch(&self) -> usize {
+        self.statuses() + self.pairs.len()
+    }
+
+    /// The numbers in a panel's row states, with those two.
     pub fn row_numbers(&self) -> usize {
-        self.patch.rows * self.stages.solver.shape.row_state() * self.row_stride()
+        self.scratch() + self.stages.tuning.scratch() * self.row_stride()
     }
 
     pub fn column_numbers(&self) -> usize {
-        self.patch.columns * self.stages.solver.shape.column_state() * self.column_stride()
+        self.patch.columns * self.stages.tuning.column_state() * self.column_stride()
     }
 
     /// The numbers in a panel's column states and in the tape, which follows them.
     pub fn taped_numbers(&self) -> usize {
-        let of_patch = self.patch.area() * self.stages.tuning.taped();
-        let tape = self.tape_stride().saturating_mul(of_patch);
+        let tuning = &self.stages.tuning;
+        // Each patch has a place on the tape, whole or not.
+        let patches = self.patch_counts().area() * self.pairs.len();
+        let of_patch = self.patch.area() * tuning.taped();
+        let tape = patches
+            .next_multiple_of(tuning.tape_lanes)
+            .saturating_mul(of_patch);
         tape.saturating_add(self.column_numbers())
     }
 
-    /// The state of the last column's recursion, with as much again for its change.
+    /// What the last column's recursion leaves: its state, an exponent and a status word.
+    pub fn result_numbers(&self) -> usize {
+        (self.stages.solver.shape.states + 2) * self.pairs.len()
+    }
+
+    /// The same, and room for the state's change.
     pub fn readout_numbers(&self) -> usize {
-        2 * self.stages.solver.shape.states * self.pairs.len()
+        self.result_numbers() + self.stages.solver.shape.states * self.pairs.len()
     }
 
     /// The cotangents of the strips, which follow the row states.

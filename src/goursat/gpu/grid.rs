@@ -26,8 +26,10 @@ job_struct!(GridJob {
     wave,
     first_row,
     passes,
+    table,
+    statuses,
+    scratch,
     tape,
-    tape_stride,
     x_bars,
     y_bars
 });
@@ -53,6 +55,11 @@ impl PanelInput {
         // Both sides get their room first, since the tables follow them.
         let x_start = input.reserve(&batch.x, &panel.rows);
         let y_start = input.reserve(&batch.y, &panel.columns);
+        let table = if stages.tuning.one_table {
+            input.table_place(0)
+        } else {
+            0
+        };
         input.fill(x_start, &batch.x, &panel.rows);
         input.fill(y_start, &batch.y, &panel.columns);
 
@@ -70,8 +77,10 @@ impl PanelInput {
             row_stride: batch.row_stride() as u32,
             column_stride: batch.column_stride() as u32,
             passes: stages.passes as u32,
+            table: table as u32,
+            statuses: batch.statuses() as u32,
+            scratch: batch.scratch() as u32,
             tape: batch.column_numbers() as u32,
-            tape_stride: batch.tape_stride() as u32,
             x_bars: batch.x_bars().start as u32,
             y_bars: batch.y_bars().start as u32,
             ..GridJob::default()
@@ -92,17 +101,19 @@ struct InputWriter<'a, T> {
 impl<T: Real> InputWriter<'_, T> {
     fn push_slots(&mut self, side: &BatchSide) {
         for &slot in &side.slots {
-            self.numbers.push(T::narrow(slot as f64));
+            self.numbers.push(T::narrow(f64::from(slot)));
         }
     }
 
     /// For each pair, the first of the panel's rows or columns that is not padding.
     fn push_starts(&mut self, side: &BatchSide, fine: &Range<usize>) {
-        for &slot in &side.slots {
-            let padding = side.padding(self.stages, side.paths[slot]) << self.stages.solver.refine;
-            let start = padding.clamp(fine.start, fine.end) - fine.start;
-            self.numbers.push(T::narrow(start as f64));
-        }
+        let start_of = |&path: &usize| {
+            let padding = side.padding(self.stages, path) << self.stages.solver.refine;
+            T::narrow((padding.clamp(fine.start, fine.end) - fine.start) as f64)
+        };
+        let starts: Vec<T> = side.paths.iter().map(start_of).collect();
+        self.numbers
+            .extend(side.slots.iter().map(|&slot| starts[slot as usize]));
     }
 
     /// The padded segments that these rows or columns lie in, and the one before.

@@ -9,7 +9,12 @@ mod batch;
 mod grid;
 mod last_column;
 mod stages;
+mod sums;
 pub(super) mod sweep;
 pub(super) mod sweep_reverse;
+#[cfg(test)]
+mod tests;
 mod tuning;
 mod variants;
+mod wide;
+mod wide_reverse;

@@ -2,12 +2,13 @@
 
 use wgpu::ComputePipeline;
 
-use super::tuning::{StripBudget, SweepTuning};
+use super::tuning::{StripBudget, SweepPurpose, SweepTuning};
+use super::wide::NearMemory;
 use crate::device::gpu::{Gpu, TRIPS};
 use crate::device::simd::Real;
 use crate::error::Result;
 use crate::goursat::lifted::Lifted;
-use crate::goursat::shape::{Extent, Taping};
+use crate::goursat::shape::Extent;
 use crate::goursat::solver::GoursatSolver;
 
 /// A narrower patch spends too long on loading its strips.
@@ -18,24 +19,40 @@ const STRIP_OVERHEAD: usize = 3;
 const ASPECT: usize = 4;
 
 /// What differs between software and hardware.
-struct AdapterBudget {
+#[derive(Clone, Copy)]
+pub(super) struct AdapterBudget {
     /// The invocations that keep the adapter busy.
     in_flight: usize,
     /// The multiply-adds of a dispatch that no watchdog ends.
     most_work: f64,
+    /// The multiply-adds that an invocation does in the time that a dispatch takes to start. In
+    /// software that time is the host's, and no reason for larger patches.
+    start_work: Option<f64>,
     strip: StripBudget,
 }
 
-const SOFTWARE: AdapterBudget = AdapterBudget {
-    in_flight: 512,
-    most_work: 2e9,
-    strip: StripBudget::SOFTWARE,
-};
-const HARDWARE: AdapterBudget = AdapterBudget {
-    in_flight: 1 << 16,
-    most_work: 2e10,
-    strip: StripBudget::HARDWARE,
-};
+impl AdapterBudget {
+    const SOFTWARE: Self = Self {
+        in_flight: 512,
+        most_work: 2e9,
+        start_work: None,
+        strip: StripBudget::SOFTWARE,
+    };
+    pub const HARDWARE: Self = Self {
+        in_flight: 1 << 16,
+        most_work: 2e10,
+        start_work: Some(6400.0),
+        strip: StripBudget::HARDWARE,
+    };
+
+    pub fn of(gpu: &Gpu) -> Self {
+        if gpu.software {
+            Self::SOFTWARE
+        } else {
+            Self::HARDWARE
+        }
+    }
+}
 
 /// What all pairs of a call share.
 pub(super) struct SweepStages<'a> {
@@ -56,13 +73,17 @@ impl<'a> SweepStages<'a> {
         gpu: &'a Gpu,
         solver: &'a GoursatSolver,
         paths: &'a Lifted,
-        taping: Option<Taping>,
+        purpose: SweepPurpose,
+        budget: AdapterBudget,
     ) -> Result<Self> {
-        let budget = if gpu.software { SOFTWARE } else { HARDWARE };
-        let tuning = SweepTuning::new(solver.shape, solver.refine, paths, budget.strip, taping);
-        let sequel = match taping {
-            None => tuning.last_column(T::PRECISION),
-            Some(_) => tuning.sweep_reverse(T::PRECISION),
+        let near = NearMemory {
+            bytes: gpu.workgroup_bytes(),
+            number_bytes: size_of::<T>(),
+        };
+        let tuning = SweepTuning::new(solver, paths, purpose, budget.strip, near);
+        let sequel = match purpose {
+            SweepPurpose::Values(_) => tuning.last_column(T::PRECISION),
+            SweepPurpose::Gradients => tuning.sweep_reverse(T::PRECISION),
         };
         Ok(Self {
             gpu,
@@ -92,10 +113,11 @@ impl<'a> SweepStages<'a> {
     pub fn patch(&self, pairs: usize, panel: Extent) -> Extent {
         let strip = self.tuning.rows;
         let per_side = self.budget.in_flight.div_ceil(pairs);
-        let narrowest = panel.columns.min(NARROWEST_PATCH);
+        let least = self.least_patch();
+        let side = |length: usize, least: usize| length.div_ceil(per_side).max(least.min(length));
         let mut patch = Extent {
-            rows: panel.rows.div_ceil(per_side).next_multiple_of(strip),
-            columns: panel.columns.div_ceil(per_side).max(narrowest),
+            rows: side(panel.rows, least.rows).next_multiple_of(strip),
+            columns: side(panel.columns, least.columns),
         };
         while patch.area() > strip && !self.fits_a_dispatch(pairs, panel, patch) {
             let is_tall = patch.rows > strip && patch.rows * ASPECT > patch.columns;
@@ -106,6 +128,27 @@ impl<'a> SweepStages<'a> {
             }
         }
         patch
+    }
+
+    /// Smaller patches would give more invocations, but the dispatches would take longer to start
+    /// than to run.
+    fn least_patch(&self) -> Extent {
+        let Some(start_work) = self.budget.start_work else {
+            return Extent {
+                rows: 1,
+                columns: NARROWEST_PATCH,
+            };
+        };
+        let balanced = (start_work / self.cell_work()).sqrt().round() as usize;
+        let side = match self.tuning.taping {
+            None => balanced.clamp(1, NARROWEST_PATCH),
+            // The tape keeps batches small, so that there are many, and each is swept both ways.
+            Some(_) => 2 * balanced.clamp(1, NARROWEST_PATCH),
+        };
+        Extent {
+            rows: side,
+            columns: side,
+        }
     }
 
     fn fits_a_dispatch(&self, pairs: usize, panel: Extent, patch: Extent) -> bool {

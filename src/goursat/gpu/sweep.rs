@@ -3,12 +3,14 @@
 use super::batch::{PairBatch, batches};
 use super::grid::{GridJob, PanelInput};
 use super::last_column;
-use super::stages::SweepStages;
+use super::stages::{AdapterBudget, SweepStages};
+use super::tuning::SweepPurpose;
 use crate::device::buffer::Buffer;
 use crate::device::gpu::Gpu;
 use crate::device::recorder::{Dispatch, Recorder};
 use crate::device::simd::Real;
 use crate::error::Result;
+use crate::goursat::exponents::{StateForm, value_of};
 use crate::goursat::lifted::{Lifted, Pair};
 use crate::goursat::shape::Extent;
 use crate::goursat::solver::GoursatSolver;
@@ -19,42 +21,60 @@ pub(in crate::goursat) fn solve<T: Real>(
     solver: &GoursatSolver,
     paths: &Lifted,
     pairs: &[Pair],
+    form: StateForm,
     monitor: &Monitor,
 ) -> Result<Vec<f64>> {
-    let stages = SweepStages::new::<T>(gpu, solver, paths, None)?;
-    let mut recorder = Recorder::<T>::new(gpu, monitor);
-    let mut readouts = Vec::new();
-    for batch in batches(&stages, pairs, gpu.capacity::<T>()) {
-        record_batch(&batch, &mut recorder)?;
-        readouts.extend(recorder.arrived());
-    }
-    readouts.extend(recorder.finish()?);
+    let purpose = SweepPurpose::Values(form);
+    let stages = SweepStages::new::<T>(gpu, solver, paths, purpose, AdapterBudget::of(gpu))?;
+    solve_in::<T>(&stages, pairs, monitor)
+}
 
+pub(super) fn solve_in<T: Real>(
+    stages: &SweepStages<'_>,
+    pairs: &[Pair],
+    monitor: &Monitor,
+) -> Result<Vec<f64>> {
+    let mut recorder = Recorder::<T>::new(stages.gpu, monitor);
     let mut values = Vec::with_capacity(pairs.len());
-    for readout in readouts {
-        let count = readout.len() / solver.shape.states;
-        values.extend(values_of(solver, &readout, count, count));
+    let mut take = |results: Vec<Vec<T>>| {
+        for result in results {
+            push_values(stages.solver, &result, &mut values);
+        }
+    };
+    for batch in batches(stages, pairs, stages.gpu.capacity::<T>()) {
+        record_batch(&batch, &mut recorder)?;
+        take(recorder.arrived());
     }
+    take(recorder.finish()?);
     Ok(values)
 }
 
-/// The values of some pairs, from readout states whose numbers lie `stride` apart.
-pub(super) fn values_of<T: Real>(
-    solver: &GoursatSolver,
-    readout: &[T],
-    pairs: usize,
-    stride: usize,
-) -> Vec<f64> {
-    let value = |pair: usize| {
-        let state = readout[pair..].iter().step_by(stride);
-        solver.value(state.map(|&number| number.into()))
-    };
-    (0..pairs).map(value).collect()
+/// Appends the values that the last column has left for a batch. A series that diverged gives NaN.
+fn push_values<T: Real>(solver: &GoursatSolver, result: &[T], values: &mut Vec<f64>) {
+    let pairs = result.len() / (solver.shape.states + 2);
+    let (states, rest) = result.split_at(solver.shape.states * pairs);
+    let (exponents, statuses) = rest.split_at(pairs);
+    values.extend((0..pairs).map(|pair| {
+        if statuses[pair] == T::zero() {
+            value_of(
+                read_out(solver, &states[pair..], pairs),
+                exponents[pair].into(),
+            )
+        } else {
+            f64::NAN
+        }
+    }));
+}
+
+/// The signature kernel less 1, from a readout state whose numbers lie `stride` apart.
+pub(super) fn read_out<T: Real>(solver: &GoursatSolver, state: &[T], stride: usize) -> f64 {
+    let term = |(r, weight): (usize, &f64)| weight * state[r * stride].into();
+    solver.readout.iter().enumerate().map(term).sum()
 }
 
 /// Sweeps a batch, a row of panels at a time, and asks for its readout states.
 fn record_batch<T: Real>(batch: &PairBatch<'_>, recorder: &mut Recorder<'_, T>) -> Result<()> {
-    let SweepStages { gpu, solver, .. } = batch.stages;
+    let gpu = batch.stages.gpu;
     let readout = gpu.zeros::<T>(batch.readout_numbers())?;
     let all_column_states = zero_column_states::<T>(batch)?;
     for rows in batch.panel_rows() {
@@ -78,7 +98,7 @@ fn record_batch<T: Real>(batch: &PairBatch<'_>, recorder: &mut Recorder<'_, T>) 
             }
         }
     }
-    recorder.read(&readout, 0..solver.shape.states * batch.pairs.len())
+    recorder.read(&readout, 0..batch.result_numbers())
 }
 
 /// A buffer for each column of panels.

@@ -4,16 +4,21 @@
 //! Then each panel, from the last on, is swept again with a tape and reversed. The device sums
 //! the cotangents along each strip and column of a pair, and the host sums over the pairs.
 
+use std::collections::VecDeque;
+use std::rc::Rc;
+
 use super::batch::{PairBatch, Panel, batches};
 use super::grid::PanelInput;
-use super::stages::SweepStages;
-use super::sweep::{PanelWaves, values_of, zero_column_states};
+use super::stages::{AdapterBudget, SweepStages};
+use super::sums::PanelSums;
+use super::sweep::{PanelWaves, read_out, zero_column_states};
+use super::tuning::SweepPurpose;
 use crate::device::buffer::Buffer;
 use crate::device::gpu::Gpu;
 use crate::device::recorder::Recorder;
 use crate::device::simd::Real;
 use crate::error::Result;
-use crate::goursat::cotangent::{GridBars, Stretch};
+use crate::goursat::cotangent::GridBars;
 use crate::goursat::pullback::Pullback;
 
 /// Several buffers of this size are alive at once, and one is read back for each panel.
@@ -24,25 +29,77 @@ pub(in crate::goursat) fn pull<T: Real>(
     request: Pullback<'_>,
     bars: &mut GridBars,
 ) -> Result<Vec<f64>> {
-    let solver = request.plan;
-    let stages = SweepStages::new::<T>(gpu, solver, request.paths, Some(solver.taping()))?;
+    let Pullback { plan, paths, .. } = request;
+    let budget = AdapterBudget::of(gpu);
+    let stages = SweepStages::new::<T>(gpu, plan, paths, SweepPurpose::Gradients, budget)?;
+    pull_in::<T>(&stages, request, bars)
+}
+
+pub(super) fn pull_in<'a, T: Real>(
+    stages: &'a SweepStages<'a>,
+    request: Pullback<'a>,
+    bars: &mut GridBars,
+) -> Result<Vec<f64>> {
+    let gpu = stages.gpu;
     let capacity = gpu.capacity::<T>().min(MOST_BYTES / size_of::<T>());
-    let mut values = Vec::new();
-    for batch in batches(&stages, request.pairs, capacity) {
+    let mut recorder = Recorder::<T>::new(gpu, request.monitor);
+    let mut inbox = ReadInbox {
+        awaited: VecDeque::new(),
+        values: Vec::new(),
+        bars,
+    };
+    let mut values_bar = request.values_bar;
+    for batch in batches(stages, request.pairs, capacity) {
         let panels = batch.panel_counts().area() * batch.pairs.len();
         request.check_edges(panels as f64, batch.panel())?;
+        let (own, later) = values_bar.split_at(batch.pairs.len());
+        values_bar = later;
         let reverse = BatchReverse {
-            batch: &batch,
-            request: Pullback {
-                pairs: batch.pairs,
-                values_bar: &request.values_bar[values.len()..],
-                ..request
-            },
-            taped: gpu.zeros::<T>(batch.taped_numbers())?,
+            taped: gpu.scratch::<T>(batch.taped_numbers())?,
+            batch: Rc::new(batch),
+            values_bar: own,
         };
-        values.extend(reverse.run::<T>(bars)?);
+        reverse.record(&mut recorder, &mut inbox)?;
     }
-    Ok(values)
+    inbox.take(recorder.finish()?)?;
+    Ok(inbox.values)
+}
+
+/// What a read that is on its way will bring.
+enum PanelRead<'a> {
+    /// The states at the bottom of the last column, whose numbers lie `stride` apart.
+    Readout {
+        pairs: usize,
+        stride: usize,
+        stages: &'a SweepStages<'a>,
+    },
+    Sums(PanelSums<'a>),
+}
+
+/// Takes reads as they arrive, so that the host sums one panel while the device sweeps the next.
+struct ReadInbox<'a, 'b> {
+    awaited: VecDeque<PanelRead<'a>>,
+    values: Vec<f64>,
+    bars: &'b mut GridBars,
+}
+
+impl ReadInbox<'_, '_> {
+    fn take<T: Real>(&mut self, reads: Vec<Vec<T>>) -> Result<()> {
+        for (awaited, read) in self.awaited.drain(..reads.len()).zip(reads) {
+            match awaited {
+                PanelRead::Readout {
+                    pairs,
+                    stride,
+                    stages,
+                } => {
+                    let value = |pair: usize| 1.0 + read_out(stages.solver, &read[pair..], stride);
+                    self.values.extend((0..pairs).map(value));
+                }
+                PanelRead::Sums(sums) => sums.add_to(&read, self.bars)?,
+            }
+        }
+        Ok(())
+    }
 }
 
 /// A panel with the states on its left and upper edges.
@@ -62,31 +119,38 @@ struct PanelEdgeBars {
 
 /// The gradients of one batch.
 struct BatchReverse<'a> {
-    batch: &'a PairBatch<'a>,
-    request: Pullback<'a>,
+    batch: Rc<PairBatch<'a>>,
+    values_bar: &'a [f64],
     /// The column states of the panel at hand, and its tape.
     taped: Buffer,
 }
 
-impl BatchReverse<'_> {
-    fn run<T: Real>(&self, bars: &mut GridBars) -> Result<Vec<f64>> {
-        let batch = self.batch;
-        let solver = batch.stages.solver;
-        let panels = self.save_edges::<T>()?;
+impl<'a> BatchReverse<'a> {
+    fn record<T: Real>(
+        &self,
+        recorder: &mut Recorder<'_, T>,
+        inbox: &mut ReadInbox<'a, '_>,
+    ) -> Result<()> {
+        let panels = self.save_edges(recorder)?;
         let mut edge_bars = PanelEdgeBars {
             rows: None,
-            columns: zero_column_states::<T>(batch)?,
+            columns: zero_column_states::<T>(&self.batch)?,
         };
-        let mut values = Vec::new();
+        inbox.awaited.push_back(PanelRead::Readout {
+            pairs: self.batch.pairs.len(),
+            stride: self.readout_stride(),
+            stages: self.batch.stages,
+        });
         for saved in panels.into_iter().rev() {
-            let mut arrived = self.reverse_panel::<T>(&saved, &mut edge_bars)?;
-            let sums = arrived.pop().unwrap_or_default();
-            self.collect(&saved.panel, &sums, bars)?;
-            if let Some(readout) = arrived.pop() {
-                values = values_of(solver, &readout, batch.pairs.len(), self.readout_stride());
-            }
+            self.reverse_panel(&saved, &mut edge_bars, recorder)?;
+            inbox.awaited.push_back(PanelRead::Sums(PanelSums {
+                batch: self.batch.clone(),
+                panel: saved.panel,
+                values_bar: self.values_bar,
+            }));
+            inbox.take(recorder.arrived())?;
         }
-        Ok(values)
+        Ok(())
     }
 
     fn is_last(&self, panel: &Panel) -> bool {
@@ -99,10 +163,9 @@ impl BatchReverse<'_> {
     }
 
     /// Sweeps all panels but the last, and returns all with what they start from.
-    fn save_edges<T: Real>(&self) -> Result<Vec<SavedPanel>> {
-        let batch = self.batch;
+    fn save_edges<T: Real>(&self, recorder: &mut Recorder<'_, T>) -> Result<Vec<SavedPanel>> {
+        let batch = &*self.batch;
         let gpu = batch.stages.gpu;
-        let mut recorder = Recorder::<T>::new(gpu, self.request.monitor);
         let mut all_column_states = zero_column_states::<T>(batch)?;
         let mut panels = Vec::new();
         for rows in batch.panel_rows() {
@@ -115,13 +178,12 @@ impl BatchReverse<'_> {
                 };
                 if !self.is_last(&saved.panel) {
                     let input = PanelInput::upload::<T>(batch, &saved.panel)?;
-                    self.sweep(&input, &row_states, column_states, &mut recorder)?;
+                    self.sweep(&input, &row_states, column_states, recorder)?;
                     *column_states = recorder.saved(&self.taped, 0..batch.column_numbers())?;
                 }
                 panels.push(saved);
             }
         }
-        recorder.finish()?;
         Ok(panels)
     }
 
@@ -136,7 +198,7 @@ impl BatchReverse<'_> {
         let columns = 0..self.batch.column_numbers();
         recorder.copy(column_states, columns, &self.taped, 0)?;
         let waves = PanelWaves {
-            batch: self.batch,
+            batch: &self.batch,
             input,
             row_states,
             column_states: &self.taped,
@@ -145,27 +207,22 @@ impl BatchReverse<'_> {
         waves.record_forward(recorder)
     }
 
-    /// Returns the readout states if the panel is the last, and then the sums of its cotangents.
+    /// Asks for the readout states if the panel is the last, and then the sums of its cotangents.
     fn reverse_panel<T: Real>(
         &self,
         saved: &SavedPanel,
         edge_bars: &mut PanelEdgeBars,
-    ) -> Result<Vec<Vec<T>>> {
-        let batch = self.batch;
+        recorder: &mut Recorder<'_, T>,
+    ) -> Result<()> {
+        let batch = &*self.batch;
         let gpu = batch.stages.gpu;
         let panel = &saved.panel;
-        let mut recorder = Recorder::<T>::new(gpu, self.request.monitor);
         let input = PanelInput::upload::<T>(batch, panel)?;
-        self.sweep(
-            &input,
-            &saved.row_states,
-            &saved.column_states,
-            &mut recorder,
-        )?;
+        self.sweep(&input, &saved.row_states, &saved.column_states, recorder)?;
 
         let column_bars = &mut edge_bars.columns[panel.columns.start / batch.panel_side];
         if self.is_last(panel) {
-            *column_bars = self.read_and_seed(panel, &mut recorder)?;
+            *column_bars = self.read_and_seed(panel, recorder)?;
         }
         let row_bars = gpu.zeros::<T>(batch.y_bars().end)?;
         let has_right_neighbour = panel.columns.end < batch.y.length;
@@ -180,11 +237,11 @@ impl BatchReverse<'_> {
             column_states: &self.taped,
             cell_share: batch.cell_share(),
         };
-        waves.record_reverse(&mut recorder)?;
+        waves.record_reverse(recorder)?;
         recorder.copy(&self.taped, 0..batch.column_numbers(), column_bars, 0)?;
         recorder.read(&row_bars, batch.x_bars().start..batch.y_bars().end)?;
         edge_bars.rows = Some(row_bars);
-        recorder.finish()
+        Ok(())
     }
 
     /// Asks for the readout states at the bottom of the last column, and returns their cotangents.
@@ -193,7 +250,7 @@ impl BatchReverse<'_> {
         panel: &Panel,
         recorder: &mut Recorder<'_, T>,
     ) -> Result<Buffer> {
-        let batch = self.batch;
+        let batch = &*self.batch;
         let solver = batch.stages.solver;
         let pairs = batch.pairs.len();
         let stride = self.readout_stride();
@@ -209,53 +266,4 @@ impl BatchReverse<'_> {
         }
         batch.stages.gpu.upload(&seeds)
     }
-
-    /// Adds what the shader has summed on a panel.
-    fn collect<T: Real>(&self, panel: &Panel, sums: &[T], bars: &mut GridBars) -> Result<()> {
-        let batch = self.batch;
-        let stages = batch.stages;
-        let tuning = &stages.tuning;
-        let pairs = batch.pairs.len();
-        let stretch = |pair: usize, path: usize, padding: usize, fine: usize, count| Stretch {
-            solver: stages.solver,
-            paths: stages.paths,
-            path,
-            first: (fine >> tuning.refine) as isize - padding as isize,
-            count,
-            weight: self.request.values_bar[pair],
-        };
-        let (of_strips, of_columns) = sums.split_at(batch.x_bars().len());
-
-        let strips = panel.rows.clone().step_by(tuning.rows);
-        for (row, sums) in strips.zip(of_strips.chunks_exact(tuning.strip_bars() * pairs)) {
-            for (pair, &(x, _)) in batch.pairs.iter().enumerate() {
-                let padding = batch.x.padding(stages, x);
-                let rows = stretch(pair, x, padding, row, tuning.coarse_rows());
-                add_sums(bars, rows, |k| sums[k * pairs + pair].into())?;
-            }
-        }
-        let columns = panel.columns.clone();
-        for (column, sums) in columns.zip(of_columns.chunks_exact(tuning.column_bars() * pairs)) {
-            for (pair, &(_, y)) in batch.pairs.iter().enumerate() {
-                let column = stretch(pair, y, batch.y.padding(stages, y), column, 1);
-                add_sums(bars, column, |k| sums[k * pairs + pair].into())?;
-            }
-        }
-        Ok(())
-    }
-}
-
-/// Adds the sums of one strip or column of one pair: those of its vectors, then of its tables.
-fn add_sums(bars: &mut GridBars, stretch: Stretch<'_>, sum: impl Fn(usize) -> f64) -> Result<()> {
-    let width = stretch.paths.width();
-    let vectors = stretch.with_lead();
-    bars.add_vectors(vectors, |index| {
-        (index * width..(index + 1) * width).map(&sum)
-    })?;
-    if stretch.solver.differentiated {
-        let start = vectors.count * width;
-        let table = stretch.solver.shape.table();
-        bars.add_tables(stretch, |index, k| sum(start + index * table + k))?;
-    }
-    Ok(())
 }

@@ -1,7 +1,10 @@
 //! Fits the shaders to a solver: what is unrolled, what is held in registers, and what that costs.
 
+use super::wide::{NearMemory, WideCell};
+use crate::goursat::exponents::StateForm;
 use crate::goursat::lifted::{Lift, Lifted};
 use crate::goursat::shape::{CellShape, MOST_NODES, Stencil, Taping};
+use crate::goursat::solver::GoursatSolver;
 
 /// A larger row state stays in its buffer, since long arrays in registers compile slowly.
 const MOST_HELD_STATE: usize = 32;
@@ -9,6 +12,8 @@ const MOST_HELD_STATE: usize = 32;
 const MOST_HELD_TABLE: usize = 64;
 /// Likewise for the numbers of a vector.
 const MOST_HELD_WIDTH: usize = 8;
+/// The code of a cell grows with the square of its unrolled components.
+const MOST_UNROLLED_COMPONENTS: usize = 4;
 /// The multiply-adds of a cell that is still unrolled whole.
 const MOST_UNROLLED_WORK: f64 = 1200.0;
 
@@ -20,6 +25,12 @@ pub(super) struct StripBudget {
     registers: usize,
     /// Multiply-adds in a column, each of which is written out.
     code: f64,
+    /// The largest table that is held although each lane has its own.
+    lane_table: usize,
+    /// Whether large cells are wide for values too, and not only for gradients.
+    spills_are_dear: bool,
+    /// The invocations that run in step.
+    lanes: usize,
 }
 
 impl StripBudget {
@@ -28,12 +39,18 @@ impl StripBudget {
         rows: 16,
         registers: 128,
         code: 1200.0,
+        lane_table: MOST_HELD_TABLE,
+        spills_are_dear: false,
+        lanes: 8,
     };
     /// On hardware it is registers that are scarce.
     pub const HARDWARE: Self = Self {
         rows: 8,
-        registers: 16,
+        registers: 64,
         code: 600.0,
+        lane_table: 24,
+        spills_are_dear: true,
+        lanes: 32,
     };
 
     /// The most rows that fit, as a power of two.
@@ -46,8 +63,15 @@ impl StripBudget {
     }
 }
 
-/// Depends on the solver and the adapter alone, so that a pair's value does not depend on its
-/// batch.
+/// What a sweep is for.
+#[derive(Clone, Copy)]
+pub(super) enum SweepPurpose {
+    Values(StateForm),
+    Gradients,
+}
+
+/// What decides the arithmetic depends on the solver and the adapter alone, so that a pair's value
+/// does not depend on its batch.
 #[derive(Clone, Copy)]
 pub(super) struct SweepTuning {
     pub shape: CellShape,
@@ -58,41 +82,81 @@ pub(super) struct SweepTuning {
     pub rows: usize,
     pub hold_state: bool,
     pub hold_tables: bool,
+    /// Whether all segments of all paths share a table.
+    pub one_table: bool,
+    pub wide: Option<WideCell>,
+    pub form: StateForm,
     /// Only gradients have a tape.
     pub taping: Option<Taping>,
+    /// The invocations whose numbers alternate on the tape.
+    pub tape_lanes: usize,
 }
 
 impl SweepTuning {
     pub fn new(
-        shape: CellShape,
-        refine: u32,
+        solver: &GoursatSolver,
         paths: &Lifted,
+        purpose: SweepPurpose,
         budget: StripBudget,
-        taping: Option<Taping>,
+        near: NearMemory,
     ) -> Self {
+        let shape = solver.shape;
+        let (taping, form) = match purpose {
+            SweepPurpose::Values(form) => (None, form),
+            SweepPurpose::Gradients => (Some(solver.taping()), StateForm::Plain),
+        };
         // A cell in reverse is several times the code, and its loads and stores compile slowly.
         let growth = match taping {
             None => 1.0,
-            Some(Taping::Solutions) => 5.0,
+            Some(Taping::Solutions) => 3.0,
             Some(Taping::StatesAndSolutions) => 12.0,
         };
         let code = growth * shape.shader_work();
-        let hold_state = shape.row_state() <= MOST_HELD_STATE && code <= MOST_UNROLLED_WORK;
-        let all_even = (0..paths.len()).all(|path| paths.is_even(path));
+        // In software a spill is cheaper than a load, but a large reverse takes minutes to compile.
+        let wide = WideCell::of(shape, near).filter(|_| budget.spills_are_dear || taping.is_some());
+        let is_small = shape.row_state() <= MOST_HELD_STATE && code <= MOST_UNROLLED_WORK;
+        let hold_state = is_small && wide.is_none() && form == StateForm::Plain;
         let rows = match shape.stencil {
             Stencil::Collocation { .. } if hold_state => budget.rows(shape.row_state(), code),
             Stencil::Collocation { .. } | Stencil::PredictorCorrector => 1,
+        };
+
+        let all_even = (0..paths.len()).all(|path| paths.is_even(path));
+        let one_table = paths.steps.len() == 1;
+        // The column past the end has a table of its own, which only some lanes are at.
+        let most_table = if one_table && taping.is_none() {
+            MOST_HELD_TABLE
+        } else {
+            budget.lane_table
         };
         Self {
             shape,
             letters: paths.letters,
             lift: paths.lift,
-            refine,
+            refine: solver.refine,
             rows,
             hold_state,
-            hold_tables: hold_state && shape.table() <= MOST_HELD_TABLE && all_even,
+            hold_tables: hold_state && all_even && shape.table() <= most_table,
+            one_table,
+            wide,
+            form,
             taping,
+            tape_lanes: budget.lanes,
         }
+    }
+
+    /// The numbers that a cell hands to the next in its row.
+    pub fn row_state(&self) -> usize {
+        self.shape.row_state() + self.form.extra()
+    }
+
+    pub fn column_state(&self) -> usize {
+        self.shape.column_state() + self.form.extra()
+    }
+
+    /// The numbers that an invocation keeps in storage within a cell.
+    pub fn scratch(&self) -> usize {
+        self.wide.map_or(0, |wide| wide.scratch(self.shape))
     }
 
     /// The rows of a strip before refinement.
@@ -115,9 +179,17 @@ impl SweepTuning {
         usize::from(self.taping.is_some())
     }
 
-    /// The numbers of a cell on the tape, which holds its products too.
+    /// Whether the tape holds `G`. A few inner products are cheaper to compute again than to load.
+    pub fn tapes_products(&self) -> bool {
+        match self.lift {
+            Lift::Linear => !self.unrolls_letters(),
+            Lift::Rbf => true,
+        }
+    }
+
+    /// The numbers of a cell on the tape.
     pub fn taped(&self) -> usize {
-        let products = self.shape.components.pow(2);
+        let products = usize::from(self.tapes_products()) * self.shape.components.pow(2);
         self.taping
             .map_or(0, |taping| products + self.shape.taped(taping))
     }
@@ -143,7 +215,8 @@ impl SweepTuning {
     /// Each component has matrices of its own, which are in registers only if its loop is unrolled.
     pub fn unrolls_components(&self) -> bool {
         let q = self.shape.components;
-        let are_small = q <= 4 && q * self.shape.nodes().pow(2) <= MOST_HELD_TABLE;
+        let have_room = self.wide.is_some() || q * self.shape.nodes().pow(2) <= MOST_HELD_TABLE;
+        let are_small = q <= MOST_UNROLLED_COMPONENTS && have_room;
         are_small || self.hold_state && q <= MOST_HELD_WIDTH
     }
 
@@ -163,12 +236,13 @@ impl SweepTuning {
     /// A bound on the loop trips for one column of a strip.
     pub fn column_trips(&self, passes: usize) -> usize {
         let cell = match self.shape.stencil {
+            Stencil::Collocation { .. } if self.wide.is_some() => self.wide_trips(passes),
             Stencil::Collocation { .. } => self.collocation_trips(passes),
             Stencil::PredictorCorrector => self.predictor_corrector_trips(),
         };
         let letters = trips(self.letters, self.unrolls_letters(), 0);
         let products = self.over_components(self.over_components(letters));
-        let forward = 1 + products + self.rows * cell;
+        let forward = 1 + products + self.rows * (cell + self.alignment_trips());
         match self.taping {
             None => forward,
             // The reverse has fewer than four times the loops, besides those over the tape.
@@ -185,6 +259,21 @@ impl SweepTuning {
         let of_block = self.over_block(self.over_block(0) + over_components) + self.over_block(0);
         let both_states = of_block + self.over_components(of_block);
         known + solve + trips(states / block, self.hold_state, both_states)
+    }
+
+    fn wide_trips(&self, passes: usize) -> usize {
+        let CellShape { states, block, .. } = self.shape;
+        let line = self.over_components(0);
+        let over_lines = self.over_components(trips(self.shape.nodes(), false, line));
+        let over_states = self.over_components(trips(states, false, line));
+        let of_block = self.over_block(self.over_block(0) + line) + self.over_block(0);
+        let over_blocks = self.over_components(trips(states / block, false, of_block));
+        trips(passes, false, 2 * over_lines) + 2 * (over_lines + over_states + over_blocks)
+    }
+
+    /// Exponents are aligned in two loops over each state.
+    fn alignment_trips(&self) -> usize {
+        2 * self.form.extra() * (self.row_state() + self.column_state())
     }
 
     fn predictor_corrector_trips(&self) -> usize {
@@ -207,7 +296,7 @@ impl SweepTuning {
     pub fn row_trips(&self) -> usize {
         let CellShape { states, block, .. } = self.shape;
         let signals = self.shape.components * MOST_NODES;
-        (states + 2) * (states.max(block) + 4 + 2 * signals)
+        (states + 2) * (states.max(block) + 4 + 2 * signals) + self.alignment_trips()
     }
 }
 

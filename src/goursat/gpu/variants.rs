@@ -1,37 +1,37 @@
 //! The files and the constants of each shader.
 
 use super::tuning::SweepTuning;
+use super::wide_reverse;
 use crate::device::shader::Variant;
+use crate::goursat::exponents::StateForm;
 use crate::goursat::lifted::Lift;
 use crate::goursat::shape::{Stencil, Taping};
 use crate::precision::Precision;
 
-const GRID: &str = include_str!("../../../shaders/goursat/grid.wgsl");
-const COLLOCATION: &str = include_str!("../../../shaders/goursat/collocation.wgsl");
-const COLLOCATION_REVERSE: &str = include_str!("../../../shaders/goursat/collocation_reverse.wgsl");
-const LAST_COLUMN: &str = include_str!("../../../shaders/goursat/last_column.wgsl");
-const PREDICTOR_CORRECTOR: &str = include_str!("../../../shaders/goursat/predictor_corrector.wgsl");
-const PRODUCTS: &str = include_str!("../../../shaders/goursat/products.wgsl");
-const PRODUCTS_REVERSE: &str = include_str!("../../../shaders/goursat/products_reverse.wgsl");
-const SOLVE_ONE: &str = include_str!("../../../shaders/goursat/solve_one.wgsl");
-const SOLVE_PASSES: &str = include_str!("../../../shaders/goursat/solve_passes.wgsl");
-const SOLVE_TWO: &str = include_str!("../../../shaders/goursat/solve_two.wgsl");
-const SWEEP: &str = include_str!("../../../shaders/goursat/sweep.wgsl");
-const SWEEP_REVERSE: &str = include_str!("../../../shaders/goursat/sweep_reverse.wgsl");
+macro_rules! shader {
+    ($name:literal) => {
+        include_str!(concat!("../../../shaders/goursat/", $name, ".wgsl"))
+    };
+}
 
 impl SweepTuning {
     pub fn sweep(&self, precision: Precision) -> Variant {
-        self.variant(precision, &[PRODUCTS, SWEEP])
+        let stage = [shader!("products"), shader!("sweep")];
+        self.variant(precision, &[&self.cell_files()[..], &stage].concat())
     }
 
     pub fn sweep_reverse(&self, precision: Precision) -> Variant {
         let stage = [
-            PRODUCTS,
-            COLLOCATION_REVERSE,
-            PRODUCTS_REVERSE,
-            SWEEP_REVERSE,
+            shader!("cell_reverse"),
+            match self.wide {
+                Some(_) => wide_reverse::SHADER,
+                None => shader!("collocation_reverse"),
+            },
+            shader!("products"),
+            shader!("products_reverse"),
+            shader!("sweep_reverse"),
         ];
-        self.variant(precision, &stage)
+        self.variant(precision, &[&self.cell_files()[..], &stage].concat())
     }
 
     pub fn last_column(&self, precision: Precision) -> Variant {
@@ -40,17 +40,34 @@ impl SweepTuning {
             rows: 1,
             hold_state: false,
             hold_tables: false,
+            wide: None,
             lift: Lift::Linear,
             refine: 0,
             ..*self
         };
-        plain.variant(precision, &[LAST_COLUMN])
+        plain.variant(precision, &[shader!("last_column")])
+    }
+
+    /// The files that advance a collocation cell.
+    fn cell_files(&self) -> Vec<&'static str> {
+        let in_registers = shader!("collocation");
+        match self.shape.stencil {
+            Stencil::PredictorCorrector => Vec::new(),
+            Stencil::Collocation { nodes } => match nodes {
+                _ if self.wide.is_some() => vec![shader!("wide")],
+                _ if self.shape.iterates() => {
+                    vec![in_registers, shader!("solve_passes")]
+                }
+                1 => vec![in_registers, shader!("solve_one")],
+                _ => vec![in_registers, shader!("solve_two")],
+            },
+        }
     }
 
     fn variant(&self, precision: Precision, stage: &[&'static str]) -> Variant {
         let shape = self.shape;
         let variant = self
-            .with_cell(precision, stage)
+            .with_stencil(precision, stage)
             .bound("COMPONENTS", shape.components, self.unrolls_components())
             .bound("STATES", shape.states, self.hold_state)
             .bound("BLOCKS", shape.states / shape.block, self.hold_state)
@@ -60,31 +77,30 @@ impl SweepTuning {
             .bound("COARSE_ROWS", self.coarse_rows(), true)
             .bound("POINTS", self.points(), true)
             .bound("SIDES", 1 + self.lift.lead(), true)
-            .size("ROW_STATE", shape.row_state())
-            .size("COLUMN_STATE", shape.column_state())
+            .size("ROW_STATE", self.row_state())
+            .size("COLUMN_STATE", self.column_state())
             .size("TABLE", shape.table())
+            .flag("ONE_TABLE", self.one_table)
+            .flag("NEAR_TERMS", self.wide.is_some_and(|wide| wide.near_terms))
+            .flag("SCALED", self.form == StateForm::WithExponent)
             .flag("RBF", self.is_rbf())
             .flag("REFINED", self.refine > 0);
         self.with_tape(self.with_registers(variant))
     }
 
-    /// The files of the grid, of the stencil's cell and of the stage.
-    fn with_cell(&self, precision: Precision, stage: &[&'static str]) -> Variant {
+    /// The files of the grid, of the stencil and of the stage.
+    fn with_stencil(&self, precision: Precision, stage: &[&'static str]) -> Variant {
+        let with = |stencil: &'static str| {
+            let shared = [shader!("grid"), shader!("exponents"), stencil];
+            Variant::new(precision, &[&shared, stage].concat())
+        };
         match self.shape.stencil {
-            Stencil::Collocation { nodes } => {
-                let solve = match nodes {
-                    _ if self.shape.iterates() => SOLVE_PASSES,
-                    1 => SOLVE_ONE,
-                    _ => SOLVE_TWO,
-                };
-                Variant::new(precision, &[&[GRID, COLLOCATION, solve], stage].concat())
-                    .bound("NODES", nodes, true)
-                    .bound("SQUARE", nodes * nodes, true)
-            }
+            Stencil::Collocation { nodes } => with(shader!("cell"))
+                .bound("NODES", nodes, true)
+                .bound("SQUARE", nodes * nodes, true),
             Stencil::PredictorCorrector => {
-                let files = [&[GRID, PREDICTOR_CORRECTOR], stage].concat();
                 let entries = self.shape.states.pow(2);
-                Variant::new(precision, &files).bound("SQUARE", entries, self.hold_state)
+                with(shader!("predictor_corrector")).bound("SQUARE", entries, self.hold_state)
             }
         }
     }
@@ -110,8 +126,10 @@ impl SweepTuning {
         let tapes_states = self.taping == Some(Taping::StatesAndSolutions);
         variant
             .size("TAPED", self.taped())
+            .size("TAPE_LANES", self.tape_lanes)
             .size("X_BARS", self.strip_bars())
             .size("Y_BARS", self.column_bars())
+            .flag("TAPED_PRODUCTS", self.tapes_products())
             .flag("TAPED_STATES", tapes_states)
     }
 
@@ -128,9 +146,12 @@ mod tests {
     use super::*;
     use crate::device::shader::check;
     use crate::goursat::gpu::grid::GridJob;
-    use crate::goursat::gpu::tuning::StripBudget;
+    use crate::goursat::gpu::tuning::{StripBudget, SweepPurpose};
+    use crate::goursat::gpu::wide::NearMemory;
     use crate::goursat::lifted::Lifted;
     use crate::goursat::shape::{CellShape, MOST_NODES};
+    use crate::goursat::solver::GoursatSolver;
+    use crate::limits::Limits;
     use crate::static_kernel::StaticKernel;
     use crate::volterra::VolterraKernel;
 
@@ -151,15 +172,26 @@ mod tests {
         let lift = lifts[(index + usize::from(is_software)) % 2];
         let paths = Lifted::new(&VolterraKernel::classical(), lift, letters, true, &[]);
         let budget = [StripBudget::HARDWARE, StripBudget::SOFTWARE][usize::from(is_software)];
-        let tuning = |taping| SweepTuning::new(shape, index as u32 % 3, &paths, budget, taping);
+        let system = VolterraKernel::classical().realization().unwrap();
+        let refine = index as u32 % 3;
+        let mut solver =
+            GoursatSolver::new(&system, &paths, stencil, refine, &Limits::new()).unwrap();
+        solver.shape = shape;
+        solver.differentiated = index != 1;
+        let near = NearMemory {
+            bytes: 16 << 10,
+            number_bytes: 4,
+        };
+        let tuning = |purpose| SweepTuning::new(&solver, &paths, purpose, budget, near);
 
-        check(&tuning(None).sweep(precision), GridJob::LAYOUT);
-        check(&tuning(None).last_column(precision), GridJob::LAYOUT);
-        if stencil != Stencil::PredictorCorrector && shape.nodes() <= 3 {
-            let taped = tuning(Some(match index {
-                1 => Taping::Solutions,
-                _ => Taping::StatesAndSolutions,
-            }));
+        let form =
+            [StateForm::Plain, StateForm::WithExponent][usize::from(index == 1 && is_software)];
+        let plain = tuning(SweepPurpose::Values(form));
+        check(&plain.sweep(precision), GridJob::LAYOUT);
+        check(&plain.last_column(precision), GridJob::LAYOUT);
+        // Large cells in registers take long to translate, and hardware never gets them.
+        let taped = tuning(SweepPurpose::Gradients);
+        if stencil != Stencil::PredictorCorrector && (shape.nodes() <= 3 || taped.wide.is_some()) {
             check(&taped.sweep(precision), GridJob::LAYOUT);
             check(&taped.sweep_reverse(precision), GridJob::LAYOUT);
         }

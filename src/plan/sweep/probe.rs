@@ -223,7 +223,7 @@ impl<'a> PairProbe<'a> {
 
     /// What f32 loses against f64. `None` if it overflows.
     pub fn narrow_rounding(&mut self, grain: Grain) -> Result<Option<f64>> {
-        let narrow = self.trials.narrow_values(grain)?;
+        let narrow = self.trials.narrow_values(grain, self.goal.normalize)?;
         if !narrow.iter().all(|value| value.is_finite()) {
             return Ok(None);
         }

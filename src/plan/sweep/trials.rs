@@ -28,6 +28,13 @@ pub(super) struct Trials<'a> {
     values: HashMap<Grain, Vec<f64>>,
 }
 
+#[derive(Clone, Copy)]
+enum Arithmetic {
+    Double,
+    Single,
+    SingleWithExponents,
+}
+
 /// Some paths, apart from the rest of their batch.
 struct Cast {
     /// Each path's first draw in `lifted`. The other draws follow it.
@@ -115,7 +122,7 @@ impl<'a> Trials<'a> {
     }
 
     /// Computes the pairs from the `first` on, in every draw.
-    fn solve(&mut self, grain: Grain, precision: Precision, first: usize) -> Result<Vec<f64>> {
+    fn solve(&mut self, grain: Grain, arithmetic: Arithmetic, first: usize) -> Result<Vec<f64>> {
         self.expect([]);
         let draws = self.draws();
         let Some(Cast {
@@ -136,28 +143,36 @@ impl<'a> Trials<'a> {
         for (x, y) in &self.pairs[first..] {
             pairs.extend((0..draws).map(|draw| (places[x] + draw, places[y] + draw)));
         }
-        goursat::solve(
-            &Executor::cpu(precision),
-            &solvers[&grain],
-            lifted,
-            &pairs,
-            self.request.monitor,
-        )
+        let solver = &solvers[&grain];
+        let monitor = self.request.monitor;
+        let [narrow, wide] = [Precision::F32, Precision::F64].map(Executor::cpu);
+        match arithmetic {
+            Arithmetic::Double => goursat::solve(&wide, solver, lifted, &pairs, monitor),
+            Arithmetic::Single => goursat::solve(&narrow, solver, lifted, &pairs, monitor),
+            Arithmetic::SingleWithExponents => {
+                goursat::solve_with_exponents(&narrow, solver, lifted, &pairs, monitor)
+            }
+        }
     }
 
     /// `[pair][draw]`: the values of all pairs so far.
     pub fn values(&mut self, grain: Grain) -> Result<Vec<f64>> {
         let known = self.values.get(&grain).map_or(0, Vec::len) / self.draws();
         if known < self.pairs.len() {
-            let more = self.solve(grain, Precision::F64, known)?;
+            let more = self.solve(grain, Arithmetic::Double, known)?;
             self.values.entry(grain).or_default().extend(more);
         }
         Ok(self.values.get(&grain).cloned().unwrap_or_default())
     }
 
-    /// The same in f32.
-    pub fn narrow_values(&mut self, grain: Grain) -> Result<Vec<f64>> {
-        self.solve(grain, Precision::F32, 0)
+    /// The same in f32, as a job computes them that does or does not `normalize`.
+    pub fn narrow_values(&mut self, grain: Grain, normalize: bool) -> Result<Vec<f64>> {
+        let arithmetic = if normalize {
+            Arithmetic::SingleWithExponents
+        } else {
+            Arithmetic::Single
+        };
+        self.solve(grain, arithmetic, 0)
     }
 
     /// For each pair, its largest difference in any draw against `sqrt(k(x, x) k(y, y))`.
