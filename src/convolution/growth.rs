@@ -11,6 +11,9 @@
 //!
 //! Multiplying weights and sources by `exp(-tilt cell)`, and results by its inverse, changes no
 //! convolution. It removes exponential growth, though not that of a power.
+//!
+//! For a power times an exponential, a path that moves in one late cell comes near the bound. For a
+//! sum of such terms the bound can be far above the error.
 
 use special::Gamma;
 

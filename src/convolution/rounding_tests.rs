@@ -73,7 +73,8 @@ fn level_error(found: &Array2<f64>, exact: &Array2<f64>) -> f64 {
 
 #[test]
 fn the_bound_holds_and_some_path_comes_near_it() {
-    let descriptions = [
+    // The bound is derived for one power times one exponential, and is attained for those alone.
+    let of_one_law = [
         "classical",
         "fractional:beta=0.3",
         "fractional:beta=1.5",
@@ -84,11 +85,13 @@ fn the_bound_holds_and_some_path_comes_near_it() {
         "gamma:beta=1.5:rate=-50",
         "gamma:beta=0.4:rate=-200",
         "exponential:rates=-40",
+    ];
+    let sums = [
         "exponential:rates=-40,0:weights=1e-7,1",
         r#"{"type": "prony", "terms": [{"rate": -9, "cos": [1e-3, 0, 0, 1]}]}"#,
     ];
     let mut faults = Vec::new();
-    for description in descriptions {
+    for description in of_one_law.into_iter().chain(sums) {
         let kernel: VolterraKernel = description.parse().unwrap();
         for (depth, prefixes, lag) in [(2, false, 0.0), (3, true, 0.1), (7, false, 0.0)] {
             let reading = Reading { lag, prefixes };
@@ -97,10 +100,6 @@ fn the_bound_holds_and_some_path_comes_near_it() {
             let mut worst = 0.0f64;
             for (index, path) in rising_paths().iter().enumerate() {
                 let found = level_error(&by_fft[index], &exact[index]);
-                eprintln!(
-                    "{description:.30} {depth} {index}: {found:.0e} {:.0e}",
-                    bound(moving_share(path))
-                );
                 // The triangular product rounds too.
                 if found > bound(moving_share(path)) + 1e-13 {
                     faults.push(format!(
@@ -109,7 +108,8 @@ fn the_bound_holds_and_some_path_comes_near_it() {
                 }
                 worst = worst.max(found);
             }
-            if bound(0.0) < 1.0 && bound(0.0) > (1e4 * worst).max(1e-10) {
+            let is_loose = bound(0.0) < 1.0 && bound(0.0) > (1e4 * worst).max(1e-10);
+            if is_loose && of_one_law.contains(&description) {
                 faults.push(format!("{description}, depth {depth}: {worst:.1e} at most"));
             }
         }

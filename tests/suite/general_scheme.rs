@@ -1,7 +1,6 @@
 //! The quadratic and FFT methods and the sum of exponentials, against closed forms and each other.
 
 use proptest::prelude::*;
-use proptest::test_runner::RngSeed;
 use vsig::ndarray::{Array2, Array3, array, s};
 use vsig::{Device, ErrorKind, Features, Method, Paths, Signature, VolterraKernel};
 
@@ -74,13 +73,7 @@ fn convolution_kernels() -> impl Strategy<Value = VolterraKernel> {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        cases: 16,
-        max_shrink_iters: 32,
-        rng_seed: RngSeed::Fixed(1),
-        failure_persistence: None,
-        ..ProptestConfig::default()
-    })]
+    #![proptest_config(seeded(16))]
 
     #[test]
     fn both_methods_agree_to_rounding_on_every_target(

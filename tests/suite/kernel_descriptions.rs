@@ -2,7 +2,6 @@
 
 use proptest::prelude::*;
 use proptest::sample::select;
-use proptest::test_runner::RngSeed;
 use vsig::{Device, ErrorKind, Signature, VolterraKernel};
 
 use crate::common::*;
@@ -132,12 +131,7 @@ fn near_descriptions() -> impl Strategy<Value = String> {
 }
 
 proptest! {
-    #![proptest_config(ProptestConfig {
-        cases: 2000,
-        rng_seed: RngSeed::Fixed(1),
-        failure_persistence: None,
-        ..ProptestConfig::default()
-    })]
+    #![proptest_config(seeded(2000))]
 
     #[test]
     fn any_text_is_refused_or_reads_back_exactly(text in near_descriptions()) {
