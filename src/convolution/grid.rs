@@ -39,7 +39,7 @@ pub(super) enum TargetKind {
 /// The first `cells` cells, read `offset` after their end. An offset of 0 is exact, which singular
 /// kernels need.
 #[derive(Clone, Copy)]
-pub(super) struct Target {
+pub(super) struct CellTarget {
     pub cells: usize,
     pub offset: f64,
     /// The time, on the path's own clock, that decides the piece of a piecewise constant kernel.
@@ -109,7 +109,7 @@ impl CellGrid {
     }
 
     /// The time from a cell's end to a target after it.
-    pub fn gap(&self, cell: usize, target: &Target) -> f64 {
+    pub fn gap(&self, cell: usize, target: &CellTarget) -> f64 {
         (self.edges[target.cells] - self.edges[cell + 1]) + target.offset
     }
 
@@ -133,9 +133,9 @@ impl CellGrid {
     }
 
     /// The cells before a cell, read at a node of it.
-    pub fn at_node(&self, cell: usize, node: f64) -> Target {
+    pub fn at_node(&self, cell: usize, node: f64) -> CellTarget {
         let width = self.widths[cell];
-        Target {
+        CellTarget {
             cells: cell,
             offset: node * width,
             piece_time: self.start(cell) + width / 2.0,
@@ -143,8 +143,8 @@ impl CellGrid {
     }
 
     /// Some cells, read after a lag.
-    pub fn after(&self, cells: usize, lag: f64) -> Target {
-        Target {
+    pub fn after(&self, cells: usize, lag: f64) -> CellTarget {
+        CellTarget {
             cells,
             offset: lag,
             piece_time: self.start(cells) + lag,

@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use rayon::prelude::*;
 
-use super::grid::{Target, TargetKind};
+use super::grid::{CellTarget, TargetKind};
 use super::weights::GridWeights;
 use crate::numeric::pieces;
 
@@ -61,7 +61,7 @@ fn word_products(weights: &GridWeights<'_>, sizes: &[f64]) -> Vec<(usize, f64)> 
 
 impl ScaleLine<'_> {
     /// Adds the gains of a cell, counted as often as it fits into the cells that it stands for.
-    fn add_gains(&self, cell: usize, cells: &Range<usize>, target: &Target, gains: &mut [f64]) {
+    fn add_gains(&self, cell: usize, cells: &Range<usize>, target: &CellTarget, gains: &mut [f64]) {
         let grid = self.weights.grid;
         let setup = self.weights.setup;
         let mut weights = vec![0.0; setup.sources(setup.layout.depth)];
@@ -86,7 +86,7 @@ impl ScaleLine<'_> {
     }
 
     /// Every cell of the span next to the target counts. Of an earlier span, the middle one does.
-    fn gains(&self, target: &Target) -> SpanGains {
+    fn gains(&self, target: &CellTarget) -> SpanGains {
         let before = (self.spans.iter()).take_while(|span| span.start < target.cells);
         let of_span = |span: &Range<usize>| {
             let mut gains = vec![0.0; self.weights.setup.layout.depth];

@@ -6,7 +6,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::discretization::Discretization;
-use super::grid::{Target, TargetKind};
+use super::grid::{CellTarget, TargetKind};
 use super::scales::LevelScales;
 use super::weights::GridWeights;
 use super::weights::cotangent::GridWeightBars;
@@ -63,7 +63,7 @@ impl<'a> Triangle<'a> {
     }
 
     /// A target, with the index of its row among the stored ones.
-    fn target(&self, kind: TargetKind, index: usize) -> (Target, usize) {
+    fn target(&self, kind: TargetKind, index: usize) -> (CellTarget, usize) {
         let grid = self.weights.grid;
         let nodes = &self.setup.interpolation.nodes;
         match kind {

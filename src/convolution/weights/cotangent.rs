@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::form::{CellBar, FormBar};
 use super::{GridWeights, times_of};
-use crate::convolution::grid::Target;
+use crate::convolution::grid::CellTarget;
 use crate::error::Result;
 use crate::limits::zeros;
 use crate::numeric::{add_scaled, merge_in_order};
@@ -56,7 +56,7 @@ impl GridWeights<'_> {
     pub fn pull(
         &self,
         cells: Range<usize>,
-        targets: &[(Target, usize)],
+        targets: &[(CellTarget, usize)],
         bars: &[f64],
         out: &mut GridWeightBars,
     ) -> Result<()> {
@@ -89,7 +89,7 @@ impl GridWeights<'_> {
     fn pull_formed(
         &self,
         cells: Range<usize>,
-        targets: &[(&Target, &[f64])],
+        targets: &[(&CellTarget, &[f64])],
         out: &mut FormBar,
     ) -> Result<()> {
         let Some((_, bars)) = targets.first() else {

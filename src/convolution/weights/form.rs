@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use crate::convolution::grid::Target;
+use crate::convolution::grid::CellTarget;
 use crate::error::Result;
 use crate::volterra::parameters::ParameterBars;
 
@@ -16,7 +16,7 @@ pub(in crate::convolution) struct CellTimes {
 /// The cotangent of a cell's first weights at one target.
 pub(in crate::convolution) struct CellBar<'a> {
     pub gap: f64,
-    pub target: &'a Target,
+    pub target: &'a CellTarget,
     pub bar: &'a [f64],
 }
 
@@ -33,7 +33,7 @@ pub(in crate::convolution) trait FormWeights: Sync {
 
 pub(in crate::convolution) trait CellWeights: Send + Sync {
     /// The first weights, `[word of components][node]`, for a target `gap` after the cell's end.
-    fn fill(&self, gap: f64, target: &Target, out: &mut [f64]);
+    fn fill(&self, gap: f64, target: &CellTarget, out: &mut [f64]);
 }
 
 /// The cotangents of a form's own numbers, by their index. It is sparse, because a cell meets few

@@ -7,7 +7,7 @@ use std::f64::consts::PI;
 
 use super::form::{CellBar, CellTimes, CellWeights, FormBar, FormWeights};
 use crate::convolution::discretization::Discretization;
-use crate::convolution::grid::Target;
+use crate::convolution::grid::CellTarget;
 use crate::error::{Result, require};
 use crate::numeric::quadrature::Rule;
 use crate::numeric::{add_scaled, dot};
@@ -190,7 +190,7 @@ impl<'a> FunctionCell<'a> {
 }
 
 impl CellWeights for FunctionCell<'_> {
-    fn fill(&self, gap: f64, _: &Target, out: &mut [f64]) {
+    fn fill(&self, gap: f64, _: &CellTarget, out: &mut [f64]) {
         let width = self.times.width;
         if gap == 0.0 {
             out.copy_from_slice(&self.at_end[..out.len()]);

@@ -18,7 +18,7 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::discretization::Discretization;
-use super::grid::{CellGrid, Target};
+use super::grid::{CellGrid, CellTarget};
 use crate::error::{Result, fault};
 use crate::limits::zeros;
 use crate::volterra::VolterraKernel;
@@ -58,7 +58,7 @@ pub(super) fn numbers_per_source(kernel: &VolterraKernel) -> usize {
 
 /// The weights of all cells at one target after the last.
 pub(super) struct StoredRow {
-    target: Target,
+    target: CellTarget,
     pub sources: usize,
     /// `[cell][source]`.
     pub weights: Vec<f64>,
@@ -156,13 +156,19 @@ impl<'a> GridWeights<'a> {
     }
 
     /// The first weights of a cell at a target after its end.
-    pub fn fill(&self, cell: usize, target: &Target, out: &mut [f64]) {
+    pub fn fill(&self, cell: usize, target: &CellTarget, out: &mut [f64]) {
         self.distinct[self.kinds[cell]].fill(self.grid.gap(cell, target), target, out);
     }
 
     /// `[cell][source]`: the first weights of some cells at a target, which belongs to this row.
     /// Cells that the target does not read get zeros.
-    pub fn fill_cells(&self, cells: Range<usize>, target: &Target, row: usize, out: &mut [f64]) {
+    pub fn fill_cells(
+        &self,
+        cells: Range<usize>,
+        target: &CellTarget,
+        row: usize,
+        out: &mut [f64],
+    ) {
         let sources = out.len() / cells.len();
         let count = target.cells.saturating_sub(cells.start).min(cells.len());
         let (read, unread) = out.split_at_mut(count * sources);

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 
 use super::form::{CellBar, CellTimes, CellWeights, FormBar, FormWeights};
 use crate::convolution::discretization::Discretization;
-use crate::convolution::grid::{Target, break_slack};
+use crate::convolution::grid::{CellTarget, break_slack};
 use crate::error::Result;
 use crate::numeric::add_scaled;
 use crate::volterra::family::PieceTable;
@@ -44,7 +44,7 @@ impl<'a> PieceCell<'a> {
     }
 
     /// Rounding must not put a target into a piece before the cell's own.
-    fn piece_of(&self, target: &Target) -> usize {
+    fn piece_of(&self, target: &CellTarget) -> usize {
         piece_at(&self.table.breaks, target.piece_time).max(self.own)
     }
 
@@ -66,7 +66,7 @@ impl<'a> PieceCell<'a> {
 }
 
 impl CellWeights for PieceCell<'_> {
-    fn fill(&self, _: f64, target: &Target, out: &mut [f64]) {
+    fn fill(&self, _: f64, target: &CellTarget, out: &mut [f64]) {
         let later = self.piece_of(target);
         for (out, &(inside, last)) in out.iter_mut().zip(&self.words) {
             *out = inside * self.table.values[(last, later, self.own)];

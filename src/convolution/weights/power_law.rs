@@ -12,7 +12,7 @@ use std::f64::consts::LOG2_E;
 use super::form::{CellBar, CellTimes, CellWeights, FormBar, FormWeights};
 use super::incomplete_beta::{WordBetas, ln_gamma, near_weight};
 use crate::convolution::discretization::Discretization;
-use crate::convolution::grid::Target;
+use crate::convolution::grid::CellTarget;
 use crate::error::{Result, require};
 use crate::numeric::dot;
 use crate::remedy::knobs;
@@ -294,7 +294,7 @@ impl PowerLawCell<'_> {
 }
 
 impl CellWeights for PowerLawCell<'_> {
-    fn fill(&self, gap: f64, _: &Target, out: &mut [f64]) {
+    fn fill(&self, gap: f64, _: &CellTarget, out: &mut [f64]) {
         // A jump has no extent, so every target is distant from it.
         let x = match self.width > 0.0 {
             true => self.width / (self.width + gap),

@@ -3,7 +3,7 @@
 
 use super::form::{CellBar, CellTimes, CellWeights, FormBar, FormWeights};
 use crate::convolution::discretization::Discretization;
-use crate::convolution::grid::Target;
+use crate::convolution::grid::CellTarget;
 use crate::error::Result;
 use crate::numeric::{add_scaled, pull_left, pull_right};
 use crate::volterra::cotangent::SystemBar;
@@ -110,7 +110,7 @@ impl FormWeights for StateSpaceWeights<'_> {
 }
 
 impl CellWeights for StateSpaceCell<'_> {
-    fn fill(&self, gap: f64, _: &Target, out: &mut [f64]) {
+    fn fill(&self, gap: f64, _: &CellTarget, out: &mut [f64]) {
         out.fill(0.0);
         let sources = self.by_state.len() / self.system.states();
         let readout = self.system.readout_after(gap);
