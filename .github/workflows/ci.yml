@@ -38,5 +38,7 @@ jobs:
         with:
           python-version: "3.12"
       - run: rustup update stable
+      # First, so that the log names the adapter and its driver even if a test fails.
+      - run: cargo run --locked -- check
       - run: cargo test --locked
       - run: python -m pip install --upgrade pip && python -m pip install --group test . && python -m pytest

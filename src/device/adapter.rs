@@ -26,6 +26,20 @@ impl Adapter {
         &self.info.name
     }
 
+    /// The driver's name and version, and the PCI numbers of the vendor and the chip.
+    pub fn driver(&self) -> String {
+        let wgpu::AdapterInfo {
+            driver,
+            driver_info,
+            vendor,
+            device,
+            ..
+        } = &self.info;
+        // Metal and GL leave one name or both empty.
+        let described = format!("{driver} {driver_info} ({vendor:04x}:{device:04x})");
+        described.trim_start().to_owned()
+    }
+
     /// Whether the shaders would run on the CPU, through a driver such as Mesa's llvmpipe.
     pub fn is_software(&self) -> bool {
         is_software(&self.info)

@@ -8,6 +8,7 @@ use vsig::{
 };
 
 use crate::baselines::StateSpace;
+use crate::command::Folder;
 use crate::common::*;
 
 #[test]
@@ -282,4 +283,28 @@ fn progress_rises_to_one_and_can_cancel() {
             }
         }
     }
+}
+
+#[test]
+fn the_check_passes_and_names_the_adapter() {
+    let folder = Folder::with(&[]);
+    let mut check = folder.command("check --precision f32");
+    // With this, wgpu refuses a second device of an adapter, and the check asks for one often.
+    let output = check
+        .env("WGPU_STRICT_WEBGPU_COMPLIANCE", "1")
+        .output()
+        .unwrap();
+    let text = String::from_utf8(output.stdout).unwrap();
+    assert!(output.status.success(), "{text}");
+    let adapter = &Device::adapters()[0];
+    assert!(
+        text.contains(adapter.name()) && text.contains(&adapter.driver()),
+        "{text}"
+    );
+    for family in ["sweep", "recursion", "matrix product", "quadratic scheme"] {
+        let passed = |line: &str| line.starts_with(family) && line.ends_with("ok");
+        assert!(text.lines().any(passed), "{text}");
+    }
+    folder.run("check --device 99", 1, &["no adapter 99"]);
+    folder.run("check --device cpu", 2, &["vsig devices"]);
 }

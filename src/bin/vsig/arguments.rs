@@ -34,6 +34,8 @@ pub enum Command {
     Merge(MergeArguments),
     /// List the GPU adapters, and what each can do
     Devices,
+    /// Test and time an adapter's shaders against the CPU
+    Check(crate::check::CheckOptions),
 }
 
 #[derive(Args)]

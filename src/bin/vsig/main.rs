@@ -1,6 +1,7 @@
 //! The `vsig` command: a thin layer over the library.
 
 mod arguments;
+mod check;
 mod commands;
 mod failure;
 mod files;
@@ -41,6 +42,7 @@ fn main() -> ExitCode {
         Command::Signature(arguments) => commands::signature(&arguments),
         Command::Merge(arguments) => commands::merge(&arguments),
         Command::Devices => commands::devices(),
+        Command::Check(options) => check::check(&options),
     };
     outcome.map_or_else(Failure::announce, |()| ExitCode::SUCCESS)
 }
