@@ -80,7 +80,6 @@ pub(crate) fn add_products<T: Real>(
 }
 
 /// [`add_products`] of `rows` with themselves, at half the work. `out` is and stays symmetric.
-#[allow(dead_code)] // ALIAS
 pub(crate) fn add_gram<T: Real>(
     gpu: Option<&Gpu>,
     mut out: ArrayViewMut2<'_, T>,

@@ -29,7 +29,7 @@ use crate::error::{Result, require};
 use crate::precision::Precision;
 use crate::remedy::knobs;
 use adapter::Adapter;
-pub(crate) use executor::Executor; // ALIAS: keep as a private `use`
+use executor::Executor;
 use gpu::Gpu;
 
 /// An automatic device leaves less work than this, in multiply-adds, to the CPU. A few cores do it

@@ -212,17 +212,21 @@ fn add_narrowed<T: Real>(
     monitor: &Monitor,
 ) -> Result<()> {
     let gpu = executor.gpu.as_deref();
+    // On the diagonal of a symmetric matrix both factors are one view.
+    let is_square = left.as_ptr() == right.as_ptr()
+        && left.dim() == right.dim()
+        && left.strides() == right.strides();
     for terms in pieces(left.ncols(), TERMS_AT_ONCE) {
-        let [left, right] =
-            [left, right].map(|factor| factor.slice(s![.., terms.clone()]).mapv(T::narrow));
+        let narrowed =
+            |factor: ArrayView2<'_, f64>| factor.slice(s![.., terms.clone()]).mapv(T::narrow);
         let mut products = Array2::<T>::zeros(out.dim());
-        matmul::add_products(
-            gpu,
-            products.view_mut(),
-            left.view(),
-            right.view(),
-            &monitor.uncounted(),
-        )?;
+        let sums = products.view_mut();
+        let rows = narrowed(left);
+        if is_square {
+            matmul::add_gram(gpu, sums, rows.view(), monitor)?;
+        } else {
+            matmul::add_products(gpu, sums, rows.view(), narrowed(right).view(), monitor)?;
+        }
         out.zip_mut_with(&products, |sum, &product| *sum += product.into());
     }
     Ok(())
