@@ -28,6 +28,7 @@ mod device;
 mod error;
 mod goursat;
 mod gradients;
+mod in_buffer;
 pub mod io;
 mod jobs;
 mod limits;
@@ -51,6 +52,7 @@ mod volterra;
 
 pub use device::Device;
 pub use device::adapter::Adapter;
+pub use device::buffer_paths::BufferPaths;
 pub use error::{Error, ErrorKind, Result};
 pub use gradients::Gradients;
 pub use limits::Limits;

@@ -18,7 +18,7 @@ const FLOORS: &[&[&str]] = &[
     &["options"],
     &["truncated"],
     &["plan"],
-    &["gradients", "report"],
+    &["gradients", "in_buffer", "report"],
     &["signature"],
     &["signature_kernel", "stream"],
     &["jobs"],

@@ -34,12 +34,15 @@ struct BufferLoan {
     bytes: u64,
     /// Whether it must be cleared before its first command.
     owes_zeros: AtomicBool,
-    pool: Arc<BufferPool>,
+    /// `None` for a buffer that the caller has or gets.
+    pool: Option<Arc<BufferPool>>,
 }
 
 impl Drop for BufferLoan {
     fn drop(&mut self) {
-        self.pool.give(self.raw.clone());
+        if let Some(pool) = &self.pool {
+            pool.give(self.raw.clone());
+        }
     }
 }
 
@@ -52,11 +55,20 @@ impl PartialEq for Buffer {
 impl Buffer {
     /// The first bytes of `raw`, with whatever they hold.
     pub(super) fn lent(raw: wgpu::Buffer, bytes: u64, pool: &Arc<BufferPool>) -> Self {
+        Self::new(raw, bytes, Some(pool.clone()))
+    }
+
+    /// The same for a buffer that never goes to a pool.
+    pub(super) fn unpooled(raw: wgpu::Buffer, bytes: u64) -> Self {
+        Self::new(raw, bytes, None)
+    }
+
+    fn new(raw: wgpu::Buffer, bytes: u64, pool: Option<Arc<BufferPool>>) -> Self {
         Self(Arc::new(BufferLoan {
             raw,
             bytes,
             owes_zeros: AtomicBool::new(false),
-            pool: pool.clone(),
+            pool,
         }))
     }
 

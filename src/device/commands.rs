@@ -238,7 +238,7 @@ pub(super) fn shared_layout(device: &wgpu::Device) -> BindGroupLayout {
     })
 }
 
-fn bind(
+pub(super) fn bind(
     device: &wgpu::Device,
     layout: &BindGroupLayout,
     controls: &Buffer,

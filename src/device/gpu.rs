@@ -10,8 +10,8 @@ use wgpu::{ComputePipeline, ErrorFilter, Features};
 
 use super::adapter::{describe, is_software};
 use super::buffer::Buffer;
-use super::commands::{BINDINGS, CommandList};
-use super::control::WORKGROUP;
+use super::commands::{BINDINGS, CommandList, bind};
+use super::control::{CONTROL_BYTES, WORKGROUP};
 use super::queue::{SealedQueue, failure, out_of_memory};
 use super::shader::Variant;
 use crate::error::{Error, Result, require};
@@ -126,6 +126,25 @@ impl Gpu {
         let workgroups = u64::from(self.limits.max_compute_workgroups_per_dimension).pow(2);
         let invocations = workgroups.saturating_mul(WORKGROUP as u64);
         numbers.min(invocations).min(MOST_ELEMENTS) as usize
+    }
+
+    /// The most numbers that a shader can address in a buffer whose indices are no floats.
+    pub(super) fn largest_binding<T>(&self) -> usize {
+        (most_buffer_bytes(&self.limits).min(u32::MAX.into()) / size_of::<T>() as u64) as usize
+    }
+
+    /// Whether shaders can use a caller's buffer. A submission that fails would lose the device.
+    pub(super) fn can_bind(&self, buffer: &Buffer) -> Result<bool> {
+        let controls = self.queue.storage(CONTROL_BYTES as u64)?;
+        let buffers = [
+            buffer.clone(),
+            self.scratch::<f32>(0)?,
+            self.scratch::<f32>(0)?,
+        ];
+        let layout = self.queue.layout();
+        let scope = self.queue.device.push_error_scope(ErrorFilter::Validation);
+        bind(&self.queue.device, layout, &controls, &buffers);
+        Ok(pollster::block_on(scope.pop()).is_none())
     }
 
     /// Runs wgpu calls so that their errors and panics come back as `Err`.

@@ -7,15 +7,19 @@
 
 pub(crate) mod adapter;
 pub(crate) mod buffer;
+pub(crate) mod buffer_paths;
 mod commands;
 pub(crate) mod control;
 mod drivers;
 pub(crate) mod executor;
 mod faults;
+mod finite;
 pub(crate) mod gpu;
+pub(crate) mod increments;
 pub(crate) mod matmul;
 mod queue;
 pub(crate) mod recorder;
+pub(crate) mod scatter;
 pub(crate) mod shader;
 pub(crate) mod simd;
 mod tokens;
@@ -25,7 +29,7 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::error::{Result, require};
+use crate::error::{Result, fault, require};
 use crate::precision::Precision;
 use crate::remedy::knobs;
 use adapter::Adapter;
@@ -159,6 +163,20 @@ impl Device {
             fallback: self.is_automatic().then_some(cpu.precision),
             warning: None,
         })
+    }
+
+    /// The GPU for work that no other device can do, since it lies in that GPU's buffers.
+    pub(crate) fn chosen_gpu(&self, precision: Precision) -> Result<&Gpu> {
+        let DeviceChoice::Gpu(gpu) = &self.0 else {
+            return Err(fault!(
+                Usage,
+                "paths in a buffer need the device that holds it",
+                "pass that device to `Device::from_wgpu`",
+            ));
+        };
+        // This refuses a precision that the GPU lacks.
+        self.executor(Some(precision))?;
+        Ok(gpu)
     }
 
     fn is_automatic(&self) -> bool {

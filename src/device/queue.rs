@@ -203,6 +203,12 @@ impl SealedQueue {
         Ok(Buffer::lent(raw, bytes, &self.pool))
     }
 
+    /// A new storage buffer of just this size, for the caller to keep.
+    pub fn unpooled(&self, bytes: u64) -> Result<Buffer> {
+        let raw = self.allocate(bytes, STORAGE).ok_or_else(out_of_memory)?;
+        Ok(Buffer::unpooled(raw, bytes))
+    }
+
     /// An idle buffer of at least this size, or a new one.
     fn obtain(&self, bytes: u64, usage: BufferUsages) -> Result<wgpu::Buffer> {
         if let Some(idle) = self.pool.take(bytes, usage) {

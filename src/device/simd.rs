@@ -48,11 +48,6 @@ impl Real for f64 {
     }
 }
 
-/// The nearest numbers of type `T`.
-pub(crate) fn narrowed<T: Real>(values: &[f64]) -> Vec<T> {
-    values.iter().map(|&value| T::narrow(value)).collect()
-}
-
 /// The widest vector of `T` in the instruction set `S`.
 pub(crate) type Vector<T, S> = <T as SimdFloatElement>::Native<S>;
 

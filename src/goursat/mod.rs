@@ -19,7 +19,7 @@ mod basis;
 pub(crate) mod cotangent;
 mod cpu;
 mod exponents;
-mod gpu;
+pub(crate) mod gpu;
 pub(crate) mod lifted;
 mod order;
 pub(crate) mod pullback;

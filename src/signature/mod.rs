@@ -1,6 +1,7 @@
 //! Truncated signatures: the public builder.
 
 mod gradients;
+mod in_buffer;
 
 use crate::device::Device;
 use crate::device::executor::Executor;

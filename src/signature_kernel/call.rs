@@ -114,7 +114,7 @@ pub(crate) struct Call<'a> {
     pub executor: Executor,
     /// A plan to run from, in place of a search.
     given: Option<&'a Plan>,
-    monitor: &'a Monitor,
+    pub monitor: &'a Monitor,
     uncounted: &'a Monitor,
 }
 

@@ -7,6 +7,7 @@ pub(crate) mod builder;
 pub(crate) mod call;
 mod checks;
 mod gradients;
+mod in_buffer;
 mod mmd;
 pub(crate) mod prepared;
 mod products;

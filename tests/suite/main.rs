@@ -6,8 +6,9 @@ mod common;
 
 mod automatic_scale;
 mod awkward_inputs;
-mod classical;
 #[cfg(feature = "cli")]
+mod buffers;
+mod classical;
 mod command;
 mod devices;
 mod features;

@@ -7,6 +7,7 @@
 
 mod batch;
 mod grid;
+pub(crate) mod in_buffer;
 mod last_column;
 mod stages;
 mod sums;

@@ -1,6 +1,6 @@
 //! Values on a GPU, twin of `shaders/goursat/sweep.wgsl`.
 
-use super::batch::{PairBatch, batches};
+use super::batch::{PairBatch, Panel, batches};
 use super::grid::{GridJob, PanelInput};
 use super::last_column;
 use super::stages::{AdapterBudget, SweepStages};
@@ -42,7 +42,8 @@ pub(super) fn solve_in<T: Real>(
         }
     };
     for batch in batches(stages, pairs, stages.gpu.capacity::<T>()) {
-        record_batch(&batch, &mut recorder)?;
+        let readout = record_panels(&batch, &mut recorder, |_, _, _| Ok(()))?;
+        recorder.read(&readout, 0..batch.result_numbers())?;
         take(recorder.arrived());
     }
     take(recorder.finish()?);
@@ -72,8 +73,13 @@ pub(super) fn read_out<T: Real>(solver: &GoursatSolver, state: &[T], stride: usi
     solver.readout.iter().enumerate().map(term).sum()
 }
 
-/// Sweeps a batch, a row of panels at a time, and asks for its readout states.
-fn record_batch<T: Real>(batch: &PairBatch<'_>, recorder: &mut Recorder<'_, T>) -> Result<()> {
+/// Sweeps a batch, a row of panels at a time. Returns the buffer of its readout states.
+/// `amend` may record changes to each panel's input.
+pub(super) fn record_panels<T: Real>(
+    batch: &PairBatch<'_>,
+    recorder: &mut Recorder<'_, T>,
+    amend: impl Fn(&Panel, &PanelInput, &mut Recorder<'_, T>) -> Result<()>,
+) -> Result<Buffer> {
     let gpu = batch.stages.gpu;
     let readout = gpu.zeros::<T>(batch.readout_numbers())?;
     let all_column_states = zero_column_states::<T>(batch)?;
@@ -81,6 +87,7 @@ fn record_batch<T: Real>(batch: &PairBatch<'_>, recorder: &mut Recorder<'_, T>) 
         let row_states = gpu.zeros::<T>(batch.row_numbers())?;
         for (panel, column_states) in batch.panels(rows).zip(&all_column_states) {
             let input = PanelInput::upload::<T>(batch, &panel)?;
+            amend(&panel, &input, recorder)?;
             let waves = PanelWaves {
                 batch,
                 input: &input,
@@ -98,7 +105,7 @@ fn record_batch<T: Real>(batch: &PairBatch<'_>, recorder: &mut Recorder<'_, T>) 
             }
         }
     }
-    recorder.read(&readout, 0..batch.result_numbers())
+    Ok(readout)
 }
 
 /// A buffer for each column of panels.

@@ -11,6 +11,7 @@ mod crown;
 mod dots;
 mod fitted;
 mod forward;
+pub(crate) mod in_buffer;
 mod input;
 mod levels;
 mod pass;

@@ -32,7 +32,7 @@ pub(super) struct SquadPass<'a> {
     /// The half that is written. The other keeps the state from before the pass.
     written_half: usize,
     /// The paths that have a task in the squad.
-    paths: Range<usize>,
+    pub paths: Range<usize>,
     /// Those of the longest path.
     pub steps: usize,
     /// The most steps in a run.
@@ -294,6 +294,20 @@ impl<'a> SquadPass<'a> {
         let Some(rows) = self.rows_after(&run.steps) else {
             return Ok(None);
         };
+        self.read_out(run, rows.len(), recorder)?;
+        let place = self.places.readouts;
+        recorder.read(&self.scratch, place..place + rows.len() * self.entries())?;
+        let tasks = self.squad.tasks.clone();
+        Ok(Some(AwaitedRows { tasks, rows }))
+    }
+
+    /// Writes this many readouts into the scratch buffer, as `[row][entry]`.
+    pub fn read_out<T: Real>(
+        &self,
+        run: &UploadedRun,
+        rows: usize,
+        recorder: &mut Recorder<'_, T>,
+    ) -> Result<()> {
         // All levels are read at once, as if they were one that starts with level 1.
         let entries = self.entries() as u32;
         let place = self.places.readouts;
@@ -303,12 +317,9 @@ impl<'a> SquadPass<'a> {
             sums_out: place as u32,
             ..self.job(1, run)
         };
-        let numbers = rows.len() * self.entries();
+        let numbers = rows * self.entries();
         let state = &self.squad.state;
-        self.dispatch(LevelStage::Readout, job, numbers, run, state, recorder)?;
-        recorder.read(&self.scratch, place..place + numbers)?;
-        let tasks = self.squad.tasks.clone();
-        Ok(Some(AwaitedRows { tasks, rows }))
+        self.dispatch(LevelStage::Readout, job, numbers, run, state, recorder)
     }
 
     /// Describes one level in one run to the shaders.
