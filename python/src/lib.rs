@@ -9,6 +9,7 @@ mod options;
 mod outcome;
 mod paths;
 mod pools;
+mod read;
 mod stream;
 mod watch;
 mod wording;
@@ -37,7 +38,9 @@ mod _native {
     #[pymodule_export]
     use super::devices::devices;
     #[pymodule_export]
-    use super::paths::{Paths, read};
+    use super::paths::Paths;
+    #[pymodule_export]
+    use super::read::{paths_with_jumps, read, read_arrays};
     #[pymodule_export]
     use super::stream::Stream;
     #[pymodule_export]

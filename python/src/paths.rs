@@ -1,8 +1,8 @@
-//! Batches of paths, from arrays and from files.
+//! Batches of paths, from arrays.
 
 use std::borrow::Cow;
 
-use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3};
+use numpy::{PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3};
 use pyo3::prelude::*;
 
 use crate::borrowed::BorrowedPoints;
@@ -64,40 +64,4 @@ fn timed(
         (None, None) => Ok(paths),
     };
     paths.and_then(with_times).map(Paths).map_err(exception)
-}
-
-/// Each path's points and times, the labels, the ids and the reader's notices.
-#[derive(IntoPyObject)]
-pub struct Dataset<'py>(
-    Vec<Bound<'py, PyArray2<f64>>>,
-    Vec<Bound<'py, PyArray1<f64>>>,
-    Vec<String>,
-    Vec<String>,
-    Vec<String>,
-);
-
-#[pyfunction]
-pub fn read<'py>(
-    py: Python<'py>,
-    file: std::path::PathBuf,
-    missing: &str,
-) -> PyResult<Dataset<'py>> {
-    let data = py
-        .detach(|| {
-            vsig::io::Reader::new()
-                .missing(missing.parse()?)
-                .read_file(file)
-        })
-        .map_err(exception)?;
-    let (paths, all) = (data.paths(), 0..data.paths().len());
-    Ok(Dataset(
-        all.clone()
-            .filter_map(|path| Some(PyArray2::from_array(py, &paths.points(path)?)))
-            .collect(),
-        all.filter_map(|path| Some(PyArray1::from_array(py, &paths.times(path)?)))
-            .collect(),
-        data.labels().to_vec(),
-        data.ids().to_vec(),
-        data.notices().to_vec(),
-    ))
 }

@@ -11,6 +11,8 @@ pub fn keyword(remedy: &Remedy) -> Option<String> {
     let is_number = |value: &str| value.split('/').all(|part| part.parse::<f64>().is_ok());
     Some(match remedy.value() {
         _ if name == "output" => "with the command, or `vsig.dask.gram`".to_owned(),
+        Some("true") => format!("`{name}`=True"),
+        Some("false") => format!("`{name}`=False"),
         Some(value) if is_number(value) => format!("`{name}`={value}"),
         Some(value) => format!("`{name}`={value:?}"),
         None => format!("`{name}`"),

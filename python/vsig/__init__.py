@@ -4,8 +4,9 @@
 """
 
 from . import kernels
-from ._functions import Dataset, devices, gram, mmd, paired, plan, read, settings, signature
+from ._functions import devices, gram, mmd, paired, plan, settings, signature
 from ._plan import Plan
+from ._reading import Dataset, read
 from ._report import Report, VsigWarning
 from ._stream import Stream
 

@@ -10,6 +10,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from . import _native
+from ._inputs import batch_of, sides
 from ._options import for_native
 from ._paths import Array, Batch
 from ._report import Report, VsigWarning
@@ -38,12 +39,8 @@ class _Bar:
 
 
 def batches(X: Any, Y: Any, options: Mapping[str, Any]) -> tuple[Batch, Batch | None]:
-    """Y has the times of X, unless it is given its own."""
-    times = options.get("times")
-    x = Batch.of(X, times)
-    if Y is None:
-        return x, None
-    return x, Batch.of(Y, options.get("times_y", times), "Y")
+    x, *y = (batch_of(side, options) for side in sides(X, Y, options))
+    return x, y[0] if y else None
 
 
 def call_quietly(

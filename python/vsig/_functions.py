@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-import os
-import warnings
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal, overload
 
 import numpy as np
@@ -21,7 +18,8 @@ from ._options import (
 )
 from ._paths import Array, PathsLike
 from ._plan import Plan
-from ._report import Report, VsigWarning
+from ._reading import Dataset  # noqa: F401 (the first pickles of a Dataset look for it here)
+from ._report import Report
 
 if TYPE_CHECKING:
     from typing import Unpack
@@ -158,24 +156,3 @@ def signature(
 def devices() -> list[str]:
     """The GPU adapters, best first. An index is a `device`, as are "auto", "cpu" and "gpu"."""
     return _native.devices()
-
-
-@dataclass(frozen=True)
-class Dataset:
-    """The paths of a file with their times. `labels` and `ids` are empty if the file has none."""
-
-    paths: list[Array]
-    times: list[Array]
-    labels: list[str]
-    ids: list[str]
-
-
-def read(file: str | os.PathLike[str], *, missing: str = "refuse") -> Dataset:
-    """Reads a .ts, .npy or CSV file as the command does.
-
-    `missing` is "refuse", "trim", "drop" or "interpolate".
-    """
-    paths, times, labels, ids, notices = _native.read(file, missing)
-    for notice in notices:
-        warnings.warn(f"{file}: {notice}", VsigWarning, stacklevel=2)
-    return Dataset(paths, times, labels, ids)

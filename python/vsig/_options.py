@@ -35,12 +35,19 @@ class CommonOptions(TypedDict, total=False):
 
 class BatchOptions(CommonOptions, total=False):
     times: Any
+    time_unit: str | None
+    lengths: Any
+    channels_first: bool | None
+    missing: str | None
+    unmeasured: float | None
+    ties: str | None
     dt: float | None
     progress: bool
 
 
 class KernelOptions(BatchOptions, total=False):
     times_y: Any
+    lengths_y: Any
     nodes: int | None
     depth: int | None
     rbf_gamma: Any

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from . import _native
+from ._frames import frame_numbers
 
 Array = NDArray[np.float64]
 Points = NDArray[np.floating[Any]]
@@ -21,6 +22,7 @@ _POINT_TYPES = np.dtype(np.float64), np.dtype(np.float32)
 
 def real_array(values: object, what: str) -> Array:
     """Masked entries become NaN, which the library refuses with their place."""
+    values = frame_numbers(values, what)
     try:
         array = np.asanyarray(values)
     except ValueError as cause:
@@ -77,39 +79,32 @@ class Batch:
 
     points: Points | list[Points]
     times: list[Array] | None
+    is_mended: bool = False
+    """Whether the reader made the times, which then follow `dt` already and may repeat."""
 
     @staticmethod
-    def of(paths: Any, times: Any = None, name: str = "X") -> Batch:
+    def of(paths: Any, name: str = "X") -> Batch:
         points: Points | list[Points]
         if lists_arrays(paths, 2):
             points = _listed_paths(paths, name)
         else:
             array = _points(paths, name)
             points = array if array.ndim == 3 else _one_path(array, name)[None]
-        if times is None:
-            return Batch(points, None)
-        if lists_arrays(times, 1):
-            lists = [real_array(own, "times") for own in times]
-        else:
-            shared = real_array(times, "times")
-            lists = list(shared) if shared.ndim == 2 else [shared] * len(points)
-        if any(own.ndim != 1 for own in lists):
-            raise ValueError(
-                "times must be one list of numbers for all paths, or one for each path"
-            )
-        return Batch(points, lists)
+        return Batch(points, None)
 
     def __len__(self) -> int:
         return len(self.points)
 
     def __getitem__(self, part: slice) -> Batch:
-        return Batch(self.points[part], None if self.times is None else self.times[part])
+        times = None if self.times is None else self.times[part]
+        return Batch(self.points[part], times, self.is_mended)
 
     def followed_by(self, other: Batch, dt: float | None) -> Batch:
         points = [*self.points, *other.points]
         if self.times is None and other.times is None:
             return Batch(points, None)
-        return Batch(points, self._explicit_times(dt) + other._explicit_times(dt))
+        times = self._explicit_times(dt) + other._explicit_times(dt)
+        return Batch(points, times, self.is_mended or other.is_mended)
 
     def _explicit_times(self, dt: float | None) -> list[Array]:
         if self.times is not None:
@@ -120,6 +115,9 @@ class Batch:
         ]
 
     def native(self, dt: float | None) -> _native.Paths:
+        if self.is_mended and self.times is not None:
+            arrays = list(map(_aligned, self.points))
+            return _native.paths_with_jumps(arrays, list(map(_aligned, self.times)))
         if dt is not None and self.times is not None:
             raise ValueError("`dt` is for paths without times; leave out `dt` or `times`")
         times = None if self.times is None else list(map(_aligned, self.times))

@@ -2,11 +2,23 @@
 
 from __future__ import annotations
 
+import inspect
+import warnings
 from dataclasses import dataclass
 
 
 class VsigWarning(UserWarning):
     """A reason to doubt a result, or something that a reader skipped."""
+
+
+def warn(message: str) -> None:
+    """Raises a warning at the line that called into this package."""
+    frame = inspect.currentframe()
+    level = 1
+    while frame is not None and frame.f_globals.get("__package__") == __package__:
+        frame = frame.f_back
+        level += 1
+    warnings.warn(message, VsigWarning, stacklevel=level)
 
 
 @dataclass(frozen=True)

@@ -4,12 +4,17 @@ from __future__ import annotations
 
 import json
 from collections.abc import Sequence
+from dataclasses import astuple
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from . import _native
+from ._inputs import Side, arranged, mended
 from ._options import StreamOptions, checked, count, for_native
-from ._paths import Array, Batch, PathsLike
+from ._paths import Array, PathsLike
 from ._report import Report
+from ._times import StreamClock
 
 if TYPE_CHECKING:
     from typing import Unpack
@@ -22,6 +27,8 @@ class Stream:
     `stream_range=(smallest_step, horizon)` or a `plan`. A stream can be pickled.
     """
 
+    _clock = StreamClock()
+
     def __init__(
         self, depth: int, channels: int, paths: int = 1, **options: Unpack[StreamOptions]
     ) -> None:
@@ -30,10 +37,41 @@ class Stream:
         self._device = str(complete["device"])
         self._stream = _native.Stream(complete, count("paths", paths), count("channels", channels))
 
-    def push(self, X: PathsLike, times: Any, *, paths: Sequence[int] | None = None) -> None:
-        """Continues every path, or the listed ones. After an error the stream is as it was."""
+    def push(
+        self,
+        X: PathsLike,
+        times: Any,
+        *,
+        paths: Sequence[int] | None = None,
+        lengths: Any = None,
+        channels_first: bool = False,
+        missing: str = "refuse",
+        time_unit: str | None = None,
+    ) -> None:
+        """Continues every path, or the listed ones. After an error the stream is as it was.
+
+        Dates count from the first that was pushed. A pickle keeps that date, and `save` does not.
+        """
         listed = None if paths is None else [count("paths", path) for path in paths]
-        self._stream.push(Batch.of(X, times).native(None), listed)
+        options = {"channels_first": channels_first, "missing": missing}
+        clock = self._clock
+
+        def read_times(lists: list[Any]) -> list[Array]:
+            nonlocal clock
+            clock, floats = clock.continued(lists, time_unit, self._is_empty)
+            return floats
+
+        batch = arranged(Side("X", X, times, lengths), options, read_times)
+        if missing == "interpolate" and any(np.isnan(path[[0, -1]]).any() for path in batch.points):
+            raise ValueError(
+                "a push starts or ends with a missing value, which has no neighbour here; "
+                'push it together with both, or leave it out (`missing`="drop")'
+            )
+        self._stream.push(mended(batch, options).native(None), listed)
+        self._clock = clock
+
+    def _is_empty(self) -> bool:
+        return all(self._stream.last_time(path) is None for path in range(self.paths))
 
     def signature(self, lag: float | None = None) -> Array:
         """A row for each path, read `lag` after its last time, or else the stream's own lag."""
@@ -71,7 +109,11 @@ class Stream:
         return stream
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Stream.restore, (self.save(), self._device)
+        state = None if self._clock == StreamClock() else {"clock": astuple(self._clock)}
+        return Stream.restore, (self.save(), self._device), state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._clock = StreamClock(*state["clock"])
 
 
 # Pickles name the class, and the public name is the one that lasts.

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
@@ -10,6 +11,7 @@ import numpy as np
 from dask.delayed import delayed
 
 from ._call import batches, call, call_quietly, following
+from ._inputs import ARRAY_KEYWORDS
 from ._options import KernelOptions, checked, count, kernel_text
 from ._paths import Array, Batch, PathsLike
 
@@ -44,15 +46,17 @@ def gram(
     keywords = checked(options, KernelOptions)
     if count("chunks", chunks) == 0:
         raise ValueError("`chunks` is 0; give the number of paths on each side of a tile")
-    x, y = batches(X, Y, keywords)
+    # The caller may change an array before the tasks run.
+    x, y = copy.deepcopy(batches(X, Y, keywords))
     dt = keywords.get("dt")
     # Bad paths are refused here, where their numbers are those that the caller knows.
     for batch in [x] if y is None else [x, y, x.followed_by(y, dt)]:
         batch.native(dt)
-    of_this_process = ("times", "times_y", "progress")
+    of_this_process = (*ARRAY_KEYWORDS, "progress")
     shared = {name: value for name, value in keywords.items() if name not in of_this_process}
     # A worker may not have the kernel's file.
     shared["kernel"] = kernel_text(shared.get("kernel") or "classical")
+    shared = copy.deepcopy(shared)
     whole_y = None if y is None else delayed(y, traverse=False)
     settled = delayed(_settle)(delayed(x, traverse=False), whole_y, shared)
 

@@ -1,7 +1,8 @@
 """Transformers for scikit-learn, with the keywords of `vsig.signature` and `vsig.gram`.
 
 X is an array of shape (paths, points, channels), a list of paths of any lengths, or a table of
-shape (paths, points) whose rows are paths of one channel.
+shape (paths, points) whose rows are paths of one channel. `times` and `lengths` belong to the
+paths, so they are arguments of `fit` and `transform`.
 """
 
 from __future__ import annotations
@@ -16,6 +17,8 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from ._call import Outcome, call, call_quietly
+from ._frames import is_pandas
+from ._inputs import ARRAY_KEYWORDS, Side, batch_of, needs_mending
 from ._options import KernelLike
 from ._paths import Array, Batch, lists_arrays, real_array
 from ._plan import Plan
@@ -23,11 +26,12 @@ from ._plan import Plan
 __all__ = ["Signature", "SignatureKernel"]
 
 
-def _batch(X: Any) -> Batch:
+def _as_paths(X: Any, channels_first: bool | None) -> Any:
     if lists_arrays(X, 1):
-        return Batch.of([real_array(path, "X") for path in X])
+        # Frames stay as they are, for their index.
+        return [path if is_pandas(path) else real_array(path, "X") for path in X]
     array = real_array(X, "X")
-    return Batch.of(array[:, :, None] if array.ndim == 2 else array)
+    return np.expand_dims(array, 1 if channels_first else 2) if array.ndim == 2 else array
 
 
 @dataclass(eq=False, repr=False, kw_only=True)
@@ -43,6 +47,15 @@ class _Transformer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
     refine: int | None = None
     device: str | int = "auto"
     precision: str | None = None
+    channels_first: bool | None = None
+    missing: str = "refuse"
+    unmeasured: float | None = None
+    ties: str = "refuse"
+    time_unit: str | None = None
+
+    def _batch(self, X: Any, times: Any, lengths: Any) -> Batch:
+        side = Side("X", _as_paths(X, self.channels_first), times, lengths)
+        return batch_of(side, {name: getattr(self, name, None) for name in (*ARRAY_KEYWORDS, "dt")})
 
     def _keep(self, outcome: Outcome) -> None:
         self.report_ = outcome.report
@@ -69,19 +82,25 @@ class Signature(_Transformer):
     depth: int = 3
     lag: float = 0.0
 
-    def fit(self, X: Any, y: Any = None) -> Signature:
+    def fit(self, X: Any, y: Any = None, *, times: Any = None, lengths: Any = None) -> Signature:
         """Notes the number of channels, and makes the plan, which has an automatic scale."""
-        batch = _batch(X)
+        batch = self._batch(X, times, lengths)
         if not len(batch):
             raise ValueError("X has no paths; fit needs at least one")
         self._keep(call("signature_plan", batch, None, self.get_params()))
         self.channels_ = batch.points[0].shape[1]
         return self
 
-    def transform(self, X: Any) -> Array:
+    def fit_transform(
+        self, X: Any, y: Any = None, *, times: Any = None, lengths: Any = None
+    ) -> Array:
+        """`fit` and then `transform`, both with these times and lengths."""
+        return self.fit(X, times=times, lengths=lengths).transform(X, times=times, lengths=lengths)
+
+    def transform(self, X: Any, *, times: Any = None, lengths: Any = None) -> Array:
         """An array of shape (paths, words)."""
         check_is_fitted(self)
-        batch = _batch(X)
+        batch = self._batch(X, times, lengths)
         channels = batch.points[0].shape[1] if len(batch) else self.channels_
         if channels != self.channels_:
             raise ValueError(f"X has {channels} channels, and fit saw {self.channels_}")
@@ -104,29 +123,33 @@ class SignatureKernel(_Transformer):
     nodes: int | None = None
     depth: int | None = None
 
-    def fit(self, X: Any, y: Any = None) -> SignatureKernel:
+    def fit(
+        self, X: Any, y: Any = None, *, times: Any = None, lengths: Any = None
+    ) -> SignatureKernel:
         """Keeps a copy of the paths, and makes the plan."""
-        self._fit("plan", X)
+        self._fit("plan", self._batch(X, times, lengths))
         return self
 
-    def fit_transform(self, X: Any, y: Any = None) -> Array:
+    def fit_transform(
+        self, X: Any, y: Any = None, *, times: Any = None, lengths: Any = None
+    ) -> Array:
         """The symmetric Gram matrix of the training paths."""
-        return self._fit("gram", X)
+        return self._fit("gram", self._batch(X, times, lengths))
 
-    def _fit(self, command: str, X: Any) -> Array:
-        batch = _batch(X)
+    def _fit(self, command: str, batch: Batch) -> Array:
         outcome = call(command, batch, None, self.get_params())
         self._keep(outcome)
         self.paths_ = copy.deepcopy(batch.points)
+        self.times_ = copy.deepcopy(batch.times)
         return outcome.values
 
-    def transform(self, X: Any) -> Array:
+    def transform(self, X: Any, *, times: Any = None, lengths: Any = None) -> Array:
         """An array of shape (paths, training paths)."""
         check_is_fitted(self)
-        batch = _batch(X)
+        batch = self._batch(X, times, lengths)
         if not len(batch):
             return np.empty((0, len(self.paths_)))
-        training = Batch(self.paths_, None)
+        training = Batch(self.paths_, getattr(self, "times_", None), needs_mending(vars(self)))
         if not hasattr(self, "plan_"):
             return call("gram", batch, training, self._options_of_version_1(batch)).values
         return self._from_plan("gram", batch, training)

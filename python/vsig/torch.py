@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import TYPE_CHECKING, Any
 
@@ -19,11 +19,13 @@ from torch import Tensor
 from torch.autograd.function import once_differentiable
 
 from . import _functions
-from ._call import batches, call, call_quietly, following, prefix_rows
+from ._call import call, call_quietly, following, prefix_rows
+from ._inputs import sides
 from ._options import KernelOptions, PlanOptions, SignatureOptions, checked, count, kernel_text
 from ._paths import Array, Batch, lists_arrays
 from ._plan import Plan
 from ._report import Report
+from ._tensors import tensors_and_batch
 
 if TYPE_CHECKING:
     from typing import Unpack
@@ -189,14 +191,21 @@ def _apply(command: str, X: Any, Y: Any, given: Mapping[str, Any]) -> tuple[Tens
     parameters = _parameters({**fields, "rbf_gamma": given.get("rbf_gamma")})
     options = _plain_options(given)
 
-    sides = [side for side in (X, Y) if side is not None]
-    listed = [lists_arrays(side, 2) for side in sides]
-    paths = [
-        _stacked(path) if isinstance(path, list | tuple) else torch.as_tensor(path)
-        for side, is_listed in zip(sides, listed, strict=True)
-        for path in (side if is_listed else [side])
-    ]
-    x, y = batches(_arrays(X), _arrays(Y), options)
+    paths: list[Tensor] = []
+    made = []
+    for side in sides(X, Y, options):
+        is_listed = lists_arrays(side.paths, 2)
+        tensors = [
+            _stacked(path) if isinstance(path, list | tuple) else torch.as_tensor(path)
+            for path in (side.paths if is_listed else [side.paths])
+        ]
+        plain = replace(side, paths=_arrays(side.paths))
+        tensors, batch = tensors_and_batch(tensors, is_listed, plain, options)
+        paths += tensors
+        made.append(batch)
+    listed = [isinstance(batch.points, list) for batch in made]
+    x = made[0]
+    y = None if Y is None else made[1]
     dtype = _widest_float(paths)
     inner_dtype = dtype if dtype in _NUMPY_FLOATS else torch.float64
     request = _Request(command, x, y, options, listed, list(parameters), inner_dtype)

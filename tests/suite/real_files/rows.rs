@@ -62,7 +62,12 @@ fn series_are_not_taken_for_points_unasked() {
 
 #[test]
 fn headers_of_numbers_and_of_dates() {
-    for header in [",0,1,2", "id,1990,1991,1992", "V1,V2,V3,V4"] {
+    for header in [
+        ",0,1,2",
+        "id,1990,1991,1992",
+        "V1,V2,V3,V4",
+        "V1,V2,V3,V4\n-,m,m,m",
+    ] {
         let data = read(&rows(), &format!("{header}\na,0.5,1,2\nb,3,4,5"));
         assert_eq!(
             values(&data),

@@ -64,10 +64,11 @@ fn is_table(rows: &[CellRow], delimiter: u8) -> bool {
     }
     if delimiter == b' ' {
         // Blanks count only between numbers, and not where they are part of one date.
-        let full = || rows.iter().filter(|row| row.width() == width);
-        // Where every id starts with `#`, all rows look like comments.
-        let last = full().rfind(|row| has_digits(row)).or(rows.last());
-        return last.is_some_and(|row| {
+        let typical = rows
+            .iter()
+            .rfind(|row| row.width() == width && has_digits(row));
+        // The last row counts too: where every id starts with `#`, all rows look like comments.
+        return typical.into_iter().chain(rows.last()).any(|row| {
             let joined = Vec::from_iter(row.cells()).join(" ");
             row.cells().any(numbers::is_number) && !stamps::is_stamp(&joined)
         });

@@ -204,9 +204,10 @@ impl<'a> TableBody<'a> {
         if fit.values + fit.mistyped > 0 {
             // Such as "Source: the bank, 2022". Only among dates can its first cell be no id.
             let is_series = fit.values > 1 && fit.misfits <= 1;
+            let is_prose = fit.misfits > 1 || opening.contains(": ");
             return match self.kinds.kind(0) {
                 CellKind::Stamp => is_apart || is_misshapen,
-                CellKind::Number => is_misshapen && !is_series,
+                CellKind::Number => is_misshapen && !is_series || is_apart && is_prose,
                 CellKind::Text | CellKind::Missing => is_apart && is_misshapen && !is_series,
             };
         }

@@ -134,12 +134,15 @@ pub fn note_lookalikes(findings: &mut Findings) {
     }
 }
 
-/// An id without its case, its blanks, the form of its accents, and zeros that add nothing.
+/// An id without its case, blanks, final stop and idle zeros, and with one form of each accent.
 fn folded(id: &str) -> String {
     let whole = id.strip_suffix(".0").unwrap_or(id);
     if let Ok(number) = whole.parse::<i128>() {
         return number.to_string();
     }
-    let letters = id.nfkc().filter(|letter| !letter.is_whitespace());
+    let letters = id
+        .trim_end_matches('.')
+        .nfkc()
+        .filter(|letter| !letter.is_whitespace());
     letters.flat_map(char::to_lowercase).collect()
 }

@@ -44,7 +44,12 @@ pub fn find_outline<'a>(
         .unwrap_or(head.len());
     // A header has a name for each point of the first series. A title is shorter.
     let needed = head.get(first).map_or(1, CellRow::filled_width);
-    let mut header = (0..first).rfind(|&row| head[row].filled_width() >= needed);
+    let candidates = (0..first).filter(|&row| head[row].filled_width() >= needed);
+    // A row of units may follow the names.
+    let is_name = |cell: &&str| {
+        words::is_role_name(cell) || words::is_point_name(cell) || reader.asks_for(cell)
+    };
+    let mut header = candidates.max_by_key(|&row| head[row].cells().filter(is_name).count());
     if header.is_none() && first < head.len() && is_header_of_numbers(reader, &head[first..])? {
         header = Some(first);
         first += 1;

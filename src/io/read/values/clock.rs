@@ -268,7 +268,8 @@ fn holds_stamps(reader: &Reader, profile: &ColumnProfile, hint: TimeHint) -> Res
         return Ok(false);
     }
     let Some(digits) = profile.compact_digits() else {
-        return Ok(!numbers::is_number(&first.text));
+        // Text above numbers is a bad cell, and no sign of dates.
+        return Ok(profile.first_stamp.is_some() || profile.numbers == 0);
     };
     let has_day = digits >= DIGITS_OF_A_DAY;
     let is_said = match reader.date_order {

@@ -1,0 +1,207 @@
+"""The keywords that say how to take arrays: their axes, their lengths, their times and gaps."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from . import _native
+from ._frames import column_array, has_date_index, is_pandas
+from ._paths import Array, Batch, lists_arrays
+from ._reading import reader_options
+from ._report import warn
+from ._times import from_start, time_array
+
+# The keywords that the library's reader applies.
+_RULES = ("missing", "unmeasured", "ties")
+# These are used up once the paths are a batch.
+ARRAY_KEYWORDS = (
+    *("times", "times_y", "lengths", "lengths_y", "channels_first", "time_unit"),
+    *_RULES,
+)
+# With fewer channels than this, even very short paths are plausible.
+_MANY_CHANNELS = 12
+
+Clock = Callable[[list[NDArray[Any]]], list[Array]]
+
+
+@dataclass(frozen=True)
+class Side:
+    """X or Y as the caller gave it."""
+
+    name: str
+    paths: Any
+    times: Any
+    lengths: Any
+
+
+def sides(X: Any, Y: Any, options: Mapping[str, Any]) -> list[Side]:
+    """Y has the times of X, unless it is given its own. It has the lengths of X if it is X."""
+    x = Side("X", X, options.get("times"), options.get("lengths"))
+    if Y is None:
+        return [x]
+    lengths = options.get("lengths_y", x.lengths if Y is X else None)
+    return [x, Side("Y", Y, options.get("times_y", x.times), lengths)]
+
+
+def batch_of(side: Side, options: Mapping[str, Any]) -> Batch:
+    """The paths as the library takes them, with a warning if they look misunderstood."""
+    batch = arranged(side, options)
+    warn_of_doubts(side, batch, options)
+    return mended(batch, options)
+
+
+def arranged(side: Side, options: Mapping[str, Any], clock: Clock | None = None) -> Batch:
+    """Turns the axes, cuts off padding and makes the times floats. The points are views."""
+    points = Batch.of(side.paths, name=side.name).points
+    if options.get("channels_first"):
+        points = _turned(side.paths, points)
+    times = None if side.times is None else _time_lists(side, len(points))
+    lengths = _lengths(side, points, options)
+    if lengths is not None:
+        if times is not None and len(times) == len(points):
+            # Times may be padded as their paths are, or not.
+            times = [
+                own[:length] if len(own) == len(path) else own
+                for own, path, length in zip(times, points, lengths, strict=True)
+            ]
+        points = [path[:length] for path, length in zip(points, lengths, strict=True)]
+    unit = options.get("time_unit")
+    if times is None:
+        if unit is not None and options.get("times") is None and options.get("times_y") is None:
+            raise ValueError("`time_unit` is for dates and durations; give `times` too")
+        return Batch(points, None)
+    return Batch(points, clock(times) if clock else _floats(times, unit))
+
+
+def _turned(given: Any, points: Any) -> Any:
+    """Swaps points and channels, but not for a path that was given with a single axis."""
+    if isinstance(points, list):
+        pairs = zip(given, points, strict=True)
+        return [path.T if np.ndim(own) > 1 else path for own, path in pairs]
+    return points.swapaxes(1, 2) if np.ndim(given) > 1 else points
+
+
+def _frames(paths: Any) -> list[Any]:
+    return list(paths) if lists_arrays(paths, 2) else [paths]
+
+
+def _time_lists(side: Side, paths: int) -> list[NDArray[Any]]:
+    times = side.times
+    if isinstance(times, str):
+        frames = _frames(side.paths)
+        if times != "index" or not all(map(is_pandas, frames)):
+            raise ValueError(
+                f'`times` is {times!r}; give numbers, dates or durations, or "index" if '
+                f"{side.name} is a pandas frame or a list of them"
+            )
+        times = [frame.index for frame in frames]
+    times = column_array(times)
+    if lists_arrays(times, 1):
+        lists = [time_array(own) for own in times]
+    else:
+        shared = time_array(times)
+        lists = list(shared) if shared.ndim == 2 else [shared] * paths
+    if any(own.ndim != 1 for own in lists):
+        raise ValueError("times must be one list of numbers for all paths, or one for each path")
+    return lists
+
+
+def _floats(lists: list[NDArray[Any]], unit: str | None) -> list[Array]:
+    if lists and all(own is lists[0] for own in lists):
+        return [from_start(lists[0], unit)] * len(lists)
+    return [from_start(own, unit) for own in lists]
+
+
+def _lengths(side: Side, points: Any, options: Mapping[str, Any]) -> list[int] | None:
+    """The points to keep of each path, if any may be padding."""
+    trims = options.get("missing") not in (None, "refuse")
+    if side.lengths is None and not trims:
+        return None
+    lengths = [len(path) for path in points]
+    if side.lengths is not None:
+        lengths = _checked_lengths(side, lengths)
+    if trims:
+        lengths = [_unpadded(path[:own]) for path, own in zip(points, lengths, strict=True)]
+    is_whole = all(own == len(path) for path, own in zip(points, lengths, strict=True))
+    return None if is_whole and side.lengths is None else lengths
+
+
+def _checked_lengths(side: Side, padded: list[int]) -> list[int]:
+    keyword = "lengths" if side.name == "X" else "lengths_y"
+    lengths = np.atleast_1d(np.asarray(column_array(side.lengths)))
+    if lengths.size and lengths.dtype.kind not in "iu":
+        raise TypeError(f"`{keyword}` has the dtype {lengths.dtype}; give whole numbers")
+    if lengths.shape != (len(padded),):
+        raise ValueError(
+            f"`{keyword}` has shape {lengths.shape}, and {side.name} has {len(padded)} paths; "
+            "give one length a path"
+        )
+    for path, (length, most) in enumerate(zip(lengths, padded, strict=True)):
+        if not 1 <= length <= most:
+            raise ValueError(f"`{keyword}` is {length} for path {path}; give 1 to {most}")
+    return [int(length) for length in lengths]
+
+
+def _unpadded(path: Array) -> int:
+    """The points up to the last that has a value, or all if none has."""
+    measured = np.flatnonzero(~np.isnan(path).all(axis=1))
+    return int(measured[-1]) + 1 if measured.size else len(path)
+
+
+def warn_of_doubts(side: Side, batch: Batch, options: Mapping[str, Any]) -> None:
+    if not len(batch):
+        return
+    is_listed = isinstance(side.paths, list | tuple)
+    first = side.paths[0] if is_listed else side.paths
+    if side.times is None and options.get("dt") is None and has_date_index(first):
+        warn(
+            f'the dates in the index of {side.name} are ignored; use them (`times`="index"), '
+            "or say that the points are evenly spaced (`dt`)"
+        )
+    points, channels = batch.points[0].shape
+    is_wide = channels >= _MANY_CHANNELS and channels > 2 * points
+    # A keyword that was given, true or false, shows that the caller has thought of it.
+    if not is_wide or options.get("channels_first") is not None:
+        return
+    if all(channels > 2 * len(path) for path in batch.points):
+        warn(
+            f"{side.name} was read as paths of {points} points and {channels} channels, which "
+            "looks swapped; say whether it is (`channels_first`=True or False)"
+        )
+
+
+def needs_mending(options: Mapping[str, Any]) -> bool:
+    return any(options.get(name) not in (None, "refuse") for name in _RULES)
+
+
+def mended(batch: Batch, options: Mapping[str, Any]) -> Batch:
+    """Applies the rules for missing values and ties, by the reader of files."""
+    if not needs_mending(options) or not len(batch):
+        return batch
+    dt = options.get("dt")
+    if batch.times is not None:
+        _check_times(batch.times, dt)
+    rules = reader_options({name: options.get(name) for name in (*_RULES, "dt")})
+    arrays = [np.require(path, np.float64, "A") for path in batch.points]
+    times = None if batch.times is None else [np.require(own, None, "A") for own in batch.times]
+    contents = _native.read_arrays(arrays, times, rules)
+    paths = contents["paths"]
+    if any(len(new) != len(old) for new, old in zip(paths, arrays, strict=True)):
+        return Batch(paths, contents["times"], is_mended=True)
+    # An array stays one, and so do the results that have a row for each of its points.
+    points = paths if isinstance(batch.points, list) else np.stack(paths)
+    return Batch(points, contents["times"], is_mended=True)
+
+
+def _check_times(lists: list[Array], dt: float | None) -> None:
+    if dt is not None:
+        raise ValueError("`dt` is for paths without times; leave out `dt` or `times`")
+    # The reader would turn such a path round, which no other call on arrays does.
+    for path, times in enumerate(lists):
+        if (np.diff(times) < 0).any():
+            raise ValueError(f"the times of path {path} fall; times must increase, so sort them")
