@@ -100,7 +100,7 @@ impl TsTags {
         match self.channels {
             Some((count, _)) if sizes.iter().any(|size| size.channels == count) => expected = count,
             Some((count, tag)) => findings.note(format!(
-                "{tag} announces {count} channel(s), but the paths have {expected}, and were read so"
+                "{tag} announces {count} channel(s), but the paths were read with their {expected}"
             )),
             None => {}
         }
