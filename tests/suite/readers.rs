@@ -177,7 +177,10 @@ fn columns_are_chosen_by_name_and_the_summary_says_which() {
     );
     assert_eq!(
         data.to_string(),
-        r#"2 paths x 2..3 points x 2 channels (id: "Run"; time: "t"; channels: "x", "y"; left out: "note")"#
+        concat!(
+            r#"2 paths x 2..3 points x 2 channels (id: "Run"; time: "t"; "#,
+            r#"channels: "x", "y"; left out: "note")"#
+        )
     );
     assert_eq!(
         read(reader.clone().columns(["y", "x"]), &text)
@@ -458,8 +461,11 @@ fn npy_in_every_type_and_order() {
     refused(npy("|u1", false, "(1, 1, 1, 1)", vec![0]), &["4 axes"]);
 }
 
-const TS: &str = "# A comment\n@problemName Two\n@TIMESTAMPS False\n@Dimensions 2\n@classlabel TRUE up down\n@DATA\n1,2,3:4,5,6:up\n\n% another\n7, 8 : 9, 10 : down\n";
-const STAMPED: &str = "@timeStamps true\n@targetLabel true\n@data\n(2024-01-01 00:00:00,1),(2024-01-01 12:00:00,2):(2024-01-01 00:00:00,3),(2024-01-01 12:00:00,4):0.5\n";
+const TS: &str = "# A comment\n@problemName Two\n@TIMESTAMPS False\n@Dimensions 2\n\
+    @classlabel TRUE up down\n@DATA\n1,2,3:4,5,6:up\n\n% another\n7, 8 : 9, 10 : down\n";
+const STAMPED: &str = "@timeStamps true\n@targetLabel true\n@data\n\
+    (2024-01-01 00:00:00,1),(2024-01-01 12:00:00,2):\
+    (2024-01-01 00:00:00,3),(2024-01-01 12:00:00,4):0.5\n";
 
 #[test]
 fn ts_files_with_labels_targets_stamps_or_neither() {
