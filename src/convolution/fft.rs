@@ -187,8 +187,14 @@ impl<'a> FftStage<'a> {
             }
         }
         if let Some(scales) = self.triangle.scales {
-            for (cells, value) in (1..).zip(series) {
-                *value /= scales.of_target(level, kind, cells);
+            // The node values of entry 0 are those of cell 1, so their first span is one short.
+            let first = scales.span() - usize::from(kind == TargetKind::Nodes);
+            let (head, tail) = series.split_at_mut(first.min(series.len()));
+            let mut cells = 0;
+            for span in [head].into_iter().chain(tail.chunks_mut(scales.span())) {
+                cells += span.len();
+                let inverse = scales.of_target(level, kind, cells).recip();
+                span.iter_mut().for_each(|value| *value *= inverse);
             }
         }
     }

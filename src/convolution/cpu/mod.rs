@@ -1,6 +1,7 @@
 //! The general scheme on the CPU: the walk over the words of a cohort. Gradients are formed on its
 //! way back up. All arrays are `[word][cell][number]`.
 
+mod last_row;
 mod products;
 mod sources;
 mod sources_reverse;
@@ -64,7 +65,19 @@ impl<T: Real> CpuDescent<'_, T> {
         })
     }
 
+    /// If these are the parents of the top level, and that is read at the end alone, this writes
+    /// their children's readouts.
+    fn read_out_top_level(&self, parents: &WordValues<T>) -> Option<WordGroup> {
+        let depth = self.cohort.setup.layout.depth;
+        let row = self.products.last_row(depth)?;
+        let is_next = parents.group.level + 1 == depth;
+        is_next.then(|| last_row::read_out_children(self.cohort, parents, row))
+    }
+
     fn visit_children(&self, parents: &WordValues<T>) -> Result<()> {
+        if let Some(children) = self.read_out_top_level(parents) {
+            return self.monitor.advance(self.cohort.share(&children));
+        }
         let groups = self.children(&parents.group);
         let visit = |group| self.visit_children(&self.visit(parents, group)?);
         if self.products.forms_weights(parents.group.level + 1) {
@@ -83,6 +96,7 @@ impl<T: Real> CpuDescent<'_, T> {
         parents_bar: &mut WordValues<T>,
         out: &mut CohortBars,
     ) -> Result<()> {
+        self.read_out_top_level(parents);
         for group in self.children(&parents.group) {
             let values = self.visit(parents, group.clone())?;
             let mut bars = WordValues {

@@ -52,6 +52,11 @@ impl<'a, T: Real> CpuProducts<'a, T> {
         }
     }
 
+    /// `[cell][source]`, if the level is read at the end alone.
+    pub fn last_row(&self, level: usize) -> Option<&[T]> {
+        Some(&self.last_rows.as_ref()?[level - 1])
+    }
+
     /// Whether each group of this level goes through the whole triangle.
     pub fn forms_weights(&self, level: usize) -> bool {
         self.fft.is_none() && self.cohort.setup.series(level) > 0
@@ -90,9 +95,10 @@ impl<'a, T: Real> CpuProducts<'a, T> {
             }
             monitor.advance(1.0)?;
         }
-        match &self.last_rows {
-            Some(rows) => {
-                let row = &rows[level - 1];
+        match self.last_row(level) {
+            // The descent has read this level from its parents.
+            Some(_) if level == setup.layout.depth => {}
+            Some(row) => {
                 let sums = sources
                     .chunks_exact(row.len())
                     .map(|own| long_dot(own, row));
@@ -172,9 +178,8 @@ impl<'a, T: Real> CpuProducts<'a, T> {
             nodes: std::mem::take(&mut bars.nodes),
             readouts: self.cohort.readouts_bar(&values.group),
         };
-        if let Some(rows) = &self.last_rows {
+        if let Some(row) = self.last_row(level) {
             let readouts_bar = std::mem::take(&mut results_bar.readouts);
-            let row = &rows[level - 1];
             add_outer_product(&mut bars.sources, &readouts_bar, row);
             if let Some(out) = &mut weights_bar {
                 let row_bar = weighted_sum(&values.sources, &readouts_bar);

@@ -99,7 +99,7 @@ fn of_one_component<T: Real>((nodes, sources): (&[T], &[T]), increment: T, out: 
 }
 
 /// `[signal][node]`.
-fn form_signals<T: Real>(
+pub(super) fn form_signals<T: Real>(
     setup: &Discretization<'_>,
     (nodes, sources): (&[T], &[T]),
     out: &mut [T],
