@@ -148,11 +148,6 @@ pub(crate) fn dispatch<J: SimdJob>(job: J) -> J::Output {
 
 /// Runs the job with this instruction set.
 pub(crate) fn dispatch_at<J: SimdJob>(level: Level, job: J) -> J::Output {
-    // ALIAS
-    #[cfg(target_arch = "x86_64")]
-    if const { option_env!("VSIG_QUICK_BUILD").is_some() } {
-        return job.run(level.as_avx2().expect("a quick build needs AVX2"));
-    }
     // SSE4.2 adds nothing for floats, and each level costs compile time.
     #[cfg(target_arch = "x86_64")]
     match (level.as_avx512(), level.as_avx2(), level.as_sse2()) {

@@ -104,9 +104,7 @@ fn untruncated(request: &Request<'_>, goal: KernelGoal) -> Result<Planned> {
     };
     // A probe in proportion to the sweep could cost more than the whole job through features.
     if features::planner::is_candidate(&planner) {
-        let grain = planner
-            .search(&mut probe, tolerance, Widening::Never)?
-            .grain;
+        let grain = planner.glance(&mut probe, tolerance)?;
         if let Some(Certificate {
             depth,
             estimate,

@@ -12,6 +12,7 @@ use crate::plan::planned::{Found, Planned};
 use crate::plan::request::{Goal, Purpose, Request};
 use crate::plan::scale::scaling::Scaling;
 use crate::plan::scheme::Route;
+use crate::plan::truncated::ladder::leans_on_fft;
 use crate::plan::{Plan, choose};
 use crate::progress::Monitor;
 use crate::remedy::knobs;
@@ -152,7 +153,9 @@ impl Signature {
                 letters: self.kernel.letters_of(&paths)?,
                 depth: self.depth,
             };
-            let device = device.for_work(layout.size() * paths.total_points() as f64);
+            let work = layout.size() * paths.total_points() as f64;
+            let gains_from_gpu = !leans_on_fft(&self.kernel, &options, &paths);
+            let device = device.for_work(if gains_from_gpu { work } else { 0.0 });
             let precision = options.precision.or(given.map(|plan| plan.precision));
             let computed = device.execute(precision, |executor| {
                 let reading = Reading {

@@ -13,6 +13,7 @@ use crate::plan::pairing::Pairing;
 use crate::plan::planned::Planned;
 use crate::plan::request::{Goal, KernelGoal, Purpose, Request};
 use crate::plan::scale::scaling::Scaling;
+use crate::plan::truncated::ladder::leans_on_fft;
 use crate::plan::{Plan, choose};
 use crate::progress::Monitor;
 use crate::report::Computed;
@@ -189,7 +190,9 @@ impl SignatureKernel {
             };
 
             let lengths: Vec<f64> = paths.iter().map(|path| path.segments() as f64).collect();
-            let device = device.for_work(TYPICAL_CELL * goal.pairing.weigh(&lengths));
+            let work = TYPICAL_CELL * goal.pairing.weigh(&lengths);
+            let is_on_host = self.depth.is_some() && leans_on_fft(&self.kernel, &options, &paths);
+            let device = device.for_work(if is_on_host { 0.0 } else { work });
             let precision = options.precision.or(given.map(|plan| plan.precision));
             let computed = device.execute(precision, |executor| {
                 compute(Call {

@@ -96,6 +96,22 @@ fn long_walks_meet_the_tolerance_without_their_diagonal() {
     }
 }
 
+#[test]
+fn long_paths_of_one_channel_need_no_sweep() {
+    let spike = |seed| {
+        let mut path = 0.05 * walk(seed, 700, 1);
+        path[(100 + 90 * seed as usize, 0)] += 0.8 * seed as f64;
+        path
+    };
+    let points: Vec<_> = (0..3).map(spike).collect();
+    let paths = Paths::from_ragged(points.iter().map(|path| path.view())).unwrap();
+    let asked = SignatureKernel::new(&kernel("exponential:rates=0.5,4"));
+    let found = asked.gram(&Device::cpu(), &paths).unwrap();
+    assert_eq!(found.report().method(), Method::Features);
+    let exact = asked.nodes(6).gram(&Device::cpu(), &paths).unwrap();
+    assert_below!(kernel_error(found.values(), exact.values()), 1e-6);
+}
+
 fn gradient_distance(found: &Gradients, expected: &Gradients) -> f64 {
     let flat = |gradients: &Gradients| {
         let of_paths = gradients.x().iter().chain(gradients.y()).flatten().copied();

@@ -147,6 +147,9 @@ impl<'a> DepthSearch<'a> {
 
     /// The work of certifying a depth: the diagonal, by the sweep's grain and by a finer one.
     fn diagonal_work(&self) -> f64 {
+        if self.planner.has_one_letter() {
+            return 0.0;
+        }
         let input = self.planner.input;
         let cells: f64 = input.lengths().into_iter().map(diagonal_cells).sum();
         let finer = self

@@ -24,6 +24,10 @@ const SKETCH_SEGMENTS: usize = 256;
 const SKETCH_MARGIN: f64 = 2.0;
 /// The error of a grain is taken to be at least this share of its distance from the one before.
 const LEAST_SHARE: f64 = 0.1;
+/// The depth of the signatures that stand in for the diagonal of one letter.
+const DEEP: usize = 32;
+/// What lies beyond them is taken to be at most this many times their last two levels.
+const DEEP_MARGIN: f64 = 100.0;
 /// The most times that the diagonal is solved more finely.
 const MOST_ROUNDS: usize = 4;
 /// The share of the tolerance that the diagonal's own error should take at most.
@@ -70,6 +74,9 @@ impl<'a> Tails<'a> {
         let request = planner.request;
         let chosen = indices.iter().map(|&path| request.paths.path(path));
         let paths = Paths::collect(request.paths.channels(), chosen);
+        if planner.has_one_letter() {
+            return Self::from_deep_signatures(planner, paths);
+        }
         let sketches = (paths.longest() > LONGEST_SOLVED).then(|| sketched(&paths));
         let system = &planner.input.system;
         let solved = sketches.as_ref().unwrap_or(&paths);
@@ -121,6 +128,27 @@ impl<'a> Tails<'a> {
         })
     }
 
+    /// With one letter a level is one number. The deepest signature then costs next to nothing, and
+    /// gives the diagonal if its last levels have died out.
+    fn from_deep_signatures(planner: &'a SweepPlanner<'a>, paths: Paths) -> Result<Self> {
+        let mut tails = Self {
+            planner,
+            paths,
+            sketches: None,
+            diagonal: Vec::new(),
+            uncertainty: Vec::new(),
+        };
+        let all: Vec<usize> = (0..tails.len()).collect();
+        let rounding = planner.signature_rounding();
+        for norms in tails.norms(&tails.paths, DEEP, &all)?.0 {
+            tails.diagonal.push(norms.all);
+            tails
+                .uncertainty
+                .push(largest([DEEP_MARGIN * norms.last / norms.all]) + rounding);
+        }
+        Ok(tails)
+    }
+
     /// The part of the tails that no depth removes.
     pub fn floor(&self) -> f64 {
         largest(self.uncertainty.iter().copied())
@@ -157,7 +185,7 @@ impl<'a> Tails<'a> {
         };
         let of_path = |((&path, own), sketch): ((&usize, Norms), Norms)| {
             let tail = self.tail(path, &sketch);
-            if self.paths.path(path).segments() <= LONGEST_SOLVED {
+            if self.sketches.is_none() || self.paths.path(path).segments() <= LONGEST_SOLVED {
                 return tail;
             }
             // The sketch shows loops whose low levels vanish, and how fast the levels fall. The

@@ -137,6 +137,41 @@ impl<'a> SweepPlanner<'a> {
         Ok(probe)
     }
 
+    pub fn has_one_letter(&self) -> bool {
+        self.input.lifted.letters == 1
+    }
+
+    /// A bound on the rounding of a signature's squared norm in f64, as a share of it.
+    pub fn signature_rounding(&self) -> f64 {
+        // What a path builds up on its way out cancels on its way back.
+        let excursion = self.survey.most(|path| path.excursion());
+        let cancellation = (2.0 * self.survey.strength(&self.input.system) * excursion).exp();
+        f64::EPSILON * (self.input.lifted.longest() as f64).sqrt() * cancellation
+    }
+
+    /// A grain that meets the tolerance, to weigh features against. It need not be the cheapest.
+    pub fn glance(&self, probe: &mut PairProbe<'_>, tolerance: f64) -> Result<Grain> {
+        /// Features of one letter need no sweep at all, so a larger pair is not worth trying.
+        const MOST_CELLS: f64 = 2e5;
+        /// The model is for the worst cell, and knows nothing of how errors add up.
+        const MODEL_MARGIN: f64 = 100.0;
+        let is_dear = probe.largest_pair_cells() > MOST_CELLS;
+        if is_dear && self.has_one_letter() && self.singularity.is_none() {
+            let model = self.model(self.stiffness(&probe.paths(), tolerance));
+            let is_ample = |rung: &Rung<Grain>| {
+                rung.trusted && rung.predicted <= (tolerance / MODEL_MARGIN).ln()
+            };
+            if let Some(rung) = model
+                .ladder(self.request.options, 0.0)
+                .into_iter()
+                .find(is_ample)
+            {
+                return Ok(rung.scheme);
+            }
+        }
+        Ok(self.search(probe, tolerance, Widening::Never)?.grain)
+    }
+
     /// The cheapest grain that the probe shows to meet the tolerance.
     pub fn search(
         &self,

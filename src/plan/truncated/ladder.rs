@@ -4,11 +4,13 @@ use std::collections::BTreeMap;
 
 use crate::convolution::{fft_rounding, grid};
 use crate::error::{Error, Result, fault, require};
-use crate::options::{HIGHEST_ORDER, Method};
+use crate::options::{HIGHEST_ORDER, Method, Options};
+use crate::paths::Paths;
 use crate::plan::request::{Purpose, Request};
 use crate::plan::scheme::{Route, SumSpan};
 use crate::plan::search::Rung;
 use crate::remedy::{Message, knobs};
+use crate::volterra::VolterraKernel;
 
 /// From this many cells on, the FFT is faster than the triangular product.
 const FFT_CELLS: usize = 128;
@@ -29,6 +31,19 @@ const REFINEMENT_GAIN: f64 = 2.0;
 pub(crate) fn sum_accuracy(tolerance: f64, depth: usize) -> f64 {
     const MARGIN: f64 = 8.0;
     tolerance / (MARGIN * depth.max(2) as f64)
+}
+
+/// Whether signatures are likely to go by the FFT. Its stages run on the CPU and take most of the
+/// time, so a GPU only adds transfers.
+pub(crate) fn leans_on_fft(kernel: &VolterraKernel, options: &Options, paths: &Paths) -> bool {
+    if let Some(method) = options.method {
+        return method == Method::Fft;
+    }
+    let has_recursion = || kernel.completely_monotone().is_some() || kernel.realization().is_some();
+    paths.longest() >= FFT_CELLS
+        && (options.order.is_some() || !has_recursion())
+        && kernel.is_convolution()
+        && grid::unevenness(paths).is_ok_and(|unevenness| unevenness <= EVEN_ENOUGH)
 }
 
 /// A request for truncated signatures, with what it takes for granted filled in.
