@@ -2,10 +2,11 @@
 
 use super::subject::SweepInput;
 use crate::error::Result;
+use crate::goursat::lifted::Lifted;
 use crate::goursat::shape::Stencil;
 use crate::goursat::solver::GoursatSolver;
 use crate::numeric::largest;
-use crate::plan::request::Request;
+use crate::plan::request::{Goal, Request};
 use crate::plan::scheme::Scheme;
 use crate::remedy::{Message, knobs};
 
@@ -32,22 +33,35 @@ pub(in crate::plan) fn warnings(
             warnings.push(Message::new(problem).or(knobs::METHOD.advise("use collocation")));
         }
     }
-    // One node is of the order of the paper's stencil, and breaks down on the same increments.
-    let nodes = scheme.grain().map_or(1, |grain| grain.nodes);
-    let SweepInput { system, lifted } = input;
-    let stencil = Stencil::Collocation { nodes };
-    let solver = GoursatSolver::new(
-        system,
-        lifted,
-        stencil,
-        scheme.refine(),
-        &request.options.limits,
-    )?;
-    if solver.contraction(lifted) > UNSAFE_CONTRACTION {
+    if contraction(request, input, scheme)? > UNSAFE_CONTRACTION {
         let problem =
             "the increments are too large for these settings, so the values may be far off";
         let warning = Message::new(problem).or(knobs::REFINE.advise("refine"));
         warnings.push(warning.or(knobs::TOLERANCE.advise("give a tolerance instead")));
     }
     Ok(warnings)
+}
+
+/// A bound on the spectral radius of the system of any cell that the job has.
+fn contraction(request: &Request<'_>, input: &SweepInput, scheme: Scheme) -> Result<f64> {
+    // One node is of the order of the paper's stencil, and breaks down on the same increments.
+    let nodes = scheme.grain().map_or(1, |grain| grain.nodes);
+    let stencil = Stencil::Collocation { nodes };
+    let among = |lifted: &Lifted| -> Result<f64> {
+        let limits = &request.options.limits;
+        let solver = GoursatSolver::new(&input.system, lifted, stencil, scheme.refine(), limits)?;
+        Ok(solver.contraction(lifted))
+    };
+    let of_all = among(&input.lifted)?;
+    match request.goal {
+        // Large steps of X that meet only small ones of Y are harmless.
+        Goal::Kernel(goal) if of_all > UNSAFE_CONTRACTION && !goal.normalize => {
+            let sides = goal
+                .pairing
+                .sides()
+                .map(|side| input.lifted.select(&Vec::from_iter(side)));
+            Ok((among(&sides[0])? * among(&sides[1])?).sqrt())
+        }
+        Goal::Kernel(_) | Goal::Signatures { .. } => Ok(of_all),
+    }
 }
