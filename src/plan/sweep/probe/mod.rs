@@ -1,10 +1,9 @@
 //! The pairs on which grains are tried, in proportion to the job.
 //!
 //! A tiny job is its own probe. Any other starts with a few of its hardest pairs. Where those leave
-//! the matter open, the probe goes along whole rows and columns, each time through the worst entry
-//! so far. The errors of a Gram matrix are nearly of low rank, so that soon finds their maximum.
+//! the matter open, it is widened.
 
-use std::collections::HashSet;
+mod widening;
 
 use super::pick;
 use super::sketch::{Sitter, Sketches};
@@ -13,8 +12,7 @@ use super::trials::Trials;
 use crate::error::Result;
 use crate::goursat::lifted::{Lifted, Pair};
 use crate::numeric::largest;
-use crate::plan::cost;
-use crate::plan::pairing::{Pairing, in_order};
+use crate::plan::pairing::Pairing;
 use crate::plan::request::KernelGoal;
 use crate::plan::scheme::Grain;
 use crate::plan::search::{Probe, Trial};
@@ -34,15 +32,6 @@ const LONGEST_SKETCH: f64 = 1024.0;
 const DRAWS: usize = 3;
 /// A path's kernel with itself is probed if it has at most this many times a probed pair's cells.
 const DIAGONAL_CELLS: f64 = 4.0;
-/// The share of the job's work that widening may take. Going up a rung would take 1 to 3.
-const WIDE_SHARE: f64 = 0.5;
-/// A finer rung that costs less than this many times the coarser one is simply taken.
-const WORTH_WIDENING: f64 = 2.1;
-/// Widening ends after this many lines in a row have shown no larger error.
-const QUIET_LINES: usize = 8;
-/// Lines are cut short so that the work allows at least this many.
-const FEWEST_LINES: usize = 4;
-
 /// How much of the job a probe has seen.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Breadth {
@@ -268,102 +257,6 @@ impl<'a> PairProbe<'a> {
             largest([of_job, of_x.min(of_y)])
         }
     }
-
-    /// Tries the pairs whose sketches err most as they are, if the `cells` pay for two at least.
-    fn try_whole_pairs(&mut self, [coarse, fine]: [Grain; 2], mut cells: f64) -> Result<()> {
-        let errors = self.errors(coarse, fine)?;
-        let mut ranked: Vec<(Pair, f64)> = self
-            .trials
-            .pairs()
-            .iter()
-            .copied()
-            .zip(errors.iter().copied())
-            .collect();
-        ranked.retain(|&((x, y), _)| self.goal.pairing.partners(x).contains(&y));
-        ranked.sort_by(|a, b| b.1.total_cmp(&a.1));
-        let is_paid = |pair: &Pair| {
-            cells -= self.lifted.cells(&[*pair]);
-            cells >= 0.0
-        };
-        let pairs: Vec<Pair> = ranked
-            .into_iter()
-            .map(|(pair, _)| pair)
-            .take_while(is_paid)
-            .collect();
-        // A normalised entry has the errors of two diagonals as well.
-        if pairs.len() < 2 || self.goal.normalize {
-            return Ok(());
-        }
-        // They are a thin probe, and the margin that will be applied is that of sketches.
-        let of_whole =
-            self.trials.whole_difference(&pairs, [coarse, fine])? * Breadth::Thin.margin();
-        let at_least = self.worst(&errors) / SKETCH_PESSIMISM;
-        self.unsketched = Some(([coarse, fine], of_whole.max(at_least) / self.margin()));
-        Ok(())
-    }
-
-    /// The paths to which lines are confined, for each side, if the job can pay for these `cells`.
-    fn pools(&self, cells: f64) -> [Vec<usize>; 2] {
-        let pairs = cells / self.job_cells * self.goal.pairing.count();
-        let length = (pairs as usize / (FEWEST_LINES + 1)).max(2);
-        self.goal
-            .pairing
-            .sides()
-            .map(|side| pick::hardest(self.survey, side, length))
-    }
-
-    /// Goes along lines until the `cells` are spent. Returns how many it took, and whether the last
-    /// ones were quiet.
-    fn follow_lines(
-        &mut self,
-        [coarse, fine]: [Grain; 2],
-        ceiling: f64,
-        mut cells: f64,
-        pools: &[Vec<usize>; 2],
-    ) -> Result<(usize, bool)> {
-        let [rows, columns] = self.goal.pairing.sides();
-        // Lines through the worst entries take turns with those of the roughest paths.
-        let mut roughest = pick::sources(self.survey, 0..columns.end, 4 * QUIET_LINES).into_iter();
-        let mut followed = HashSet::new();
-        let mut worst = 0.0;
-        let mut quiet = 0;
-        while quiet < QUIET_LINES {
-            let errors = self.errors(coarse, fine)?;
-            let found = self.worst(&errors);
-            quiet = if found > worst { 0 } else { quiet + 1 };
-            worst = found;
-            let is_new = |path: &usize| !followed.contains(path);
-            let rough = if followed.len() % 2 == 1 {
-                roughest.find(is_new)
-            } else {
-                None
-            };
-            let Some(path) = rough.or_else(|| self.worst_new_path(&errors, &followed)) else {
-                return Ok((followed.len(), true));
-            };
-            let pool = &pools[usize::from(rows.contains(&path))];
-            let mut line: Vec<Pair> = pool.iter().map(|&other| in_order(path, other)).collect();
-            line.retain(|&pair| !self.trials.contains(pair));
-            cells -= line
-                .iter()
-                .map(|&pair| self.trials.cells(pair))
-                .sum::<f64>();
-            if worst > ceiling || cells < 0.0 {
-                break;
-            }
-            followed.insert(path);
-            self.add_with_diagonals(&line);
-        }
-        Ok((followed.len(), quiet == QUIET_LINES))
-    }
-
-    /// A path of the worst pair that has one whose line has not been followed.
-    fn worst_new_path(&self, errors: &[f64], followed: &HashSet<usize>) -> Option<usize> {
-        let with_errors = self.trials.pairs().iter().zip(errors);
-        let paths = with_errors.flat_map(|(&(x, y), error)| [(x, error), (y, error)]);
-        let new = paths.filter(|(path, _)| !followed.contains(path));
-        new.max_by(|a, b| a.1.total_cmp(b.1)).map(|(path, _)| path)
-    }
 }
 
 impl Probe for PairProbe<'_> {
@@ -415,39 +308,7 @@ impl Probe for PairProbe<'_> {
     }
 
     fn widen(&mut self, coarse: Grain, fine: Grain, ceiling: f64) -> Result<()> {
-        let has_lines = !matches!(self.goal.pairing, Pairing::Paired { .. });
-        // Once is enough: rungs lie so far apart that the next one is not in doubt.
-        if self.has_widened || self.is_the_job() || !has_lines {
-            return Ok(());
-        }
-        let pair_cells = self.job_cells / self.goal.pairing.count();
-        let of_cell = |grain| cost::cell(self.system, self.lifted, grain) + cost::PAIR / pair_cells;
-        let [of_coarse, of_fine] = [coarse, fine].map(of_cell);
-        // Each line starts two sweeps.
-        let budget =
-            WIDE_SHARE * self.job_cells * of_coarse - 2.0 * cost::SWEEP * FEWEST_LINES as f64;
-        if of_fine < WORTH_WIDENING * of_coarse || budget <= 0.0 {
-            return Ok(());
-        }
-        self.has_widened = true;
-        let cells = budget / (of_coarse + of_fine);
-        if self.trials.is_sketched() {
-            return self.try_whole_pairs([coarse, fine], cells);
-        }
-        let pools = self.pools(cells);
-        self.trials.expect(pools.concat());
-        let (lines, is_settled) = self.follow_lines([coarse, fine], ceiling, cells, &pools)?;
-        let sides = self.goal.pairing.sides();
-        let lines_are_whole = pools
-            .iter()
-            .zip(sides)
-            .all(|(pool, side)| pool.len() == side.len());
-        if lines_are_whole && (is_settled || lines >= QUIET_LINES) {
-            self.breadth = Breadth::Wide;
-        } else if is_settled || lines >= FEWEST_LINES {
-            self.breadth = Breadth::Partial;
-        }
-        Ok(())
+        self.look_further(coarse, fine, ceiling)
     }
 
     fn extrapolated(&self, predicted: f64) -> Option<f64> {
