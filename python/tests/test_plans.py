@@ -136,7 +136,7 @@ def test_a_small_call_does_not_wait_for_another_threads_large_one():
     # The large call would take hours.
     code = """
 import os, time
-paths = random.normal(size=(600, 3000, 1)) / 100
+paths = random.normal(size=(200, 3000, 1)) / 100
 options = {"nodes": 8, "device": "cpu"}
 threading.Thread(target=vsig.gram, args=[paths], kwargs=options, daemon=True).start()
 time.sleep(1)

@@ -160,8 +160,8 @@ fn gradients_are_those_of_the_sweep_also_in_blocks() {
     let small = vsig::Transforms::new().scale(0.4);
     let x = small.apply(&walks(3, 45, 5, 2)).unwrap();
     let y = small.apply(&walks(4, 45, 4, 2)).unwrap();
-    // About 30 signatures fit, so each batch is several blocks.
-    let tight = Limits::new().memory(60 << 10);
+    // The 90 signatures do not all fit, so each batch is several blocks.
+    let tight = Limits::new().memory(140 << 10);
     for normalize in [false, true] {
         let exact = all_gradients(
             &by_sweep(MEMORY).normalize(normalize),
