@@ -12,8 +12,8 @@ type Risk = fn(&PathTraits) -> f64;
 const SOURCES: [Risk; 4] = [
     |path| path.roughness,
     |path| path.staleness,
+    |path| path.lateness,
     |path| path.jump,
-    |path| path.gap,
 ];
 
 /// What makes a path feel errors, those of rounding included.
@@ -88,7 +88,17 @@ pub(super) fn first_pairs(survey: &Survey, pairing: Pairing, side: usize) -> Vec
             // Where one side has few paths, the other makes up for it.
             let count = |other: &Range<usize>| side * side / side.min(other.len()).max(1);
             let sensitive = worst(survey, feeling.clone(), &SENSITIVITIES, count(erring));
-            for source in sources(survey, erring.clone(), count(feeling)) {
+            let mut erring_paths = sources(survey, erring.clone(), count(feeling));
+            if survey.has_odd_steps {
+                // One long step can err thousands of times more than all others, even a small one.
+                let of_steps: [Risk; 2] = [|path| path.lateness, |path| path.gap];
+                erring_paths.extend(
+                    of_steps
+                        .iter()
+                        .flat_map(|&risk| worst(survey, erring.clone(), &[risk], 1)),
+                );
+            }
+            for source in erring_paths {
                 pairs.extend(sensitive.iter().map(|&other| in_order(source, other)));
             }
         }

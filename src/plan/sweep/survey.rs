@@ -7,6 +7,9 @@ use crate::goursat::tables;
 use crate::numeric::{dot, largest};
 use crate::volterra::realization::Realization;
 
+/// The order of four nodes.
+const HIGH_ORDER: i32 = 8;
+
 /// The ways in which a path can be hard. Sizes are lengths after the static kernel's lift.
 ///
 /// An entry's error is about a sum of the local errors of one path's steps, each times the other
@@ -21,6 +24,8 @@ pub(in crate::plan) struct PathTraits {
     pub roughness: f64,
     /// The same for the squares of step times increment: the errors that decay causes.
     pub staleness: f64,
+    /// The same for many nodes, whose errors go with a high power of the step.
+    pub lateness: f64,
     /// The sum of the increments' squares.
     pub variation: f64,
     /// The same for what the kernel still holds of each at the end.
@@ -53,6 +58,7 @@ impl PathTraits {
             let (kept, spread) = memory.over(fading * step);
             traits.roughness *= kept;
             traits.staleness *= kept;
+            traits.lateness *= kept;
             traits.remembered *= kept * kept;
             if size == 0.0 {
                 continue;
@@ -61,6 +67,7 @@ impl PathTraits {
             traits.gap = traits.gap.max(step);
             traits.roughness += size.powi(4);
             traits.staleness += (step * size).powi(2);
+            traits.lateness += size * step.powi(HIGH_ORDER);
             traits.variation += size * size;
             traits.remembered += (spread * size).powi(2);
             traits.length += size;
@@ -122,6 +129,8 @@ impl Fading {
 /// The traits of all paths of a batch.
 pub(in crate::plan) struct Survey {
     pub traits: Vec<PathTraits>,
+    /// Whether the steps' lengths matter, and differ.
+    pub has_odd_steps: bool,
     /// For each binary order of the step, the largest increment.
     jumps: BTreeMap<i32, f64>,
 }
@@ -146,7 +155,12 @@ impl Survey {
                 lifted.sizes(path).for_each(|(step, size)| note(step, size));
             }
         }
-        Self { traits, jumps }
+        let has_odd_steps = lifted.steps.len() > 1;
+        Self {
+            traits,
+            has_odd_steps,
+            jumps,
+        }
     }
 
     /// The largest value of one trait.

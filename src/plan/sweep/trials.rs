@@ -1,6 +1,7 @@
 //! The values of some pairs under several grains, each computed once.
 
 use std::collections::HashMap;
+use std::collections::hash_map::Entry;
 
 use super::sketch::Sketches;
 use crate::device::executor::Executor;
@@ -133,11 +134,15 @@ impl<'a> Trials<'a> {
         else {
             return Ok(Vec::new());
         };
-        if !solvers.contains_key(&grain) {
+        if let Entry::Vacant(place) = solvers.entry(grain) {
             let limits = &self.request.options.limits;
-            let solver =
-                GoursatSolver::new(self.system, lifted, grain.stencil(), grain.refine, limits)?;
-            solvers.insert(grain, solver);
+            place.insert(GoursatSolver::new(
+                self.system,
+                lifted,
+                grain.stencil(),
+                grain.refine,
+                limits,
+            )?);
         }
         let mut pairs = Vec::new();
         for (x, y) in &self.pairs[first..] {
