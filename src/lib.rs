@@ -3,7 +3,7 @@
 //! A Volterra signature is the path signature with a memory kernel `K(t, s)` in its iterated
 //! integrals. Every call takes [`Paths`], a [`VolterraKernel`] and a [`Device`]:
 //!
-//! - [`SignatureKernel`] gives Gram matrices, paired values and the MMD.
+//! - [`SignatureKernel`] gives Gram matrices, paired values, the MMD, scores and tests.
 //! - [`Signature`] gives truncated signatures as [`Features`], or a [`Stream`] of them.
 //! - Both give [`Gradients`] for the paths and for the kernel's parameters.
 //! - [`io`] reads users' files, and writes matrices that outgrow the memory or one run.
@@ -67,6 +67,7 @@ pub use remedy::Remedy;
 pub use report::{Computed, Report};
 pub use signature::Signature;
 pub use signature_kernel::builder::SignatureKernel;
+pub use signature_kernel::two_sample::TwoSampleTest;
 pub use static_kernel::StaticKernel;
 pub use stream::running::Stream;
 pub use tensor::features::Features;

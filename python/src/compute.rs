@@ -23,6 +23,9 @@ enum Command<'a> {
     CrossGram(&'a vsig::Paths),
     Paired(&'a vsig::Paths),
     Mmd(&'a vsig::Paths),
+    Score(&'a vsig::Paths),
+    /// Its values are the statistic and the p-value.
+    Test(&'a vsig::Paths),
     KernelPlan(Option<&'a vsig::Paths>),
 }
 
@@ -36,6 +39,8 @@ impl<'a> Command<'a> {
             "gram" => y.map_or(Self::Gram, Self::CrossGram),
             "paired" => Self::Paired(y.ok_or_else(needs_y)?),
             "mmd" => Self::Mmd(y.ok_or_else(needs_y)?),
+            "score" => Self::Score(y.ok_or_else(needs_y)?),
+            "test" => Self::Test(y.ok_or_else(needs_y)?),
             "plan" => Self::KernelPlan(y),
             _ => {
                 return Err(PyValueError::new_err(format!(
@@ -68,6 +73,12 @@ impl Call<'_> {
             Command::CrossGram(y) => kernel()?.cross_gram(device, x, y)?.into(),
             Command::Paired(y) => kernel()?.paired(device, x, y)?.into(),
             Command::Mmd(y) => kernel()?.mmd(device, x, y)?.into(),
+            Command::Score(y) => kernel()?.score(device, x, y)?.into(),
+            Command::Test(y) => {
+                let permutations = self.options.permutations.unwrap_or(0);
+                let seed = self.options.seed.unwrap_or(0);
+                (kernel()?.two_sample_test(device, x, y, permutations, seed)?).into()
+            }
             Command::KernelPlan(y) => kernel()?.plan(device, x, y)?.into(),
         })
     }
@@ -97,8 +108,11 @@ impl Call<'_> {
             Command::Mmd(y) => kernel()?
                 .mmd_gradients(device, x, y, bar.sum(), wanted)?
                 .into(),
-            // A plan has no gradients.
-            Command::SignaturePlan | Command::KernelPlan(_) => self.values()?,
+            Command::Score(y) => kernel()?
+                .score_gradients(device, x, y, bar.flatten().view(), wanted)?
+                .into(),
+            // These have no gradients.
+            Command::SignaturePlan | Command::KernelPlan(_) | Command::Test(_) => self.values()?,
         })
     }
 }

@@ -10,6 +10,8 @@ use crate::watch::Watch;
 #[pyo3(from_item_all)]
 pub struct Options {
     pub device: String,
+    pub permutations: Option<usize>,
+    pub seed: Option<u64>,
     kernel: String,
     precision: Option<String>,
     method: Option<String>,

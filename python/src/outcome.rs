@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use numpy::{IntoPyArray, PyArray2, PyArrayDyn};
 use pyo3::prelude::*;
 use vsig::ndarray::{Array, Array2, ArrayD, Dimension, arr0};
-use vsig::{Computed, Features, Gradients, Plan, Report};
+use vsig::{Computed, Features, Gradients, Plan, Report, TwoSampleTest};
 
 use crate::wording::report_json;
 
@@ -29,6 +29,12 @@ impl Values for f64 {
 impl Values for Features {
     fn into_parts(self) -> (ArrayD<f64>, Option<Gradients>) {
         self.into_flat().into_parts()
+    }
+}
+
+impl Values for TwoSampleTest {
+    fn into_parts(self) -> (ArrayD<f64>, Option<Gradients>) {
+        Array::from_vec(vec![self.statistic(), self.p_value()]).into_parts()
     }
 }
 

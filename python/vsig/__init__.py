@@ -8,6 +8,7 @@ from ._functions import devices, gram, mmd, paired, plan, settings, signature
 from ._plan import Plan
 from ._reading import Dataset, read
 from ._report import Report, VsigWarning
+from ._samples import TwoSampleTest, score, two_sample_test
 from ._stream import Stream
 
 __all__ = [
@@ -15,6 +16,7 @@ __all__ = [
     "Plan",
     "Report",
     "Stream",
+    "TwoSampleTest",
     "VsigWarning",
     "devices",
     "gram",
@@ -23,6 +25,8 @@ __all__ = [
     "paired",
     "plan",
     "read",
+    "score",
     "settings",
     "signature",
+    "two_sample_test",
 ]

@@ -68,11 +68,15 @@ class StreamOptions(CommonOptions, total=False):
     stream_range: tuple[float, float] | None
 
 
-# The library takes the last two beside the users' keywords.
-_UNSET = dict.fromkeys(
-    PlanOptions.__optional_keys__ | StreamOptions.__optional_keys__ | {"auto_scale", "unchecked"}
+# The library takes these beside the users' keywords.
+_INNER = {"auto_scale", "unchecked", "permutations", "seed"}
+_UNSET = dict.fromkeys(PlanOptions.__optional_keys__ | StreamOptions.__optional_keys__ | _INNER)
+_COUNTS = (
+    *("depth", "nodes", "order", "refine", "permutations", "seed"),
+    *("max_depth", "max_refine", "max_memory"),
 )
-_COUNTS = ("depth", "nodes", "order", "refine", "max_depth", "max_refine", "max_memory")
+# Other counts have 32 bits.
+_COUNT_BITS = {"max_memory": 63, "seed": 64}
 # What a plan remembers. The rest is about one call's paths or its machine, or is in the plan.
 _REMEMBERED = (
     *("kernel", "rbf_gamma", "normalize", "depth", "lag", "prefixes", "method"),
@@ -110,7 +114,7 @@ def count(name: str, value: Any) -> int:
         number = operator.index(value)
     except TypeError:
         raise TypeError(f"`{name}` is {value!r}; give a whole number") from None
-    if not 0 <= number < (2**63 if name == "max_memory" else 2**32):
+    if not 0 <= number < 2 ** _COUNT_BITS.get(name, 32):
         raise ValueError(f"`{name}` is {number}, which is negative or far too large")
     return number
 

@@ -10,6 +10,8 @@ use crate::numeric::dot;
 pub(crate) enum Pairing {
     /// Each path with itself and with every later one.
     Symmetric { paths: usize },
+    /// The first rows of a symmetric matrix: X with itself and with Y, but not Y with itself.
+    Leading { rows: usize, paths: usize },
     /// Each path of X with each of Y.
     Crossed { rows: usize, columns: usize },
     /// Path `i` of X with path `i` of Y.
@@ -21,6 +23,7 @@ impl Pairing {
     pub fn sides(self) -> [Range<usize>; 2] {
         match self {
             Self::Symmetric { paths } => [0..paths, 0..paths],
+            Self::Leading { rows, paths } => [0..rows, 0..paths],
             Self::Crossed { rows, columns } => [0..rows, rows..rows + columns],
             Self::Paired { pairs } => [0..pairs, pairs..2 * pairs],
         }
@@ -30,6 +33,10 @@ impl Pairing {
     pub fn count(self) -> f64 {
         match self {
             Self::Symmetric { paths } => paths as f64 * (paths as f64 + 1.0) / 2.0,
+            Self::Leading { rows, paths } => {
+                let own = Self::Symmetric { paths: rows }.count();
+                own + rows as f64 * (paths - rows) as f64
+            }
             Self::Crossed { rows, columns } => rows as f64 * columns as f64,
             Self::Paired { pairs } => pairs as f64,
         }
@@ -41,6 +48,7 @@ impl Pairing {
         let all = || first.iter().sum::<f64>() * second.iter().sum::<f64>();
         match self {
             Self::Symmetric { .. } => (all() + dot(first, first)) / 2.0,
+            Self::Leading { .. } => all() - below_diagonal(first),
             Self::Crossed { .. } => all(),
             Self::Paired { .. } => dot(first, second),
         }
@@ -71,4 +79,10 @@ impl Pairing {
 /// Two paths in the order in which a call pairs them.
 pub(crate) fn in_order(a: usize, b: usize) -> Pair {
     (a.min(b), a.max(b))
+}
+
+/// The sum of `sizes[x] * sizes[y]` over all `y < x`.
+pub(crate) fn below_diagonal(sizes: &[f64]) -> f64 {
+    let total: f64 = sizes.iter().sum();
+    (total * total - dot(sizes, sizes)) / 2.0
 }

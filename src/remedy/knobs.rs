@@ -16,6 +16,7 @@ pub const METHOD: Knob = Knob::new("method", "method");
 pub const NODES: Knob = Knob::new("nodes", "SignatureKernel::nodes");
 pub const ORDER: Knob = Knob::new("order", "order");
 pub const OUTPUT: Knob = Knob::new("output", "io::GramJob");
+pub const PERMUTATIONS: Knob = Knob::new("permutations", "SignatureKernel::two_sample_test");
 pub const PLAN: Knob = Knob::without_flag("plan", "with_plan");
 pub const PRECISION: Knob = Knob::new("precision", "precision");
 pub const RBF_GAMMA: Knob = Knob::new("rbf_gamma", "SignatureKernel::static_kernel");

@@ -22,6 +22,8 @@ use crate::report::Computed;
 const TYPICAL_CELL: f64 = 50.0;
 /// The MMD is two means of entries, less twice a third.
 const MMD_AMPLIFICATION: f64 = 4.0;
+/// A score is one mean of entries, less twice another.
+const SCORE_AMPLIFICATION: f64 = 3.0;
 
 /// The batches of a call, and which of their pairs it computes.
 #[derive(Clone, Copy)]
@@ -73,6 +75,19 @@ impl<'a> Inputs<'a> {
             y: Some(y),
             pairing,
             amplification: MMD_AMPLIFICATION,
+        }
+    }
+
+    pub fn score(x: &'a Paths, y: &'a Paths) -> Self {
+        let pairing = Pairing::Leading {
+            rows: x.len(),
+            paths: x.len() + y.len(),
+        };
+        Self {
+            x,
+            y: Some(y),
+            pairing,
+            amplification: SCORE_AMPLIFICATION,
         }
     }
 

@@ -113,7 +113,7 @@ impl SignatureKernel {
     }
 
     /// `start` makes an empty result, once for each device that is tried.
-    fn gradients<R: Reduction>(
+    pub(super) fn gradients<R: Reduction>(
         &self,
         device: &Device,
         inputs: Inputs<'_>,

@@ -38,6 +38,10 @@ impl MmdSums {
         })
     }
 
+    pub fn weights(&self) -> ByKind {
+        self.weights
+    }
+
     fn kind(&self, (a, b): Pair) -> usize {
         usize::from(a >= self.first_sample) + usize::from(b >= self.first_sample)
     }

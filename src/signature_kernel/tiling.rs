@@ -7,8 +7,8 @@ use ndarray::{Array2, ArrayView2, s};
 use crate::error::Result;
 use crate::goursat::lifted::Pair;
 use crate::limits::Limits;
-use crate::numeric::dot;
 use crate::paths::Paths;
+use crate::plan::pairing::below_diagonal;
 use crate::remedy::knobs;
 
 /// The side of a tile, unless a job needs smaller ones. Its pairs keep any device busy.
@@ -19,7 +19,8 @@ const SIDE: usize = 512;
 pub(crate) struct Tiling {
     pub rows: usize,
     pub columns: usize,
-    /// A symmetric matrix has only the tiles on and above its diagonal.
+    /// A symmetric matrix has only the tiles on and above its diagonal. With fewer rows than
+    /// columns, it is the first rows of one.
     pub symmetric: bool,
     pub side: usize,
 }
@@ -33,8 +34,13 @@ pub(crate) struct Tile {
 
 impl Tiling {
     pub fn symmetric(paths: usize) -> Self {
+        Self::leading(paths, paths)
+    }
+
+    /// The first `rows` of a symmetric matrix, which are summed and never placed.
+    pub fn leading(rows: usize, paths: usize) -> Self {
         Self {
-            rows: paths,
+            rows,
             columns: paths,
             symmetric: true,
             side: SIDE,
@@ -82,10 +88,11 @@ impl Tiling {
 
     pub fn count(&self) -> u128 {
         let down = self.tiles_down() as u128;
+        let all = down * self.tiles_across() as u128;
         if self.symmetric {
-            down * (down + 1) / 2
+            all - down * down.saturating_sub(1) / 2
         } else {
-            down * self.tiles_across() as u128
+            all
         }
     }
 
@@ -110,7 +117,7 @@ impl Tiling {
     }
 
     pub fn on_diagonal(&self, tile: &Tile) -> bool {
-        self.symmetric && tile.rows == tile.columns
+        self.symmetric && tile.rows.start == tile.columns.start
     }
 
     /// The entries of a tile that are computed, row by row.
@@ -135,7 +142,7 @@ impl Tiling {
         let columns = &sizes[self.paths_of(&tile.columns)];
         let all = rows.iter().sum::<f64>() * columns.iter().sum::<f64>();
         if self.on_diagonal(tile) {
-            (all + dot(rows, rows)) / 2.0
+            all - below_diagonal(rows)
         } else {
             all
         }

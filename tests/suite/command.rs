@@ -98,6 +98,21 @@ pub fn table(bytes: &[u8]) -> Array2<f64> {
 }
 
 #[test]
+fn scores_and_tests_are_those_of_the_library() {
+    let (x, y) = (walks(1, 4, 6, 2), walks(2, 3, 6, 2));
+    let folder = Folder::with(&[("x.csv", &x), ("y.csv", &y)]);
+    let printed = |line: &str| table(&folder.run(line, 0, &[]).stdout);
+    let asked = SignatureKernel::new(&kernel("classical"));
+    let scores = asked.score(&Device::cpu(), &x, &y).unwrap().into_values();
+    assert_eq!(printed("score x.csv y.csv").column(0), scores);
+    let test = asked.two_sample_test(&Device::cpu(), &x, &y, 500, 7);
+    let test = test.unwrap().into_values();
+    let row = printed("test x.csv y.csv --permutations 500 --seed 7");
+    assert_eq!(row.row(0).to_vec(), [test.statistic(), test.p_value()]);
+    folder.run("test x.csv y.csv --permutations 0", 2, &["--permutations"]);
+}
+
+#[test]
 fn the_command_prints_exactly_what_the_library_computes() {
     let (x, y) = (uneven(1, ragged(1, &[5, 9, 2], 2)), walks(2, 3, 6, 2));
     let (folder, cpu, memory) = (

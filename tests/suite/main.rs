@@ -6,9 +6,9 @@ mod common;
 
 mod automatic_scale;
 mod awkward_inputs;
-#[cfg(feature = "cli")]
 mod buffers;
 mod classical;
+#[cfg(feature = "cli")]
 mod command;
 mod devices;
 mod features;
@@ -26,6 +26,7 @@ mod plans;
 mod readers;
 mod real_files;
 mod reference_cases;
+mod samples_compared;
 mod signature_kernels;
 mod signature_sizes;
 mod state_space;

@@ -11,7 +11,7 @@ use crate::values::{self, DeviceChoice, ScaleChoice};
 
 /// Volterra signatures of time series and their signature kernels, on any GPU and on the CPU.
 ///
-/// Paths are read from .npy, CSV, TSV or .ts files, or from standard input for "-".
+/// Paths are read from .npy, CSV, TSV, .ts or ARFF files, or from standard input for "-".
 #[derive(Parser)]
 #[command(version)]
 pub struct Cli {
@@ -27,6 +27,10 @@ pub enum Command {
     Paired(TwoSamples),
     /// The unbiased squared maximum mean discrepancy of two samples
     Mmd(TwoSamples),
+    /// The kernel score of the sample X for each path of Y, one value a row
+    Score(TwoSamples),
+    /// Test whether two samples have the same law: a row with the MMD and its p-value
+    Test(TestArguments),
     /// Truncated signatures, a row each
     #[command(allow_negative_numbers = true)]
     Signature(SignatureArguments),
@@ -89,6 +93,18 @@ pub struct TwoSamples {
     pub y: PathBuf,
     #[command(flatten)]
     pub inner_product: InnerProduct,
+}
+
+#[derive(Args)]
+pub struct TestArguments {
+    /// How often the paths are dealt out anew
+    #[arg(long, value_name = "N", default_value_t = 999)]
+    pub permutations: usize,
+    /// The same seed gives the same permutations
+    #[arg(long, value_name = "S", default_value_t = 0)]
+    pub seed: u64,
+    #[command(flatten)]
+    pub samples: TwoSamples,
 }
 
 #[derive(Args)]

@@ -3,11 +3,11 @@
 use std::path::{Path, PathBuf};
 
 use vsig::io::{GramJob, Output};
-use vsig::ndarray::{ArrayView2, aview0};
+use vsig::ndarray::{ArrayView2, aview0, aview2};
 use vsig::{Device, Paths, Signature, SignatureKernel, StaticKernel};
 
 use crate::arguments::{
-    GramArguments, InnerProduct, MergeArguments, SignatureArguments, TwoSamples,
+    GramArguments, InnerProduct, MergeArguments, SignatureArguments, TestArguments, TwoSamples,
 };
 use crate::failure::{Failure, Outcome};
 use crate::files::{self, Content};
@@ -123,6 +123,29 @@ pub fn mmd(samples: &TwoSamples) -> Outcome<()> {
         .output
         .write_array(aview0(mmd.values()).into_dyn())?;
     session.close("mmd", mmd.report())
+}
+
+pub fn score(samples: &TwoSamples) -> Outcome<()> {
+    let (session, kernel) = open_samples(samples)?;
+    let scores = kernel.score(&session.device, session.x(), session.y())?;
+    session
+        .output
+        .write_array(scores.values().view().into_dyn())?;
+    session.close("score", scores.report())
+}
+
+pub fn test(arguments: &TestArguments) -> Outcome<()> {
+    let TestArguments {
+        permutations,
+        seed,
+        ref samples,
+    } = *arguments;
+    let (session, kernel) = open_samples(samples)?;
+    let (x, y) = (session.x(), session.y());
+    let test = kernel.two_sample_test(&session.device, x, y, permutations, seed)?;
+    let row = [test.values().statistic(), test.values().p_value()];
+    session.output.write_array(aview2(&[row]).into_dyn())?;
+    session.close("test", test.report())
 }
 
 pub fn signature(arguments: &SignatureArguments) -> Outcome<()> {

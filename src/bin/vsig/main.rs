@@ -39,6 +39,8 @@ fn main() -> ExitCode {
         Command::Gram(arguments) => commands::gram(&arguments),
         Command::Paired(samples) => commands::paired(&samples),
         Command::Mmd(samples) => commands::mmd(&samples),
+        Command::Score(samples) => commands::score(&samples),
+        Command::Test(arguments) => commands::test(&arguments),
         Command::Signature(arguments) => commands::signature(&arguments),
         Command::Merge(arguments) => commands::merge(&arguments),
         Command::Devices => commands::devices(),
