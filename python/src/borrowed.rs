@@ -22,6 +22,8 @@ pub struct BorrowedPoints {
     /// They live as long as the arrays, not for ever.
     paths: Vec<PointSlice<'static>>,
     channels: usize,
+    /// In all arrays together.
+    numbers: usize,
 }
 
 impl BorrowedPoints {
@@ -34,6 +36,7 @@ impl BorrowedPoints {
         };
         let mut paths = Vec::new();
         let mut channels = None;
+        let mut total = 0;
         for array in &arrays {
             let untyped = array.cast::<PyUntypedArray>().ok()?;
             let shape = untyped.shape();
@@ -44,6 +47,7 @@ impl BorrowedPoints {
             if *channels.get_or_insert(own_channels) != own_channels {
                 return None;
             }
+            total += untyped.len();
             let length = shape[axes - 2] * own_channels;
             paths.try_reserve(untyped.len() / length).ok()?;
             match numbers(array) {
@@ -55,7 +59,13 @@ impl BorrowedPoints {
             _arrays: AssertUnwindSafe(arrays.into_iter().map(Bound::unbind).collect()),
             paths,
             channels: channels?,
+            numbers: total,
         })
+    }
+
+    /// The points of all paths together.
+    pub fn count(&self) -> usize {
+        self.numbers / self.channels
     }
 }
 

@@ -6,11 +6,19 @@ use pyo3::prelude::*;
 use vsig::ndarray::ArrayView2;
 use vsig::{Device, Result};
 
+use crate::alone::{SMALL_WORK, try_alone};
 use crate::devices::device;
 use crate::options::Options;
 use crate::outcome::{Found, Outcome};
 use crate::paths::Paths;
 use crate::watch::Watch;
+
+/// A value with its gradient, in values.
+const GRADIENT_PASSES: f64 = 3.0;
+/// What a step of a signature costs beside its words, in multiply-adds.
+const STEP_WORK: f64 = 30.0;
+/// What a cell of a signature kernel costs beside its inner product.
+const CELL_WORK: f64 = 100.0;
 
 /// What to compute from the first batch, with the second where there is one.
 #[derive(Clone, Copy)]
@@ -48,6 +56,18 @@ impl<'a> Command<'a> {
                 )));
             }
         })
+    }
+
+    /// The multiply-adds of a simple kernel, to tell small calls from the others.
+    fn rough_work(self, x: &Paths, y: Option<&Paths>, options: &Options) -> f64 {
+        let channels = x.paths.channels() as f64;
+        let points = x.points as f64;
+        match self {
+            Self::Signature | Self::SignatureForPaths | Self::SignaturePlan => {
+                points * (options.words(channels) + STEP_WORK)
+            }
+            _ => points * y.unwrap_or(x).points as f64 * (channels + CELL_WORK),
+        }
     }
 }
 
@@ -128,20 +148,36 @@ pub fn compute<'py>(
     reverse: Option<(PyReadonlyArray2<'py, f64>, Vec<String>)>,
     progress: Option<Py<PyAny>>,
 ) -> PyResult<Outcome<'py>> {
-    let watch = Watch::default();
-    let call = Call {
-        command: Command::new(command, y.map(|y| &y.0))?,
-        x: &x.0,
-        options: &options,
-        device: &device(&options.device)?,
-        watch: &watch,
-    };
+    let command = Command::new(command, y.map(|y| &y.paths))?;
+    let device = device(&options.device)?;
     let cotangent = reverse.as_ref().map(|(cotangent, _)| cotangent.as_array());
     let names = reverse.iter().flat_map(|(_, names)| names);
     let wanted: Vec<&str> = names.map(String::as_str).collect();
-    let found = watch.run(py, progress, || match cotangent {
-        Some(cotangent) => call.gradients(cotangent, &wanted),
-        None => call.values(),
+    let work = |watch: &Watch| {
+        let call = Call {
+            command,
+            x: &x.paths,
+            options: &options,
+            device: &device,
+            watch,
+        };
+        match cotangent {
+            Some(cotangent) => call.gradients(cotangent, &wanted),
+            None => call.values(),
+        }
+    };
+
+    let passes = if cotangent.is_some() {
+        GRADIENT_PASSES
+    } else {
+        1.0
+    };
+    let is_small = passes * command.rough_work(x, y, &options) < SMALL_WORK;
+    let may_run_alone = is_small && progress.is_none() && options.may_use_cpu();
+    let alone = may_run_alone.then(|| try_alone(py, work)).flatten();
+    let found = alone.unwrap_or_else(|| {
+        let watch = Watch::default();
+        watch.run(py, progress, || work(&watch))
     })?;
     Ok(found.into_outcome(py, &wanted))
 }

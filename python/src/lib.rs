@@ -1,5 +1,6 @@
 //! The module `vsig._native`. It converts arguments and results, and holds no mathematics.
 
+mod alone;
 mod borrowed;
 mod compute;
 mod devices;

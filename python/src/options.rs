@@ -71,6 +71,21 @@ macro_rules! with_common {
 }
 
 impl Options {
+    pub fn may_use_cpu(&self) -> bool {
+        matches!(self.device.as_str(), "cpu" | "auto")
+    }
+
+    /// Of the last level of a signature, for paths of so many channels before the transforms.
+    pub fn words(&self, channels: f64) -> f64 {
+        let copies = if self.lead_lag == Some(true) {
+            2.0
+        } else {
+            1.0
+        };
+        let letters = copies * channels + f64::from(self.add_time == Some(true));
+        letters.powf(self.depth.unwrap_or(0) as f64)
+    }
+
     fn transforms(&self) -> Transforms {
         with!(
             Transforms::new(),

@@ -10,7 +10,11 @@ use crate::wording::exception;
 
 /// A validated batch.
 #[pyclass(frozen)]
-pub struct Paths(pub vsig::Paths);
+pub struct Paths {
+    pub paths: vsig::Paths,
+    /// Of all paths together.
+    pub points: usize,
+}
 
 #[derive(FromPyObject)]
 enum Points<'py> {
@@ -26,13 +30,19 @@ impl Paths {
         times: Option<Vec<PyReadonlyArray1<'_, f64>>>,
         dt: Option<f64>,
     ) -> PyResult<Self> {
-        let paths = match points {
-            Points::Even(array) => vsig::Paths::from_array(array.as_array()),
+        let (paths, points) = match points {
+            Points::Even(array) => {
+                let array = array.as_array();
+                let (paths, points, _) = array.dim();
+                (vsig::Paths::from_array(array), paths.saturating_mul(points))
+            }
             Points::Ragged(arrays) => {
-                vsig::Paths::from_ragged(arrays.iter().map(PyReadonlyArray2::as_array))
+                let views = arrays.iter().map(PyReadonlyArray2::as_array);
+                (vsig::Paths::from_ragged(views), count_points(&arrays))
             }
         };
-        timed(paths, times, dt)
+        let paths = timed(paths, times, dt)?;
+        Ok(Self { paths, points })
     }
 
     /// The same without a copy of the points, or `None` if they cannot be read in place.
@@ -42,16 +52,25 @@ impl Paths {
         times: Option<Vec<PyReadonlyArray1<'_, f64>>>,
         dt: Option<f64>,
     ) -> PyResult<Option<Self>> {
-        let paths = BorrowedPoints::new(points).map(vsig::Paths::from_shared);
-        paths.map(|paths| timed(paths, times, dt)).transpose()
+        let Some(borrowed) = BorrowedPoints::new(points) else {
+            return Ok(None);
+        };
+        let points = borrowed.count();
+        let paths = timed(vsig::Paths::from_shared(borrowed), times, dt)?;
+        Ok(Some(Self { paths, points }))
     }
+}
+
+pub fn count_points(arrays: &[PyReadonlyArray2<'_, f64>]) -> usize {
+    let lengths = arrays.iter().map(|array| array.as_array().nrows());
+    lengths.fold(0, usize::saturating_add)
 }
 
 fn timed(
     paths: vsig::Result<vsig::Paths>,
     times: Option<Vec<PyReadonlyArray1<'_, f64>>>,
     dt: Option<f64>,
-) -> PyResult<Paths> {
+) -> PyResult<vsig::Paths> {
     let with_times = |paths: vsig::Paths| match (&times, dt) {
         (Some(times), _) => {
             let lists = times.iter().map(|times| match times.as_slice() {
@@ -63,5 +82,5 @@ fn timed(
         (None, Some(dt)) => paths.with_dt(dt),
         (None, None) => Ok(paths),
     };
-    paths.and_then(with_times).map(Paths).map_err(exception)
+    paths.and_then(with_times).map_err(exception)
 }

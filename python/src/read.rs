@@ -8,7 +8,7 @@ use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use vsig::io::{Dataset, Reader};
 
-use crate::paths::Paths;
+use crate::paths::{Paths, count_points};
 use crate::wording::{exception, keyword};
 
 /// The keywords of `vsig.read`. Every key is there, and `None` leaves the default.
@@ -146,6 +146,9 @@ pub fn paths_with_jumps(
     let lists = times.iter().map(|own| own.as_array().to_vec());
     vsig::Paths::from_ragged(arrays.iter().map(PyReadonlyArray2::as_array))
         .and_then(|paths| paths.with_jumps().with_ragged_times(lists))
-        .map(Paths)
+        .map(|paths| Paths {
+            paths,
+            points: count_points(&arrays),
+        })
         .map_err(exception)
 }

@@ -56,8 +56,8 @@ impl Stream {
     fn push(&mut self, py: Python<'_>, points: &Paths, paths: Option<Vec<usize>>) -> PyResult<()> {
         self.usable()?;
         self.watch.run(py, None, || match paths {
-            Some(paths) => self.stream.push_to(&paths, &points.0),
-            None => self.stream.push(&points.0),
+            Some(paths) => self.stream.push_to(&paths, &points.paths),
+            None => self.stream.push(&points.paths),
         })
     }
 

@@ -4,7 +4,7 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::{RecvTimeoutError, channel};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use pyo3::exceptions::PyRuntimeError;
 use pyo3::prelude::*;
@@ -21,6 +21,8 @@ struct Shared {
     /// The bits of the fraction that is done.
     fraction: AtomicU64,
     cancelled: AtomicBool,
+    /// When the call is cancelled, if no thread waits for it.
+    deadline: Option<Instant>,
 }
 
 /// What a running call and the Python thread that waits for it share.
@@ -28,13 +30,23 @@ struct Shared {
 pub struct Watch(Arc<Shared>);
 
 impl Watch {
+    pub fn ending_after(time: Duration) -> Self {
+        Self(Arc::new(Shared {
+            deadline: Some(Instant::now() + time),
+            ..Shared::default()
+        }))
+    }
+
     pub fn callback(&self) -> impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static {
         let shared = self.0.clone();
         move |progress| {
             shared
                 .fraction
                 .store(progress.fraction().to_bits(), Relaxed);
-            if shared.cancelled.load(Relaxed) {
+            // A call that is done keeps its result, however late.
+            let is_late = progress.fraction() < 1.0
+                && (shared.deadline).is_some_and(|deadline| Instant::now() > deadline);
+            if is_late || shared.cancelled.load(Relaxed) {
                 ControlFlow::Break(())
             } else {
                 ControlFlow::Continue(())
