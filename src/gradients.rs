@@ -7,8 +7,10 @@ use ndarray::{Array2, ArrayD, ArrayView2, ArrayViewD};
 
 use crate::device::executor::Executor;
 use crate::error::{Result, fault, require};
+use crate::goursat::cotangent::GridBars;
+use crate::goursat::lifted::Lifted;
 use crate::limits::zeros;
-use crate::numeric::{add_scaled, largest};
+use crate::numeric::{add_scaled, dot, largest};
 use crate::options::Options;
 use crate::paths::Paths;
 use crate::paths::shared::all_finite;
@@ -17,15 +19,12 @@ use crate::plan::scheme::{Route, system_of};
 use crate::precision::Precision;
 use crate::progress::Monitor;
 use crate::remedy::knobs;
-use crate::static_kernel::StaticKernel;
+use crate::static_kernel::{LiftBar, StaticKernel};
 use crate::tensor::batch::BatchBars;
 use crate::tensor::features::Features;
 use crate::truncated::{TruncatedSolver, Truncation};
 use crate::volterra::VolterraKernel;
 use crate::volterra::parameters::ParameterBars;
-
-/// The name of the one parameter that is not the Volterra kernel's.
-const RBF_GAMMA: &str = "rbf_gamma";
 
 /// The gradients of the sum of a result times its cotangent.
 ///
@@ -135,8 +134,10 @@ pub(crate) struct GradientSums<'a> {
     /// Of the Volterra kernel's parameters that are wanted.
     shapes: BTreeMap<String, Vec<usize>>,
     pub parameters: ParameterBars,
-    /// `None` if it is not wanted.
-    pub rbf_gamma: Option<f64>,
+    static_kernel: StaticKernel,
+    /// The names of its parameters that are wanted.
+    static_names: Vec<&'static str>,
+    lift_bar: LiftBar,
 }
 
 impl<'a> GradientSums<'a> {
@@ -147,10 +148,13 @@ impl<'a> GradientSums<'a> {
         wanted: &[&str],
     ) -> Result<Self> {
         let mut known = kernel.parameter_shapes();
-        match static_kernel {
-            StaticKernel::Linear => {}
-            StaticKernel::Rbf { .. } => known.push((RBF_GAMMA.to_owned(), Vec::new())),
-        }
+        let static_bars = static_kernel.pull(LiftBar::default()).into_iter();
+        let mut static_names = Vec::from_iter(static_bars.map(|(name, _)| name));
+        known.extend(
+            static_names
+                .iter()
+                .map(|&name| (name.to_owned(), Vec::new())),
+        );
         let names: Vec<&str> = known.iter().map(|(name, _)| name.as_str()).collect();
         if let Some(name) = wanted.iter().find(|name| !names.contains(name)) {
             return Err(fault!(
@@ -163,7 +167,7 @@ impl<'a> GradientSums<'a> {
             .into_iter()
             .filter(|(name, _)| wanted.contains(&name.as_str()))
             .collect();
-        let rbf_gamma = shapes.remove(RBF_GAMMA).map(|_| 0.0);
+        static_names.retain(|&name| shapes.remove(name).is_some());
         let points = paths
             .iter()
             .map(|path| zeros(path.values.len()))
@@ -174,7 +178,9 @@ impl<'a> GradientSums<'a> {
             points,
             parameters: zero_bars(&shapes),
             shapes,
-            rbf_gamma,
+            static_kernel,
+            static_names,
+            lift_bar: LiftBar::default(),
         })
     }
 
@@ -186,8 +192,24 @@ impl<'a> GradientSums<'a> {
         }
     }
 
+    /// From the cotangents of all paths' vectors in a sweep, and of its lift.
+    pub fn add_lifted(&mut self, lifted: &Lifted, bars: GridBars) {
+        self.lift_bar.parameter += bars.lift_parameter;
+        let scale = self.static_kernel.point_scale();
+        for (path, mut bar) in bars.vectors {
+            if self.static_kernel.is_linear() {
+                self.add_increments(path, &bar);
+                continue;
+            }
+            // The vectors are the scaled points, less a centre that changes no value.
+            self.lift_bar.log_scale += dot(&bar, lifted.vectors(path));
+            bar.iter_mut().for_each(|bar| *bar *= scale);
+            self.add_points(path, &bar);
+        }
+    }
+
     /// From the cotangent of a path's mapped points.
-    pub fn add_points(&mut self, path: usize, mapped_bar: &[f64]) {
+    fn add_points(&mut self, path: usize, mapped_bar: &[f64]) {
         let points = self.paths.path(path).values;
         let points_bar = self
             .kernel
@@ -285,8 +307,10 @@ impl<'a> GradientSums<'a> {
         for ((name, shape), bar) in self.shapes.into_iter().zip(self.parameters.0.into_values()) {
             parameters.insert(name, shaped(shape, bar)?);
         }
-        if let Some(bar) = self.rbf_gamma {
-            parameters.insert(RBF_GAMMA.to_owned(), ndarray::arr0(bar).into_dyn());
+        for (name, bar) in self.static_kernel.pull(self.lift_bar) {
+            if self.static_names.contains(&name) {
+                parameters.insert(name.to_owned(), ndarray::arr0(bar).into_dyn());
+            }
         }
         let mut numbers = points.iter().flatten().chain(parameters.values().flatten());
         check_gradients(numbers.all(|value| value.is_finite()), precision)?;

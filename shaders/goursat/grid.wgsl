@@ -3,8 +3,8 @@
 // neighbouring invocations load neighbouring numbers.
 //
 // `input` starts with four lists over the pairs: the slot of x, the slot of y, and the first row
-// and column that are not padding. Each side then has, for each segment from the one before the
-// panel on, its vector and the place of its table.
+// and column that are not padding. The lift's parameter follows. Each side then has, for each
+// segment from the one before the panel on, its vector and the place of its table.
 
 struct Job {
     pairs: u32,
@@ -85,6 +85,10 @@ fn x_number(point: u32, k: u32) -> Real {
 
 fn y_number(point: u32, k: u32) -> Real {
     return input[job.y_start + (point * (WIDTH + 1u) + k) * job.y_paths + y_slot];
+}
+
+fn lift_parameter() -> Real {
+    return input[job.x_start - 1u];
 }
 
 // Row `u` of a strip lies in this row before refinement.

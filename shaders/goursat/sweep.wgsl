@@ -8,8 +8,8 @@ fn run(id: u32) {
     for (var row = own.first_row; row < own.bottom; row += ROWS) {
         enter_strip(own, row);
         start_products(row >> job.refine);
-        // An RBF takes one trip more, for the points at the patch's left edge.
-        for (var end = own.first_column + 1u - u32(RBF); end <= own.right; end++) {
+        // Points take one trip more, for those at the patch's left edge.
+        for (var end = own.first_column + 1u - u32(TAKES_POINTS); end <= own.right; end++) {
             let column = max(end, own.first_column + 1u) - 1u;
             let segment = column >> job.refine;
             let y_point = segment + u32(end > own.first_column);
@@ -18,7 +18,7 @@ fn run(id: u32) {
                 fill_products(y_point);
                 take_column_table(y_point);
             }
-            if !RBF || end > own.first_column {
+            if !TAKES_POINTS || end > own.first_column {
                 enter_column(own, row, column);
                 if SCALED {
                     align_exponents(COLUMN_STATE - 1u);

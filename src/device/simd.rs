@@ -76,22 +76,67 @@ const INVERSE_FACTORIALS: [f64; f64::EXP_DEGREE + 1] = {
     table
 };
 
-/// `exp(x)` for `x` from [`LEAST_EXPONENT`] to 0, to a few units in the last place.
-///
-/// It is a power of two, built from its bits, times a Taylor polynomial of the rest.
+/// `exp(x)` as a power of two, built from its bits, and the rest that is left of `x`.
 #[inline(always)]
-pub(crate) fn exp_of_negative<T: Real, S: Simd>(simd: S, x: Vector<T, S>) -> Vector<T, S> {
+fn split_exponent<T: Real, S: Simd>(simd: S, x: Vector<T, S>) -> (Vector<T, S>, Vector<T, S>) {
     let x = x.max(splat::<T, S>(simd, LEAST_EXPONENT));
     // Adding this rounds to an integer and leaves the biased exponent in the low bits.
     let shifter = splat::<T, S>(simd, (1u64 << T::MANTISSA_BITS) as f64 + T::EXPONENT_BIAS);
     let shifted = x.mul_add(splat::<T, S>(simd, std::f64::consts::LOG2_E), shifter);
-    let power = shifted - shifter;
-    let rest = power.mul_add(splat::<T, S>(simd, -std::f64::consts::LN_2), x);
+    let exponent = shifted - shifter;
+    let rest = exponent.mul_add(splat::<T, S>(simd, -std::f64::consts::LN_2), x);
+    let power = Vector::<T, S>::from_bits(shifted.to_bits() << T::MANTISSA_BITS);
+    (power, rest)
+}
+
+/// The Taylor polynomial of `(exp(x) - 1) / x`.
+#[inline(always)]
+fn exp_slope<T: Real, S: Simd>(simd: S, x: Vector<T, S>) -> Vector<T, S> {
     let mut sum = splat::<T, S>(simd, INVERSE_FACTORIALS[T::EXP_DEGREE]);
-    for &coefficient in INVERSE_FACTORIALS[..T::EXP_DEGREE].iter().rev() {
-        sum = sum.mul_add(rest, splat::<T, S>(simd, coefficient));
+    for &coefficient in INVERSE_FACTORIALS[1..T::EXP_DEGREE].iter().rev() {
+        sum = sum.mul_add(x, splat::<T, S>(simd, coefficient));
     }
-    sum * Vector::<T, S>::from_bits(shifted.to_bits() << T::MANTISSA_BITS)
+    sum
+}
+
+/// `exp(x)` for `x` from [`LEAST_EXPONENT`] to 0, to a few units in the last place.
+#[inline(always)]
+pub(crate) fn exp_of_negative<T: Real, S: Simd>(simd: S, x: Vector<T, S>) -> Vector<T, S> {
+    let (power, rest) = split_exponent::<T, S>(simd, x);
+    exp_slope::<T, S>(simd, rest).mul_add(rest, splat::<T, S>(simd, 1.0)) * power
+}
+
+/// The same, and `exp(x) - 1`, which keeps its digits near 0.
+#[inline(always)]
+pub(crate) fn exp_and_less_one<T: Real, S: Simd>(
+    simd: S,
+    x: Vector<T, S>,
+) -> (Vector<T, S>, Vector<T, S>) {
+    let (power, rest) = split_exponent::<T, S>(simd, x);
+    let change = exp_slope::<T, S>(simd, rest) * rest * power;
+    (change + power, change + (power - T::narrow(1.0)))
+}
+
+/// `ln(1 + u)` for `u` from 0 to a quarter of the largest number, to a few units in the last place.
+///
+/// It is a multiple of `ln(2)`, and the series of `2 atanh(z)` for `|z|` below 0.18.
+#[inline(always)]
+pub(crate) fn log_of_one_plus<T: Real, S: Simd>(simd: S, u: Vector<T, S>) -> Vector<T, S> {
+    /// The bits that each term of the series gains.
+    const BITS_PER_TERM: u32 = 5;
+    let one = splat::<T, S>(simd, 1.0);
+    let biased = ((one + u) * T::narrow(std::f64::consts::SQRT_2)).to_bits() >> T::MANTISSA_BITS;
+    let power = Vector::<T, S>::from_bits(biased << T::MANTISSA_BITS);
+    // The low bits of this number count in units.
+    let shifter = splat::<T, S>(simd, (1u64 << T::MANTISSA_BITS) as f64);
+    let shifted = Vector::<T, S>::from_bits(shifter.to_bits() | biased);
+    let exponent = shifted - (shifter + T::narrow(T::EXPONENT_BIAS));
+    let z = (u + (one - power)) / (u + one + power);
+    let mut sum = splat::<T, S>(simd, 0.0);
+    for term in (0..=T::MANTISSA_BITS / BITS_PER_TERM).rev() {
+        sum = sum.mul_add(z * z, splat::<T, S>(simd, 2.0 / f64::from(2 * term + 1)));
+    }
+    exponent.mul_add(splat::<T, S>(simd, std::f64::consts::LN_2), z * sum)
 }
 
 /// Work with one body for every instruction set.

@@ -17,6 +17,8 @@ use crate::volterra::realization::Realization;
 pub(crate) struct GridBars {
     /// By path.
     pub vectors: BTreeMap<usize, Vec<f64>>,
+    /// Of the lift's own parameter.
+    pub lift_parameter: f64,
     /// By the number of the step.
     tables: BTreeMap<usize, Vec<f64>>,
 }
@@ -35,6 +37,7 @@ impl GridBars {
 
     pub(super) fn merge(&mut self, other: Self) {
         merge_sums(&mut self.vectors, other.vectors);
+        self.lift_parameter += other.lift_parameter;
         merge_sums(&mut self.tables, other.tables);
     }
 

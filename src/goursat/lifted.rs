@@ -11,6 +11,7 @@ use rayon::prelude::*;
 use crate::numeric::{add_scaled, largest, largest_magnitude};
 use crate::paths::path::Path;
 use crate::static_kernel::StaticKernel;
+use crate::static_kernel::lift::{Lift, Profile};
 use crate::volterra::VolterraKernel;
 
 /// Fewer numbers are lifted sooner than other threads start.
@@ -18,26 +19,6 @@ const NUMBERS_WORTH_THREADS: usize = 1 << 16;
 
 /// Two paths of one [`Lifted`] batch. The first gives the rows of their grid.
 pub(crate) type Pair = (usize, usize);
-
-/// A static kernel whose parameter has gone into the vectors.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Lift {
-    /// The vectors are increments.
-    Linear,
-    /// The vectors are points, scaled so that the static kernel is `exp(-|x - y|^2)`.
-    Rbf,
-}
-
-impl Lift {
-    /// The vectors that a stretch of segments needs before its own.
-    #[inline(always)]
-    pub(super) fn lead(self) -> usize {
-        match self {
-            Self::Linear => 0,
-            Self::Rbf => 1,
-        }
-    }
-}
 
 /// A batch of paths, ready for a sweep.
 pub(crate) struct Lifted {
@@ -119,13 +100,15 @@ impl Lifted {
         timeless: bool,
         paths: &[Path<'_>],
     ) -> Self {
-        let (lift, traces) = match static_kernel {
-            StaticKernel::Linear => (Lift::Linear, traces(paths, |path| kernel.increments(path))),
-            StaticKernel::Rbf { gamma } => {
+        let lift = static_kernel.lift();
+        let traces = match lift {
+            Lift::Linear => traces(paths, |path| kernel.increments(path)),
+            Lift::Radial(_) => {
                 let centre = mean_start(kernel, letters, paths);
-                let points = |path: Path<'_>| centred_points(kernel, path, &centre, gamma.sqrt());
-                (Lift::Rbf, traces(paths, points))
+                let scale = static_kernel.point_scale();
+                traces(paths, |path| centred_points(kernel, path, &centre, scale))
             }
+            Lift::Polynomial(_) => traces(paths, |path| kernel.mapped(path.values).into_owned()),
         };
         let mut numbers = StepNumbers::default();
         let mut lifted = Vec::with_capacity(paths.len());
@@ -171,10 +154,13 @@ impl Lifted {
         }
     }
 
-    /// A copy whose numbers are at most 1 in size, and the factor that made it so.
-    pub fn within_unit_cube(&self) -> (Self, f64) {
-        let magnitudes = (0..self.len()).map(|path| largest_magnitude(self.vectors(path)));
-        let factor = 1.0 / largest(magnitudes).max(1.0);
+    /// The largest absolute value in any vector.
+    pub fn magnitude(&self) -> f64 {
+        largest((0..self.len()).map(|path| largest_magnitude(self.vectors(path))))
+    }
+
+    /// A copy whose vectors are multiplied by a factor.
+    pub fn shrunk(&self, factor: f64) -> Self {
         let shrink = |path: &LiftedPath| {
             let numbers = path.trace.vectors.iter();
             LiftedPath {
@@ -183,12 +169,11 @@ impl Lifted {
                 trace: LiftedTrace::new(numbers.map(|number| number * factor).collect()),
             }
         };
-        let copy = Self {
+        Self {
             steps: self.steps.clone(),
             paths: self.paths.iter().map(shrink).collect(),
             ..*self
-        };
-        (copy, factor)
+        }
     }
 
     pub fn len(&self) -> usize {
@@ -234,7 +219,7 @@ impl Lifted {
         indices[segment.clamp(0, indices.len() as isize - 1) as usize] as usize
     }
 
-    /// A segment's increment, which is empty for padding, or with an RBF the point at its end.
+    /// A segment's increment, which is empty for padding, or the point at its end.
     #[inline(always)]
     pub fn vector(&self, path: usize, segment: isize) -> &[f64] {
         &self.vectors(path)[self.place(path, segment)]
@@ -248,7 +233,7 @@ impl Lifted {
             Lift::Linear if (0..segments).contains(&segment) => segment as usize,
             Lift::Linear => return 0..0,
             // Padding stays at the first point, or at the last.
-            Lift::Rbf => (segment + 1).clamp(0, segments) as usize,
+            Lift::Radial(_) | Lift::Polynomial(_) => (segment + 1).clamp(0, segments) as usize,
         };
         index * self.width()..(index + 1) * self.width()
     }
@@ -272,21 +257,29 @@ impl Lifted {
 
     fn length(&self, path: usize, segment: isize) -> f64 {
         let vector = self.vector(path, segment);
-        let squared = match self.lift {
-            Lift::Linear => norm_squared(vector),
-            Lift::Rbf => {
-                let starts = self.vector(path, segment - 1).chunks_exact(self.letters);
-                let ends = vector.chunks_exact(self.letters);
-                // In the feature space, `|x - y|^2 = 2 - 2 k(x, y)`.
-                let of_component = |(start, end)| -2.0 * (-distance_squared(start, end)).exp_m1();
-                starts.zip(ends).map(of_component).sum()
-            }
-        };
-        squared.sqrt()
+        (self.lifted_squared(self.vector(path, segment - 1), vector)).sqrt()
     }
 
-    /// How far a path gets from its start and how far from it it ends, before any RBF.
+    /// The squared length in the feature space of the way to a vector. If that is a point, the way
+    /// starts at the one `before`.
+    fn lifted_squared(&self, before: &[f64], vector: &[f64]) -> f64 {
+        let starts = before.chunks_exact(self.letters);
+        let components = starts.zip(vector.chunks_exact(self.letters));
+        match self.lift {
+            Lift::Linear => norm_squared(vector),
+            Lift::Radial(profile) => components
+                .map(|(start, end)| profile.lifted_squared(distance_squared(start, end)))
+                .sum(),
+            Lift::Polynomial(polynomial) => components
+                .map(|(start, end)| polynomial.lifted_squared(start, end))
+                .sum(),
+        }
+    }
+
+    /// How far a path gets from its start and how far from it it ends. A radial lift keeps all
+    /// distances below 2, so those before it count too.
     pub fn reach(&self, path: usize) -> (f64, f64) {
+        let start = self.vector(path, -1);
         let mut moved = vec![0.0; self.width()];
         let mut farthest = 0.0f64;
         let mut last = 0.0;
@@ -297,7 +290,12 @@ impl Lifted {
                     add_scaled(&mut moved, 1.0, vector);
                     norm_squared(&moved)
                 }
-                Lift::Rbf => distance_squared(vector, self.vector(path, -1)),
+                // Stored plans hold the RBF's reach before the lift.
+                Lift::Radial(Profile::Gaussian) => distance_squared(vector, start),
+                Lift::Radial(_) => {
+                    distance_squared(vector, start).max(self.lifted_squared(start, vector))
+                }
+                Lift::Polynomial(_) => self.lifted_squared(start, vector),
             };
             farthest = farthest.max(last);
         }

@@ -2,13 +2,14 @@
 
 use rayon::prelude::*;
 
-use super::lifted::{Lift, Lifted};
+use super::lifted::Lifted;
 use super::shape::{CellShape, MOST_PASSES, Stencil, Taping};
 use super::tables;
 use crate::error::Result;
 use crate::limits::{Limits, zeros};
 use crate::numeric::{add_product, dot, largest};
 use crate::precision::Precision;
+use crate::static_kernel::lift::Lift;
 use crate::volterra::realization::{Realization, row_norm};
 
 /// Fewer tables are built sooner than other threads start.
@@ -19,8 +20,6 @@ const PAIRS_AT_ONCE: f64 = 8.0;
 const SQUARINGS: i32 = 5;
 /// Passes for the first terms of a cell's series, which may grow before they fall.
 const SPARE_PASSES: usize = 12;
-/// An exponential and the differences around it take as long as this many multiply-adds.
-const GAUSSIAN_WORK: usize = 20;
 
 /// A stencil and a refinement, with the tables for the steps of some paths.
 pub(crate) struct GoursatSolver {
@@ -108,16 +107,13 @@ impl GoursatSolver {
         match paths.lift {
             Lift::Linear => 1.0 / self.split() as f64,
             // Points stay as they are, and the fine cells share the mixed difference.
-            Lift::Rbf => 1.0,
+            Lift::Radial(_) | Lift::Polynomial(_) => 1.0,
         }
     }
 
     /// Multiply-adds on the CPU for one cell before refinement.
     pub fn work(&self, paths: &Lifted) -> f64 {
-        let product = match paths.lift {
-            Lift::Linear => paths.letters,
-            Lift::Rbf => paths.letters + GAUSSIAN_WORK,
-        };
+        let product = paths.lift.work(paths.letters);
         let products = paths.components.pow(2) as f64 * product as f64;
         self.shape.work() * (self.split() as f64).powi(2) + products
     }

@@ -38,9 +38,16 @@ pub(super) fn fingerprint(
 fn settings(kernel: &SignatureKernel) -> Result<Value> {
     let options = &kernel.options;
     let transforms = options.transforms;
-    let gamma = match kernel.static_kernel {
-        StaticKernel::Linear => None,
-        StaticKernel::Rbf { gamma } => Some(gamma),
+    let lift = match kernel.static_kernel {
+        StaticKernel::Linear => Value::Null,
+        StaticKernel::Rbf { gamma } => json!(gamma),
+        StaticKernel::Matern12 { length } => json!(["matern12", length]),
+        StaticKernel::Matern32 { length } => json!(["matern32", length]),
+        StaticKernel::Matern52 { length } => json!(["matern52", length]),
+        StaticKernel::RationalQuadratic { length, alpha } => {
+            json!(["rational_quadratic", length, alpha])
+        }
+        StaticKernel::Polynomial { degree, offset } => json!(["polynomial", degree, offset]),
     };
     let scale = if options.auto_scale {
         json!("auto")
@@ -49,7 +56,7 @@ fn settings(kernel: &SignatureKernel) -> Result<Value> {
     };
     Ok(json!([
         kernel.kernel.to_value()?,
-        gamma,
+        lift,
         kernel.normalize,
         kernel.nodes,
         kernel.depth,

@@ -84,10 +84,7 @@ impl Goal {
 impl KernelGoal {
     /// Whether the static kernel leaves the points as they are, so that signatures exist.
     pub fn is_linear(self) -> bool {
-        match self.static_kernel {
-            StaticKernel::Linear => true,
-            StaticKernel::Rbf { .. } => false,
-        }
+        self.static_kernel.is_linear()
     }
 }
 

@@ -22,6 +22,7 @@ pub const PRECISION: Knob = Knob::new("precision", "precision");
 pub const RBF_GAMMA: Knob = Knob::new("rbf_gamma", "SignatureKernel::static_kernel");
 pub const REFINE: Knob = Knob::new("refine", "refine");
 pub const SCALE: Knob = Knob::new("scale", "Transforms::scale");
+pub const STATIC_KERNEL: Knob = Knob::new("static_kernel", "SignatureKernel::static_kernel");
 pub const STREAM_RANGE: Knob = Knob::without_flag("stream_range", "Signature::stream_range");
 pub const TIME_SCALE: Knob = Knob::new("time_scale", "io::Reader::time_scale");
 pub const TOLERANCE: Knob = Knob::new("tolerance", "tolerance");

@@ -17,32 +17,33 @@ impl SignatureKernel {
     }
 
     fn check_static_kernel(&self) -> Result<()> {
-        let gamma = match self.static_kernel {
-            StaticKernel::Linear => return Ok(()),
-            StaticKernel::Rbf { gamma } => gamma,
+        self.static_kernel.check()?;
+        if self.static_kernel.is_linear() {
+            return Ok(());
+        }
+        let (lift, without_lift) = if matches!(self.static_kernel, StaticKernel::Rbf { .. }) {
+            let lift = "an RBF lifts the points to infinitely many channels";
+            (lift, knobs::RBF_GAMMA.advise("leave out the RBF"))
+        } else {
+            let lift = "the static kernel lifts the points to channels that are never formed";
+            (
+                lift,
+                knobs::STATIC_KERNEL.advise("leave out the static kernel"),
+            )
         };
-        require!(
-            gamma > 0.0 && gamma.is_finite(),
-            Usage,
-            "the RBF's gamma is {gamma}",
-            knobs::RBF_GAMMA.advise("give a positive number")
-        );
-        let without_rbf = || knobs::RBF_GAMMA.advise("leave out the RBF");
         require!(
             self.depth.is_none(),
             Usage,
-            "an RBF lifts the points to infinitely many channels, so its signatures cannot be \
-             cut at a depth",
+            "{lift}, so its signatures cannot be cut at a depth",
             knobs::DEPTH.advise("leave out the depth"),
-            without_rbf()
+            without_lift
         );
         require!(
             self.options.method != Some(Method::Features),
             Usage,
-            "an RBF lifts the points to infinitely many channels, so it has no features to \
-             multiply",
+            "{lift}, so it has no features to multiply",
             knobs::METHOD.advise("leave out the method"),
-            without_rbf()
+            without_lift
         );
         Ok(())
     }

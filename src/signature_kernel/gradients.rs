@@ -22,8 +22,8 @@ use crate::report::Computed;
 /// gradients of its sum with `cotangent` as weights.
 ///
 /// The paths always get gradients. So do the listed `parameters`, which are
-/// [the kernel's](crate::VolterraKernel::parameter_names) and `rbf_gamma`. An empty list costs
-/// least.
+/// [the kernel's](crate::VolterraKernel::parameter_names) and the static kernel's, such as
+/// `static_kernel.length` or `rbf_gamma`. An empty list costs least.
 impl SignatureKernel {
     /// For [`gram`](Self::gram). The cotangent need not be symmetric.
     pub fn gram_gradients(

@@ -17,7 +17,6 @@ use crate::plan::request::Purpose;
 use crate::plan::scheme::Scheme;
 use crate::remedy::knobs;
 use crate::report::{Computed, Report};
-use crate::static_kernel::StaticKernel;
 
 impl SignatureKernel {
     /// As [`gram`](Self::gram), but neither the paths nor the result leave the GPU.
@@ -59,9 +58,8 @@ impl SignatureKernel {
     /// The same request, with a sweep that claims nothing about its error.
     fn fixed_for(&self, paths: &BufferPaths) -> Result<Self> {
         self.check()?;
-        match self.static_kernel {
-            StaticKernel::Linear => {}
-            StaticKernel::Rbf { .. } => return Err(unsupported("an RBF")),
+        if !self.static_kernel.is_linear() {
+            return Err(unsupported("an RBF or another static kernel"));
         }
         if self.depth.is_some() {
             return Err(unsupported("a depth"));

@@ -8,11 +8,9 @@ use crate::goursat::cotangent::GridBars;
 use crate::goursat::lifted::Pair;
 use crate::goursat::pullback::Pullback;
 use crate::gradients::GradientSums;
-use crate::numeric::dot;
 use crate::plan::planned::Found;
 use crate::plan::request::Request;
 use crate::plan::sweep::subject::SweepInput;
-use crate::static_kernel::StaticKernel;
 
 pub(super) fn pull(
     prepared: &Prepared<'_>,
@@ -67,20 +65,7 @@ pub(super) fn pull(
         let system_bar = bars.of_system(&input.system, solver, &input.lifted)?;
         kernel.pull_system(&input.system, &system_bar, &mut sums.parameters);
     }
-    for (path, mut bar) in bars.vectors {
-        match prepared.goal.static_kernel {
-            StaticKernel::Linear => sums.add_increments(path, &bar),
-            // The vectors are the mapped points times the root of gamma, less a centre that
-            // changes no value.
-            StaticKernel::Rbf { gamma } => {
-                if let Some(gamma_bar) = &mut sums.rbf_gamma {
-                    *gamma_bar += dot(&bar, input.lifted.vectors(path)) / (2.0 * gamma);
-                }
-                bar.iter_mut().for_each(|bar| *bar *= gamma.sqrt());
-                sums.add_points(path, &bar);
-            }
-        }
-    }
+    sums.add_lifted(&input.lifted, bars);
     Ok(())
 }
 

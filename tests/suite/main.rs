@@ -30,6 +30,7 @@ mod samples_compared;
 mod signature_kernels;
 mod signature_sizes;
 mod state_space;
+mod static_kernels;
 mod streams;
 mod sweeps;
 mod tolerances;

@@ -1,5 +1,5 @@
 //! `G` of each cell of a tile, twin of `shaders/goursat/products.wgsl`: inner products of
-//! increments, or the RBF's mixed differences.
+//! increments, or a static kernel's mixed differences.
 //!
 //! Either is a sum over letters for each line of the rows and each line of the columns. That is a
 //! matrix product in every lane, in blocks of two lines by four, which fill the registers.
@@ -7,14 +7,14 @@
 use fearless_simd::prelude::*;
 
 use super::side::{LINES, LineLayout, SideLines};
-use crate::device::simd::{Real, Vector, exp_of_negative, splat};
+use crate::device::simd::{Real, Vector, splat};
 
 /// The lines of the rows in a block: half a group.
 pub(super) const HALF: usize = LINES / 2;
 
-/// Sets `sums` to the inner products of the lines, or with `RBF` to minus their squared distances.
-/// Letters that are not the `first` add to it.
-pub(super) fn sum_over_letters<T: Real, S: Simd, const RBF: bool>(
+/// Sets `sums` to the inner products of the lines, or with `RADIAL` to minus their squared
+/// distances. Letters that are not the `first` add to it.
+pub(super) fn sum_over_letters<T: Real, S: Simd, const RADIAL: bool>(
     simd: S,
     [rows, columns]: [SideLines<'_, Vector<T, S>>; 2],
     first: bool,
@@ -42,7 +42,7 @@ pub(super) fn sum_over_letters<T: Real, S: Simd, const RBF: bool>(
                         let y = &y[..letters];
                         for letter in 0..letters {
                             let x = &x[letter].as_chunks().0[half % 2];
-                            add_letter::<S, _, RBF>(&mut block, x, &y[letter]);
+                            add_letter::<S, _, RADIAL>(&mut block, x, &y[letter]);
                         }
                         [*upper, *lower] = block;
                     }
@@ -53,14 +53,14 @@ pub(super) fn sum_over_letters<T: Real, S: Simd, const RBF: bool>(
 }
 
 #[inline(always)]
-fn add_letter<S: Simd, V: SimdFloat<S>, const RBF: bool>(
+fn add_letter<S: Simd, V: SimdFloat<S>, const RADIAL: bool>(
     block: &mut [[V; LINES]; HALF],
     x: &[V; HALF],
     y: &[V; LINES],
 ) {
     for j in 0..LINES {
         for i in 0..HALF {
-            block[i][j] = if RBF {
+            block[i][j] = if RADIAL {
                 // The expanded square would cancel where the points are far from their centre.
                 let difference = x[i] - y[j];
                 (-difference).mul_add(difference, block[i][j])
@@ -97,11 +97,11 @@ impl CellCorners {
     }
 }
 
-/// Takes `exp` of the sums in place, and gives each cell its `share` of their mixed difference.
+/// Gives each cell its `share` of the mixed difference of the values at its corners.
 /// The places that wrap round the end of a row belong to no cell.
 pub(super) fn mixed_differences<T: Real, S: Simd>(
     simd: S,
-    gaussians: &mut [Vector<T, S>],
+    values: &[Vector<T, S>],
     corners: CellCorners,
     share: f64,
     products: &mut [Vector<T, S>],
@@ -109,17 +109,8 @@ pub(super) fn mixed_differences<T: Real, S: Simd>(
     simd.vectorize(
         #[inline(always)]
         move || {
-            for group in gaussians.as_chunks_mut::<LINES>().0 {
-                let [a, b, c, d] = *group;
-                *group = [
-                    exp_of_negative::<T, S>(simd, a),
-                    exp_of_negative::<T, S>(simd, b),
-                    exp_of_negative::<T, S>(simd, c),
-                    exp_of_negative::<T, S>(simd, d),
-                ];
-            }
             let share = splat::<T, S>(simd, share);
-            let [first, right, below, opposite] = corners.views(gaussians);
+            let [first, right, below, opposite] = corners.views(values);
             let products = &mut products[..first.len()];
             for k in 0..first.len() {
                 products[k] = ((opposite[k] - below[k]) - (right[k] - first[k])) * share;

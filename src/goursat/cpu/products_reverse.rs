@@ -7,9 +7,9 @@ use super::products::{CellCorners, HALF};
 use super::side::{LINES, LineLayout, SideLines};
 use crate::device::simd::{Real, Vector, splat};
 
-/// The reverse of [`sum_over_letters`](super::products::sum_over_letters). With `RBF`, `slopes`
+/// The reverse of [`sum_over_letters`](super::products::sum_over_letters). With `RADIAL`, `slopes`
 /// are -2 times the cotangents of the sums.
-pub(super) fn pull_letters<T: Real, S: Simd, const RBF: bool>(
+pub(super) fn pull_letters<T: Real, S: Simd, const RADIAL: bool>(
     simd: S,
     [rows, columns]: [SideLines<'_, Vector<T, S>>; 2],
     slopes: &[Vector<T, S>],
@@ -37,7 +37,7 @@ pub(super) fn pull_letters<T: Real, S: Simd, const RBF: bool>(
                             let x = x[letter].as_chunks().0[half % 2];
                             let x_bar = &mut x_bar[letter].as_chunks_mut().0[half % 2];
                             let y_bar = &mut y_bar[letter];
-                            pull_letter::<S, _, RBF>(&block, (x, x_bar), (&y[letter], y_bar));
+                            pull_letter::<S, _, RADIAL>(&block, (x, x_bar), (&y[letter], y_bar));
                         }
                     }
                 }
@@ -47,7 +47,7 @@ pub(super) fn pull_letters<T: Real, S: Simd, const RBF: bool>(
 }
 
 #[inline(always)]
-fn pull_letter<S: Simd, V: SimdFloat<S>, const RBF: bool>(
+fn pull_letter<S: Simd, V: SimdFloat<S>, const RADIAL: bool>(
     block: &[[V; LINES]; HALF],
     (x, x_bar): ([V; HALF], &mut [V; HALF]),
     (y, y_bar): (&[V; LINES], &mut [V; LINES]),
@@ -57,7 +57,7 @@ fn pull_letter<S: Simd, V: SimdFloat<S>, const RBF: bool>(
         let y = y[j];
         let mut of_column = y_bar[j];
         for i in 0..HALF {
-            if RBF {
+            if RADIAL {
                 let difference = x[i] - y;
                 of_rows[i] = block[i][j].mul_add(difference, of_rows[i]);
                 of_column = (-block[i][j]).mul_add(difference, of_column);
@@ -76,17 +76,17 @@ fn pull_letter<S: Simd, V: SimdFloat<S>, const RBF: bool>(
 ///
 /// `products_bar` starts with `corners.opposite()` zeros, and is zero wherever there is no cell.
 /// So every point can be taken as the corner of four cells.
-pub(super) fn pull_differences<T: Real, S: Simd>(
+pub(super) fn pull_gaussians<T: Real, S: Simd>(
     simd: S,
     gaussians: &mut [Vector<T, S>],
     corners: CellCorners,
-    share: f64,
+    factor: f64,
     products_bar: &[Vector<T, S>],
 ) {
     simd.vectorize(
         #[inline(always)]
         move || {
-            let factor = splat::<T, S>(simd, -2.0 * share);
+            let factor = splat::<T, S>(simd, factor);
             let [first, right, below, opposite] = corners.views(products_bar);
             let gaussians = &mut gaussians[..first.len()];
             for k in 0..first.len() {

@@ -101,7 +101,7 @@ impl<V: Copy> TileSide<V> {
         self.segments = segments;
     }
 
-    /// With an RBF there is a vector before the first segment.
+    /// If the vectors are points, there is one before the first segment.
     #[inline(always)]
     fn vector_offsets(&self, paths: &Lifted) -> Range<isize> {
         -(paths.lift.lead() as isize)..self.segments as isize

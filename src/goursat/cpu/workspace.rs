@@ -4,19 +4,18 @@ use fearless_simd::prelude::*;
 
 use super::edges::BothEdges;
 use super::pack::TileGroup;
-use super::products::{CellCorners, mixed_differences, sum_over_letters};
-use super::products_reverse::{pull_differences, pull_letters};
 use super::rule::{CellSweeps, FinalState};
-use super::side::{LINES, LaneStart, MOST_LANES, MOST_LETTERS, TileSide};
+use super::side::{LaneStart, MOST_LANES, TileSide};
 use super::tile::{Reused, TileBars, TileInput, TileStates};
+use super::tile_products::TileProducts;
 use crate::device::simd::{Real, Vector, splat};
 use crate::error::{Result, fault};
 use crate::goursat::cotangent::GridBars;
 use crate::goursat::exponents::{StateForm, common_exponent, value_of};
-use crate::goursat::lifted::{Lift, Lifted};
+use crate::goursat::lifted::Lifted;
 use crate::goursat::shape::Extent;
 use crate::goursat::solver::GoursatSolver;
-use crate::numeric::{largest, pieces};
+use crate::numeric::largest;
 
 type TileViews<'a, V> = (TileInput<'a, V>, TileStates<'a, V>);
 
@@ -35,8 +34,6 @@ pub(super) struct TileWorkspace<'a, T: Real, S: Simd> {
     zero: Vector<T, S>,
     /// The fine cells of the tiles at hand.
     cells: Extent,
-    /// The rows and columns of the matrices over lines.
-    lines: Extent,
     /// For each lane that has a tile, its pair within the pack.
     pairs: Vec<usize>,
     /// For each lane, the power of two that its states count in, and the 1 in that power.
@@ -44,8 +41,7 @@ pub(super) struct TileWorkspace<'a, T: Real, S: Simd> {
     unit: Vector<T, S>,
     rows: TileSide<Vector<T, S>>,
     columns: TileSide<Vector<T, S>>,
-    gaussians: Reused<Vector<T, S>>,
-    products: Reused<Vector<T, S>>,
+    products: TileProducts<'a, T, S>,
     products_bar: Reused<Vector<T, S>>,
     tape: Reused<Vector<T, S>>,
 }
@@ -56,14 +52,12 @@ impl<'a, T: Real, S: Simd> TileWorkspace<'a, T, S> {
             rules,
             zero: splat::<T, S>(rules.simd, 0.0),
             cells: Extent::default(),
-            lines: Extent::default(),
             pairs: Vec::new(),
             exponents: [0; MOST_LANES],
             unit: splat::<T, S>(rules.simd, 1.0),
             rows: TileSide::default(),
             columns: TileSide::default(),
-            gaussians: Reused::default(),
-            products: Reused::default(),
+            products: TileProducts::new(rules.simd, rules.solver, rules.paths),
             products_bar: Reused::default(),
             tape: Reused::default(),
         }
@@ -91,10 +85,6 @@ impl<'a, T: Real, S: Simd> TileWorkspace<'a, T, S> {
         self.rows.enter(&xs[..lanes], segments.rows);
         self.columns.enter(&ys[..lanes], segments.columns);
         self.cells = group.pack.cells;
-        self.lines = Extent {
-            rows: self.rows.layout(paths, 0).groups * LINES,
-            columns: self.columns.layout(paths, 0).groups * LINES,
-        };
         if !solver.shape.is_modal(T::PRECISION) {
             for side in [&mut self.rows, &mut self.columns] {
                 simd.vectorize(
@@ -103,63 +93,7 @@ impl<'a, T: Real, S: Simd> TileWorkspace<'a, T, S> {
                 )?;
             }
         }
-        self.fill_products()
-    }
-
-    fn fill_products(&mut self) -> Result<()> {
-        let TileRules { simd, paths, .. } = *self.rules;
-        let area = self.lines.area();
-        self.products.sized(area, self.zero)?;
-        for letters in pieces(paths.letters, MOST_LETTERS) {
-            self.gather_lines(letters.clone())?;
-            let sides = [&self.rows, &self.columns].map(|side| side.lines(paths, letters.len()));
-            let first = letters.start == 0;
-            match paths.lift {
-                Lift::Linear => {
-                    sum_over_letters::<T, S, false>(simd, sides, first, &mut self.products);
-                }
-                Lift::Rbf => {
-                    let sums = self.gaussians.sized(area, self.zero)?;
-                    sum_over_letters::<T, S, true>(simd, sides, first, sums);
-                }
-            }
-        }
-        match paths.lift {
-            Lift::Linear => {}
-            Lift::Rbf => {
-                let corners = self.corners();
-                let share = self.fine_share();
-                let gaussians = &mut self.gaussians;
-                mixed_differences::<T, S>(simd, gaussians, corners, share, &mut self.products);
-            }
-        }
-        Ok(())
-    }
-
-    fn gather_lines(&mut self, letters: std::ops::Range<usize>) -> Result<()> {
-        let TileRules { simd, paths, .. } = *self.rules;
-        let scale = self.rules.solver.vector_scale(paths);
-        for side in [&mut self.rows, &mut self.columns] {
-            simd.vectorize(
-                #[inline(always)]
-                || side.gather_lines::<T, S>(simd, paths, letters.clone(), scale),
-            )?;
-        }
-        Ok(())
-    }
-
-    fn corners(&self) -> CellCorners {
-        let components = self.rules.paths.components;
-        CellCorners {
-            right: components,
-            below: components * self.lines.columns,
-        }
-    }
-
-    /// A fine cell's part of its cell.
-    fn fine_share(&self) -> f64 {
-        let split = self.rules.solver.split() as f64;
-        1.0 / (split * split)
+        self.products.fill([&mut self.rows, &mut self.columns])
     }
 
     /// Sets the states to those of the tiles, or to zeros.
@@ -255,8 +189,8 @@ impl<'a, T: Real, S: Simd> TileWorkspace<'a, T, S> {
             refine: solver.refine,
             taping: solver.taping(),
             unit: self.unit,
-            products: &self.products,
-            stride: self.lines.columns,
+            products: self.products.matrix(),
+            stride: self.products.stride(),
             row_tables,
             column_tables,
         };
@@ -321,7 +255,8 @@ impl<'a, T: Real, S: Simd> TileWorkspace<'a, T, S> {
         for weight in &mut *weights {
             *weight *= solver.vector_scale(paths);
         }
-        self.reverse_products(weights, bars)
+        let sides = [&mut self.rows, &mut self.columns];
+        self.products.pull(sides, &self.products_bar, weights, bars)
     }
 
     #[inline(always)]
@@ -334,7 +269,7 @@ impl<'a, T: Real, S: Simd> TileWorkspace<'a, T, S> {
                 "use that method"
             )
         })?;
-        let margin = rules.paths.lift.lead() * self.corners().opposite();
+        let margin = self.products.margin();
         let zero = self.zero;
         // These leave the workspace for the call, which borrows the rest of it.
         let tape = std::mem::take(&mut self.tape);
@@ -352,40 +287,6 @@ impl<'a, T: Real, S: Simd> TileWorkspace<'a, T, S> {
         self.products_bar = products;
         self.rows.tables_bar = row_tables;
         self.columns.tables_bar = column_tables;
-        Ok(())
-    }
-
-    #[inline(always)]
-    fn reverse_products(&mut self, weights: &[f64], bars: &mut GridBars) -> Result<()> {
-        let TileRules { simd, paths, .. } = *self.rules;
-        match paths.lift {
-            Lift::Linear => {}
-            Lift::Rbf => {
-                let corners = self.corners();
-                let share = self.fine_share();
-                let gaussians = &mut self.gaussians;
-                pull_differences::<T, S>(simd, gaussians, corners, share, &self.products_bar);
-            }
-        }
-        // From the last letters on, which are still gathered.
-        for letters in pieces(paths.letters, MOST_LETTERS).rev() {
-            if letters.end < paths.letters {
-                self.gather_lines(letters.clone())?;
-            }
-            let (rows, rows_bar) = self.rows.lines_and_bar(paths, letters.len(), self.zero)?;
-            let (columns, columns_bar) =
-                self.columns
-                    .lines_and_bar(paths, letters.len(), self.zero)?;
-            let sides = [rows, columns];
-            let sums = [rows_bar, columns_bar];
-            match paths.lift {
-                Lift::Linear => pull_letters::<T, S, false>(simd, sides, &self.products_bar, sums),
-                Lift::Rbf => pull_letters::<T, S, true>(simd, sides, &self.gaussians, sums),
-            }
-            for side in [&self.rows, &self.columns] {
-                side.scatter_lines::<T, S>(paths, letters.clone(), weights, bars)?;
-            }
-        }
         Ok(())
     }
 }

@@ -267,7 +267,8 @@ impl<'a> PairBatch<'a> {
     /// A bound on the numbers in a panel's input.
     fn input_numbers(&self) -> usize {
         let SweepStages { solver, paths, .. } = self.stages;
-        let mut numbers = PAIR_LISTS * self.pairs.len();
+        // The lift's parameter follows the lists.
+        let mut numbers = PAIR_LISTS * self.pairs.len() + 1;
         let mut tables = 0;
         for side in [&self.x, &self.y] {
             let points = side.length.min(self.panel_side).div_ceil(solver.split()) + 1;

@@ -52,6 +52,8 @@ impl PanelInput {
         input.push_slots(&batch.y);
         input.push_starts(&batch.x, &panel.rows);
         input.push_starts(&batch.y, &panel.columns);
+        let parameter = stages.paths.lift.parameter().unwrap_or(0.0);
+        input.numbers.push(T::narrow(parameter));
         // Both sides get their room first, since the tables follow them.
         let x_start = input.reserve(&batch.x, &panel.rows);
         let y_start = input.reserve(&batch.y, &panel.columns);

@@ -48,6 +48,13 @@ impl PanelSums<'_> {
             segments: 1,
             sums: &of_columns[..self.panel.columns.len() * tuning.column_bars() * pairs],
         };
+        if tuning.lift.parameter().is_some() {
+            for strip in rows.sums.chunks_exact(tuning.strip_bars() * pairs) {
+                let of_pairs = strip[strip.len() - pairs..].iter().zip(self.values_bar);
+                let weighed = of_pairs.map(|(&sum, weight)| weight * sum.into());
+                bars.lift_parameter += weighed.sum::<f64>();
+            }
+        }
         for side in [rows, columns] {
             side.add_vectors(self.batch.stages, self.values_bar, bars)?;
             if self.batch.stages.solver.differentiated {

@@ -2,9 +2,10 @@
 
 use super::wide::{NearMemory, WideCell};
 use crate::goursat::exponents::StateForm;
-use crate::goursat::lifted::{Lift, Lifted};
+use crate::goursat::lifted::Lifted;
 use crate::goursat::shape::{CellShape, MOST_NODES, Stencil, Taping};
 use crate::goursat::solver::GoursatSolver;
+use crate::static_kernel::lift::Lift;
 
 /// A larger row state stays in its buffer, since long arrays in registers compile slowly.
 const MOST_HELD_STATE: usize = 32;
@@ -183,7 +184,7 @@ impl SweepTuning {
     pub fn tapes_products(&self) -> bool {
         match self.lift {
             Lift::Linear => !self.unrolls_letters(),
-            Lift::Rbf => true,
+            Lift::Radial(_) | Lift::Polynomial(_) => true,
         }
     }
 
@@ -194,9 +195,9 @@ impl SweepTuning {
             .map_or(0, |taping| products + self.shape.taped(taping))
     }
 
-    /// The cotangents of a strip: those of its vectors, then of its tables.
+    /// The cotangents of a strip: those of its vectors, of its tables, and of the lift's parameter.
     pub fn strip_bars(&self) -> usize {
-        self.bars(self.coarse_rows())
+        self.bars(self.coarse_rows()) + usize::from(self.lift.parameter().is_some())
     }
 
     /// The same for a column.
@@ -241,7 +242,11 @@ impl SweepTuning {
             Stencil::PredictorCorrector => self.predictor_corrector_trips(),
         };
         let letters = trips(self.letters, self.unrolls_letters(), 0);
-        let products = self.over_components(self.over_components(letters));
+        let powers = match self.lift {
+            Lift::Linear | Lift::Radial(_) => 0,
+            Lift::Polynomial(polynomial) => self.points() * polynomial.degree as usize,
+        };
+        let products = self.over_components(self.over_components(letters + powers));
         let forward = 1 + products + self.rows * (cell + self.alignment_trips());
         match self.taping {
             None => forward,

@@ -4,9 +4,9 @@ use super::tuning::SweepTuning;
 use super::wide_reverse;
 use crate::device::shader::Variant;
 use crate::goursat::exponents::StateForm;
-use crate::goursat::lifted::Lift;
 use crate::goursat::shape::{Stencil, Taping};
 use crate::precision::Precision;
+use crate::static_kernel::lift::{Lift, Profile};
 
 macro_rules! shader {
     ($name:literal) => {
@@ -16,8 +16,12 @@ macro_rules! shader {
 
 impl SweepTuning {
     pub fn sweep(&self, precision: Precision) -> Variant {
-        let stage = [shader!("products"), shader!("sweep")];
-        self.variant(precision, &[&self.cell_files()[..], &stage].concat())
+        let files = [
+            &self.cell_files()[..],
+            &self.product_files(),
+            &[shader!("sweep")],
+        ];
+        self.variant(precision, &files.concat())
     }
 
     pub fn sweep_reverse(&self, precision: Precision) -> Variant {
@@ -27,11 +31,11 @@ impl SweepTuning {
                 Some(_) => wide_reverse::SHADER,
                 None => shader!("collocation_reverse"),
             },
-            shader!("products"),
             shader!("products_reverse"),
             shader!("sweep_reverse"),
         ];
-        self.variant(precision, &[&self.cell_files()[..], &stage].concat())
+        let files = [&self.cell_files()[..], &self.product_files(), &stage];
+        self.variant(precision, &files.concat())
     }
 
     pub fn last_column(&self, precision: Precision) -> Variant {
@@ -46,6 +50,16 @@ impl SweepTuning {
             ..*self
         };
         plain.variant(precision, &[shader!("last_column")])
+    }
+
+    /// The files that compute `G`.
+    fn product_files(&self) -> [&'static str; 2] {
+        let static_kernel = match self.lift {
+            // The linear lift calls nothing in it.
+            Lift::Linear | Lift::Radial(_) => shader!("radial"),
+            Lift::Polynomial(_) => shader!("polynomial"),
+        };
+        [shader!("products"), static_kernel]
     }
 
     /// The files that advance a collocation cell.
@@ -83,9 +97,8 @@ impl SweepTuning {
             .flag("ONE_TABLE", self.one_table)
             .flag("NEAR_TERMS", self.wide.is_some_and(|wide| wide.near_terms))
             .flag("SCALED", self.form == StateForm::WithExponent)
-            .flag("RBF", self.is_rbf())
             .flag("REFINED", self.refine > 0);
-        self.with_tape(self.with_registers(variant))
+        self.with_tape(self.with_registers(self.with_lift(variant)))
     }
 
     /// The files of the grid, of the stencil and of the stage.
@@ -133,11 +146,23 @@ impl SweepTuning {
             .flag("TAPED_STATES", tapes_states)
     }
 
-    fn is_rbf(&self) -> bool {
+    fn with_lift(&self, mut variant: Variant) -> Variant {
+        let mut matern = 0;
+        let mut is_rational = false;
         match self.lift {
-            Lift::Linear => false,
-            Lift::Rbf => true,
+            Lift::Linear | Lift::Radial(Profile::Gaussian) => {}
+            Lift::Radial(Profile::Matern12) => matern = 1,
+            Lift::Radial(Profile::Matern32) => matern = 3,
+            Lift::Radial(Profile::Matern52) => matern = 5,
+            Lift::Radial(Profile::Rational { .. }) => is_rational = true,
+            Lift::Polynomial(power) => variant = variant.size("DEGREE", power.degree as usize),
         }
+        variant
+            .size("MATERN", matern)
+            .flag("RATIONAL", is_rational)
+            .flag("RADIAL", matches!(self.lift, Lift::Radial(_)))
+            .flag("TAKES_POINTS", self.lift.lead() > 0)
+            .flag("HAS_PARAMETER", self.lift.parameter().is_some())
     }
 }
 
@@ -168,7 +193,15 @@ mod tests {
             block,
             classical: false,
         };
-        let lifts = [StaticKernel::Rbf { gamma: 1.0 }, StaticKernel::Linear];
+        let pointwise = [
+            "rbf:gamma=1",
+            "polynomial:degree=3:offset=1",
+            "matern12:length=1",
+        ];
+        let lifts = [
+            pointwise[shape.nodes() % 3].parse().unwrap(),
+            StaticKernel::Linear,
+        ];
         let lift = lifts[(index + usize::from(is_software)) % 2];
         let paths = Lifted::new(&VolterraKernel::classical(), lift, letters, true, &[]);
         let budget = [StripBudget::HARDWARE, StripBudget::SOFTWARE][usize::from(is_software)];

@@ -16,7 +16,6 @@ use crate::plan::sweep::stand_in::SMALLEST_BETA;
 use crate::plan::sweep::subject::{lift, push_points};
 use crate::plan::sweep::survey::Survey;
 use crate::precision::Precision;
-use crate::static_kernel::StaticKernel;
 use crate::tensor::batch::Reading;
 use crate::tensor::features::Features;
 use crate::tensor::layout::Layout;
@@ -81,14 +80,16 @@ impl<'a> Gauge<'a> {
                 .as_ref()
                 .is_some_and(|law| law.beta.iter().all(|&beta| beta >= SMALLEST_BETA));
         let sweep_sees_all = has_sweep && sketches.total_points() == paths.total_points();
-        let truncated = match scaling.static_kernel {
-            StaticKernel::Linear if sweep_sees_all => None,
-            StaticKernel::Linear if is_exact || law.is_some() => Some(paths),
+        let truncated = if !scaling.static_kernel.is_linear() {
+            // Without a sweep the call will refuse this kernel, so any scale will do.
+            (!has_sweep).then(|| sketches.clone())
+        } else if sweep_sees_all {
+            None
+        } else if is_exact || law.is_some() {
+            Some(paths)
+        } else {
             // The general scheme is quadratic in the length too.
-            StaticKernel::Linear => Some(sketches.clone()),
-            StaticKernel::Rbf { .. } if has_sweep => None,
-            // The call will refuse this kernel, so any scale will do.
-            StaticKernel::Rbf { .. } => Some(sketches.clone()),
+            Some(sketches.clone())
         };
         Self {
             scaling,

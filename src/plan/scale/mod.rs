@@ -11,10 +11,11 @@ use std::ops::RangeInclusive;
 
 use super::Plan;
 use crate::error::Result;
-use crate::numeric::largest;
+use crate::numeric::{largest, largest_magnitude};
 use crate::options::Options;
 use crate::paths::Paths;
 use crate::paths::path::Path;
+use crate::static_kernel::lift::Lift;
 use gauge::{Gauge, Growth};
 use scaling::Scaling;
 
@@ -51,7 +52,8 @@ impl<'a> Scaling<'a> {
     }
 
     fn choose(self, x: &Paths) -> Result<f64> {
-        let mut by_size: Vec<(f64, Path<'_>)> = x.iter().map(|path| (size(path), path)).collect();
+        let lift = self.static_kernel.lift();
+        let mut by_size = Vec::from_iter(x.iter().map(|path| (lifted_size(path, lift), path)));
         by_size.retain(|(size, _)| size.is_normal());
         by_size.sort_by(|a, b| a.0.total_cmp(&b.0));
         let Some(&(median_size, _)) = by_size.get(by_size.len() / 2) else {
@@ -181,6 +183,18 @@ fn size(path: Path<'_>) -> f64 {
         .map(|increment| (increment / reach).powi(2))
         .sum();
     reach * variation.sqrt().max(1.0)
+}
+
+/// A size in the units of the points, by which paths are ranked under a lift.
+fn lifted_size(path: Path<'_>, lift: Lift) -> f64 {
+    match lift {
+        Lift::Linear | Lift::Radial(_) => size(path),
+        // A power stretches a move by the distance from the origin, once for each other factor.
+        Lift::Polynomial(polynomial) => {
+            let share = 1.0 / f64::from(polynomial.degree);
+            size(path).powf(share) * largest_magnitude(path.values).powf(1.0 - share)
+        }
+    }
 }
 
 /// A path up to the point that is farthest from its start.

@@ -1,6 +1,6 @@
 //! What a sweep runs on: a state space and lifted paths.
 
-use crate::error::Result;
+use crate::error::{Result, fault};
 use crate::goursat::lifted::Lifted;
 use crate::goursat::shape::{CellShape, Stencil};
 use crate::options::Method;
@@ -8,7 +8,10 @@ use crate::paths::Paths;
 use crate::paths::path::Path;
 use crate::plan::request::{KernelGoal, Request};
 use crate::plan::scheme::{SumSpan, system_of};
+use crate::precision::Precision;
+use crate::remedy::knobs;
 use crate::static_kernel::StaticKernel;
+use crate::static_kernel::lift::Lift;
 use crate::volterra::VolterraKernel;
 use crate::volterra::realization::Realization;
 
@@ -59,7 +62,23 @@ impl SweepInput {
                 "take fewer paths at a time",
             )?;
         }
-        Self::new(kernel, goal.static_kernel, system, paths)
+        let input = Self::new(kernel, goal.static_kernel, system, paths)?;
+        input.check_points(request.precision)?;
+        Ok(input)
+    }
+
+    /// Two infinite points have no distance, and a radial kernel would take them to be far apart.
+    fn check_points(&self, precision: Precision) -> Result<()> {
+        let is_radial = matches!(self.lifted.lift, Lift::Radial(_));
+        if !is_radial || self.lifted.magnitude() <= precision.largest() {
+            return Ok(());
+        }
+        let error = fault!(
+            Overflow,
+            "the points overflow {precision} when they are measured in the static kernel's length",
+            knobs::SCALE.advise("make the paths smaller")
+        );
+        Err(error.or(precision.wider()))
     }
 
     /// The number of each path's segments.
