@@ -13,8 +13,7 @@ Call = Callable[[], tuple[Array, Array | None]]
 
 
 def with_vsig(row: Row, settings: Settings) -> Call:
-    from vsig._call import call_quietly
-    from vsig._paths import Batch
+    from vsig._call import batches, call_quietly
 
     x, y, times = row.walks(1), row.walks(2), row.times() if row.uneven else None
     options = {"kernel": row.kernel, "rbf_gamma": row.rbf_gamma, "depth": row.depth, **settings}
@@ -22,8 +21,8 @@ def with_vsig(row: Row, settings: Settings) -> Call:
     reverse = None if row.gradients is None else (np.ones((len(x), width)), row.gradients)
 
     def run() -> tuple[Array, Array | None]:
-        command, other = ("signature", None) if row.depth else ("gram", Batch.of(y))
-        outcome = call_quietly(command, Batch.of(x, times), other, options, reverse)
+        command, other = ("signature", None) if row.depth else ("gram", y)
+        outcome = call_quietly(command, *batches(x, other, {"times": times}), options, reverse)
         return outcome.values, np.array(outcome.x_gradients) if reverse else None
 
     return run

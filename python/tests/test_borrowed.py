@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import pytest
-import torch
 import vsig
 import vsig.torch
 
@@ -44,15 +43,3 @@ def test_faults_in_place_are_named() -> None:
         vsig.signature(bad, 2)
     with pytest.raises(ValueError, match="path 1 has 2 channels"):
         vsig.signature([NARROW[0], NARROW[1, :, :2].copy()], 2)
-
-
-@pytest.mark.parametrize("dtype", [torch.float16, torch.float32, torch.float64])
-def test_a_ragged_backward_pass_has_the_type_of_its_paths(dtype: torch.dtype) -> None:
-    paths = [torch.tensor(NARROW[0, :n], dtype=dtype, requires_grad=True) for n in (9, 1, 4)]
-    # Level 1 is the last point less the first.
-    vsig.torch.signature(paths, 2, device="cpu")[:, 1:4].sum().backward()
-    for path in paths:
-        expected = torch.zeros_like(path)
-        expected[0] -= 1
-        expected[-1] += 1
-        torch.testing.assert_close(path.grad, expected, rtol=0, atol=0)

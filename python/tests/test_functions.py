@@ -210,9 +210,8 @@ def test_worker_processes(method):
 
 
 def test_the_package_needs_only_numpy():
-    code = (
-        "import sys, vsig; print(sorted({'torch', 'sklearn', 'dask', 'scipy'} & set(sys.modules)))"
-    )
+    others = {"torch", "jax", "sklearn", "dask", "scipy"}
+    code = f"import sys, vsig; print(sorted({others} & set(sys.modules)))"
     assert (
         subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout.strip()
         == "[]"

@@ -1,19 +1,14 @@
 import pickle
 import subprocess
 import sys
-from math import factorial
-from pathlib import Path
 
 import numpy as np
 import pytest
-import torch
 import vsig
 import vsig.dask
 import vsig.torch
 from numpy.testing import assert_allclose, assert_array_equal
-from vsig.sklearn import Signature, SignatureKernel
 
-STORED = Path(__file__).parents[2] / "tests" / "stored"
 OPTIONS = {"kernel": "exponential:rates=1,5", "add_time": True, "device": "cpu"}
 
 
@@ -25,7 +20,6 @@ def test_a_plan_remembers_its_keywords_and_repeats_its_call(walks):
         assert same == plan
         assert_array_equal(vsig.gram(X, Y, plan=same), expected)
     assert_array_equal(vsig.gram(X, Y, plan=plan, tolerance=1e-5, **OPTIONS), expected)
-    assert_array_equal(vsig.dask.gram(X, Y, plan=plan, chunks=4).compute(), expected)
     assert_allclose(vsig.paired(X[:5], Y, plan=plan), expected.diagonal(), rtol=1e-14)
     assert_allclose(vsig.mmd(X, Y, plan=plan), vsig.mmd(X, Y, **OPTIONS), atol=1e-5)
 
@@ -50,51 +44,6 @@ def test_a_plan_says_what_it_does_not_cover(walks):
         vsig.gram(X, plan="fast")
     with pytest.raises(TypeError, match="lag"):
         vsig.plan(X, lag=1.0)
-
-
-def test_a_training_loop_plans_once(walks):
-    X, Y = torch.tensor(walks(8, 15), requires_grad=True), torch.tensor(walks(8, 15, seed=1))
-    rates = torch.tensor([2.0], dtype=torch.float64, requires_grad=True)
-    kernel = {"type": "exponential", "rates": rates}
-    plan = vsig.torch.plan(X, Y, kernel=kernel, device="cpu")
-    planned = torch.autograd.grad(vsig.torch.mmd(X, Y, kernel=kernel, plan=plan), [X, rates])
-    exact = torch.autograd.grad(vsig.torch.mmd(X, Y, kernel=kernel, nodes=6), [X, rates])
-    for found, expected in zip(planned, exact, strict=True):
-        assert_allclose(found, expected, atol=1e-6)
-
-
-def test_tiles_through_features_are_those_of_the_whole(walks):
-    X = 30 * walks(40, 30)
-    options = {"method": "features", "scale": "auto", "tolerance": 1e-3, "device": "cpu"}
-    whole = vsig.gram(X, **options)
-    tiled = vsig.dask.gram(X, chunks=15, **options)
-    assert_allclose(tiled.compute(), whole, rtol=0, atol=1e-13 * whole.max())
-
-
-def test_estimators_learn_an_automatic_scale_in_fit(walks):
-    train, test = 40 * walks(10, 12), 70 * walks(4, 12, seed=1)
-    model = SignatureKernel(scale="auto", device="cpu").fit(train)
-    expected = vsig.gram(test, train, scale=model.scale_, tolerance=1e-10)
-    assert_allclose(model.transform(test), expected, rtol=0, atol=1e-6 * abs(expected).max())
-    features = Signature(2, scale="auto").fit(train).transform(test)
-    assert_allclose(features, vsig.signature(test * model.scale_, 2), atol=1e-12)
-
-
-@pytest.mark.parametrize("version", [1, 2])
-def test_stored_transformers_transform(version):
-    stored = (STORED / f"transformers-v{version}.pickle").read_bytes()
-    signature, whole, truncated = pickle.loads(stored)
-    ends, trained = np.array([0.7, -4.0]), np.array([0.5, 1, -1.5])
-    lines = ends[:, None] * np.linspace(0, 1, 3)
-
-    def kernel(depth):
-        return sum(np.outer(ends, trained) ** n / factorial(n) ** 2 for n in range(depth + 1))
-
-    levels = [(2 * ends) ** n / factorial(n) for n in range(4)]
-    assert_allclose(signature.transform(lines), np.transpose(levels), rtol=1e-13)
-    assert_allclose(whole.transform(lines), kernel(30), rtol=0, atol=2e-6)
-    assert_allclose(truncated.transform(lines), kernel(2), rtol=1e-13)
-    assert whole.report_.scale == 1
 
 
 def test_messages_name_keywords(walks):

@@ -1,6 +1,7 @@
 """Volterra signatures of time series and their signature kernels, on any GPU and on the CPU.
 
-`vsig.sklearn`, `vsig.torch` and `vsig.dask` are imported on their own, and need those packages.
+`vsig.jax`, `vsig.torch`, `vsig.sklearn` and `vsig.dask` are imported on their own, and need those
+packages.
 """
 
 from . import kernels

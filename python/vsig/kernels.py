@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from . import _native
 from ._options import kernel_text
+from ._tracing import is_traced
 
 __all__ = [
     "classical",
@@ -35,7 +36,9 @@ def _given(**fields: Any) -> Description:
 
 def _checked(**fields: Any) -> Description:
     description = _given(**fields)
-    _native.describe(kernel_text(description))
+    # Traced values are checked by the call that takes them.
+    if not is_traced(description):
+        _native.describe(kernel_text(description))
     return description
 
 

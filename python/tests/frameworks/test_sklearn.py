@@ -1,4 +1,6 @@
 import pickle
+from math import factorial
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -10,6 +12,8 @@ from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVC
 from vsig.sklearn import Signature, SignatureKernel
+
+STORED = Path(__file__).parents[3] / "tests" / "stored"
 
 
 def circles(seed):
@@ -63,3 +67,29 @@ def test_a_table_holds_paths_of_one_channel(walks):
         SignatureKernel().transform(table)
     with pytest.raises(ValueError, match="channels"):
         Signature().fit(table).transform(walks(2, 5))
+
+
+def test_estimators_learn_an_automatic_scale_in_fit(walks):
+    train, test = 40 * walks(10, 12), 70 * walks(4, 12, seed=1)
+    model = SignatureKernel(scale="auto", device="cpu").fit(train)
+    expected = vsig.gram(test, train, scale=model.scale_, tolerance=1e-10)
+    assert_allclose(model.transform(test), expected, rtol=0, atol=1e-6 * abs(expected).max())
+    features = Signature(2, scale="auto").fit(train).transform(test)
+    assert_allclose(features, vsig.signature(test * model.scale_, 2), atol=1e-12)
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_stored_transformers_transform(version):
+    stored = (STORED / f"transformers-v{version}.pickle").read_bytes()
+    signature, whole, truncated = pickle.loads(stored)
+    ends, trained = np.array([0.7, -4.0]), np.array([0.5, 1, -1.5])
+    lines = ends[:, None] * np.linspace(0, 1, 3)
+
+    def kernel(depth):
+        return sum(np.outer(ends, trained) ** n / factorial(n) ** 2 for n in range(depth + 1))
+
+    levels = [(2 * ends) ** n / factorial(n) for n in range(4)]
+    assert_allclose(signature.transform(lines), np.transpose(levels), rtol=1e-13)
+    assert_allclose(whole.transform(lines), kernel(30), rtol=0, atol=2e-6)
+    assert_allclose(truncated.transform(lines), kernel(2), rtol=1e-13)
+    assert whole.report_.scale == 1

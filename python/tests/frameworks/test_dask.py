@@ -55,3 +55,18 @@ def test_a_cluster_survives_the_death_of_a_worker(walks, tmp_path):
         found = client.compute(vsig.dask.gram(paths, chunks=10, **OPTIONS)).result(timeout=120)
     assert (tmp_path / "died").exists()
     assert_allclose(found, vsig.gram(paths, **OPTIONS), rtol=1e-13)
+
+
+def test_tiles_through_features_are_those_of_the_whole(walks):
+    X = 30 * walks(40, 30)
+    options = {"method": "features", "scale": "auto", "tolerance": 1e-3, "device": "cpu"}
+    whole = vsig.gram(X, **options)
+    tiled = vsig.dask.gram(X, chunks=15, **options)
+    assert_allclose(tiled.compute(), whole, rtol=0, atol=1e-13 * whole.max())
+
+
+def test_tiles_follow_a_plan(walks):
+    X, Y = walks(9, 20), walks(5, 12, seed=1)
+    plan = vsig.plan(X, Y, tolerance=1e-5, **OPTIONS)
+    expected = vsig.gram(X, Y, tolerance=1e-5, **OPTIONS)
+    assert_array_equal(vsig.dask.gram(X, Y, plan=plan, chunks=4).compute(), expected)

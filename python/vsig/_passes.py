@@ -1,0 +1,135 @@
+"""The forward and the backward pass of a request, on NumPy arrays. The frameworks share them."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ._call import call_quietly
+from ._inputs import arranged, mended, sides, warn_of_doubts
+from ._options import kernel_text
+from ._paths import Array, Batch
+from ._pullback import as_given
+from ._report import Report, warn
+from ._request import SIDES, Place, Request
+from ._shapes import signature_layout
+
+
+class Result(NamedTuple):
+    values: Array
+    rows: list[int] | None
+    """If the caller gets a list: the rows of each of its arrays."""
+    plan: str
+    report: Report | None
+
+
+class Passes:
+    """A request with arrays in its holes. They must not change between the passes."""
+
+    def __init__(self, request: Request, leaves: Sequence[NDArray[Any]]) -> None:
+        self._request = request
+        self._shapes = [leaf.shape for leaf in leaves]
+        self._given = request.filled(leaves)
+        self._options = _library_options(self._given)
+        self._sides = sides(self._given["X"], self._given["Y"], self._options)
+        self._arranged = [arranged(side, self._options) for side in self._sides]
+        self._x, *y = (mended(batch, self._options) for batch in self._arranged)
+        self._y = y[0] if y else None
+
+    def forward(self) -> Result:
+        """The values, with any warnings raised."""
+        for side, batch in zip(self._sides, self._arranged, strict=True):
+            warn_of_doubts(side, batch, self._options)
+        outcome = call_quietly(self._request.command, self._x, self._y, self._options)
+        for warning in outcome.report.warnings:
+            warn(warning)
+        values, rows = outcome.values, None
+        if self._request.command == "signature":
+            width = values.shape[1]
+            shape, rows = signature_layout(len(self._x), _points(self._x), width, self._options)
+            values = values.reshape(shape)
+        return Result(values, rows, outcome.plan, outcome.report)
+
+    def backward(self, cotangent: NDArray[Any], plan: str, wanted: Sequence[int]) -> list[Array]:
+        """The gradients of the `wanted` leaves, by the plan of the forward pass."""
+        places = [self._request.places[index] for index in wanted]
+        fields = {place: _field(place) for place in places if place[0] not in SIDES}
+        names = list(dict.fromkeys(map(_library_name, fields.values())))
+        of_sides, of_parameters = self._library_gradients(cotangent, plan, names)
+        of_paths = {
+            side.name: as_given(gradients, side.paths, batch, self._options)
+            for side, batch, gradients in zip(self._sides, self._arranged, of_sides, strict=False)
+            if any(place[0] == side.name for place in places)
+        }
+        gradients = []
+        for index, place in zip(wanted, places, strict=True):
+            if place[0] in SIDES:
+                gradients.append(_item(of_paths, place))
+                continue
+            field = fields[place]
+            whole = of_parameters[_library_name(field)].reshape(np.shape(_item(self._given, field)))
+            gradients.append(whole[place[len(field) :]].reshape(self._shapes[index]))
+        return gradients
+
+    def _library_gradients(
+        self, cotangent: NDArray[Any], plan: str, names: list[str]
+    ) -> tuple[list[Any], dict[str, Array]]:
+        """For each side and each of these parameters."""
+        *leading, columns = cotangent.shape or (1,)
+        wide = np.asarray(cotangent, np.float64, order="C")
+        reverse = wide.reshape(math.prod(leading), columns), names
+        options = {**self._options, "plan": plan, "unchecked": True}
+        command = self._request.command
+        if command != "signature" or names:
+            outcome = call_quietly(command, self._x, self._y, options, reverse)
+            return [outcome.x_gradients, outcome.y_gradients], outcome.parameter_gradients
+        # The gradients of the paths alone come in one array, and without the signatures.
+        flat = call_quietly("signature_for_paths", self._x, None, options, reverse).values
+        points = self._x.points
+        if not isinstance(points, list):
+            return [flat.reshape(points.shape)], {}
+        ends = np.cumsum([len(path) for path in points], dtype=int).tolist()
+        return [[flat[end - len(path) : end] for path, end in zip(points, ends, strict=True)]], {}
+
+
+def _library_options(given: Mapping[str, Any]) -> dict[str, Any]:
+    options = {name: value for name, value in given.items() if name not in SIDES}
+    # A kernel's file is read once for both passes.
+    options["kernel"] = kernel_text(options.get("kernel") or "classical")
+    if isinstance(options.get("rbf_gamma"), list | tuple | np.ndarray):
+        options["rbf_gamma"] = np.asarray(options["rbf_gamma"]).item()
+    return options
+
+
+def _points(batch: Batch) -> int | list[int]:
+    points = batch.points
+    return [len(path) for path in points] if isinstance(points, list) else points.shape[1]
+
+
+def _field(place: Place) -> Place:
+    """The place of the parameter that a leaf is, or is an item of."""
+    last_key = max(index for index, key in enumerate(place) if isinstance(key, str))
+    return place[: last_key + 1]
+
+
+def _library_name(field: Place) -> str:
+    """Such as `rates`, `terms[0].rate` or `static_kernel.length`."""
+    keys = field[1:] if field[0] == "kernel" else field
+    return "".join(f".{key}" if isinstance(key, str) else f"[{key}]" for key in keys)[1:]
+
+
+def _item(tree: Any, place: Place) -> Any:
+    for key in place:
+        tree = tree[key]
+    return tree
+
+
+def overflow(dtype: object) -> ValueError:
+    """The error for a result that the paths' type cannot hold."""
+    return ValueError(
+        f"the result overflows {dtype}; make the paths smaller (`scale`), or give them in float64"
+    )

@@ -1,0 +1,78 @@
+"""Between tensors and NumPy's arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor
+
+from ._passes import overflow
+from ._paths import Array
+from ._request import SIDES, Hole, Request
+
+Kind = tuple[torch.dtype, torch.device]
+
+_CPU = torch.device("cpu")
+_NUMPY_FLOATS = {torch.float32: np.float32, torch.float64: np.float64}
+_FLOATS_BY_SIZE = {2: torch.float16, 4: torch.float32}
+
+
+def is_tensor(value: Any) -> bool:
+    return isinstance(value, Tensor)
+
+
+def array_of(tensor: Tensor) -> NDArray[Any]:
+    """Shares the tensor's memory where it can."""
+    is_half = tensor.dtype not in _NUMPY_FLOATS and tensor.is_floating_point()
+    return (tensor.detach().cpu().double() if is_half else tensor).numpy(force=True)
+
+
+def result_kind(request: Request, leaves: Sequence[Tensor]) -> Kind:
+    """The widest float among the paths, and the device of their first tensor."""
+    floats = set()
+    for name in SIDES:
+        paths = request.arguments[name]
+        for path in paths if isinstance(paths, list | tuple) else [paths]:
+            if isinstance(path, Hole):
+                floats.add(leaves[path.index].dtype)
+            elif isinstance(path, np.ndarray) and path.dtype.kind == "f":
+                floats.add(_FLOATS_BY_SIZE.get(path.itemsize, torch.float64))
+            elif isinstance(path, list | tuple | float):
+                floats.add(torch.float64)
+    floats = {dtype for dtype in floats if dtype.is_floating_point} or {torch.float64}
+    has_paths = bool(leaves) and request.places[0][0] in SIDES
+    return reduce(torch.promote_types, floats), leaves[0].device if has_paths else _CPU
+
+
+def result_tensor(values: Array, kind: Kind) -> Tensor:
+    """Refuses values that the type cannot hold."""
+    dtype, device = kind
+    if dtype in _NUMPY_FLOATS:
+        # NumPy is quicker at touching fresh memory, and sees an overflow without a second pass.
+        try:
+            with np.errstate(over="raise", under="ignore"):
+                tensor = torch.from_numpy(np.asarray(values, _NUMPY_FLOATS[dtype], order="C"))
+        except FloatingPointError:
+            raise overflow(dtype) from None
+    else:
+        tensor = torch.from_numpy(np.asarray(values, order="C")).to(dtype)
+        if not tensor.float().isfinite().all():
+            raise overflow(dtype)
+    return tensor if device == _CPU else tensor.to(device)
+
+
+def gradient_tensors(gradients: Sequence[Array], kinds: Sequence[Kind]) -> list[Tensor]:
+    """A gradient may overflow, as the scaling of losses in half precision expects."""
+    tensors = []
+    with np.errstate(over="ignore", under="ignore"):
+        for gradient, (dtype, device) in zip(gradients, kinds, strict=True):
+            narrow = np.asarray(gradient, _NUMPY_FLOATS.get(dtype, np.float64), order="C")
+            tensor = torch.from_numpy(narrow)
+            is_ready = tensor.dtype == dtype and device == _CPU
+            tensors.append(tensor if is_ready else tensor.to(device, dtype))
+    return tensors
