@@ -21,6 +21,8 @@ pub struct Options {
     refine: Option<u32>,
     depth: Option<usize>,
     rbf_gamma: Option<f64>,
+    /// A short form, or JSON.
+    static_kernel: Option<String>,
     normalize: Option<bool>,
     prefixes: Option<bool>,
     lag: Option<f64>,
@@ -128,6 +130,7 @@ impl Options {
         let kernel = with!(
             SignatureKernel::new(&self.kernel.parse()?),
             static_kernel = self.rbf_gamma.map(|gamma| StaticKernel::Rbf { gamma }),
+            static_kernel = self.static_kernel.as_deref().map(str::parse).transpose()?,
             normalize = self.normalize,
             nodes = self.nodes,
             depth = self.depth

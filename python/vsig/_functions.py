@@ -114,7 +114,7 @@ def plan(X: PathsLike, Y: PathsLike | None = None, **options: Unpack[PlanOptions
     """
     keywords = checked(options, PlanOptions)
     x, y = batches(X, Y, keywords)
-    of_kernels = ("nodes", "rbf_gamma", "normalize")
+    of_kernels = ("nodes", "rbf_gamma", "static_kernel", "normalize")
     is_kernel = y is not None or any(keywords.get(name) for name in of_kernels)
     if is_kernel or keywords.get("depth") is None:
         checked({name: None for name in options if name != "plan"}, KernelOptions)

@@ -51,6 +51,7 @@ class KernelOptions(BatchOptions, total=False):
     nodes: int | None
     depth: int | None
     rbf_gamma: Any
+    static_kernel: Mapping[str, Any] | str | None
     normalize: bool
 
 
@@ -77,9 +78,11 @@ _COUNTS = (
 )
 # Other counts have 32 bits.
 _COUNT_BITS = {"max_memory": 63, "seed": 64}
+# Each of these names the static kernel.
+_LIFTS = ("rbf_gamma", "static_kernel")
 # What a plan remembers. The rest is about one call's paths or its machine, or is in the plan.
 _REMEMBERED = (
-    *("kernel", "rbf_gamma", "normalize", "depth", "lag", "prefixes", "method"),
+    *("kernel", "rbf_gamma", "static_kernel", "normalize", "depth", "lag", "prefixes", "method"),
     *("scale", "lead_lag", "add_time", "dt"),
     *("max_depth", "max_refine", "max_memory", "max_work", "max_search_work"),
 )
@@ -98,6 +101,8 @@ def checked(options: Mapping[str, Any], kind: Any) -> Mapping[str, Any]:
     defaults = {name: value for name, value in remembered(plan).items() if name in names}
     if options.get("times") is not None:
         defaults.pop("dt", None)
+    if any(options.get(name) is not None for name in _LIFTS):
+        defaults = {name: value for name, value in defaults.items() if name not in _LIFTS}
     return {**defaults, **options}
 
 
@@ -133,6 +138,18 @@ def kernel_text(kernel: KernelLike) -> str:
     return kernel if isinstance(kernel, str) else json.dumps(kernel, default=_as_lists)
 
 
+def _static_kernel_text(options: Mapping[str, Any]) -> str:
+    if options["rbf_gamma"] is not None:
+        raise ValueError("`rbf_gamma` is a `static_kernel` too; leave out one of them")
+    lift = options["static_kernel"]
+    if not isinstance(lift, str | Mapping):
+        raise TypeError(
+            f'`static_kernel` is {lift!r}; give a text such as "matern32:length=1", '
+            "or a dictionary with `type`"
+        )
+    return lift if isinstance(lift, str) else json.dumps(lift, default=_as_lists)
+
+
 def for_native(options: Mapping[str, Any]) -> dict[str, object]:
     """Every key that the library reads, with values of its types."""
     complete: dict[str, Any] = {**_UNSET, **options}
@@ -142,6 +159,8 @@ def for_native(options: Mapping[str, Any]) -> dict[str, object]:
     kernel = complete["kernel"]
     complete["kernel"] = kernel_text("classical" if kernel is None else kernel)
     complete["device"] = "auto" if complete["device"] is None else str(complete["device"])
+    if complete["static_kernel"] is not None:
+        complete["static_kernel"] = _static_kernel_text(complete)
     if isinstance(complete["scale"], str):
         if complete["scale"] != "auto":
             raise ValueError(f'`scale` is {complete["scale"]!r}; give a number or "auto"')

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
-use vsig::{Limits, Method, Precision, Transforms};
+use vsig::{Limits, Method, Precision, StaticKernel, Transforms};
 
 use crate::given::with_given;
 use crate::input_options::InputOptions;
@@ -118,6 +118,10 @@ pub struct InnerProduct {
     /// Lift the points with exp(-G |x - y|^2); other packages' sigma is 1/G
     #[arg(long, value_name = "G", allow_negative_numbers = true)]
     pub rbf_gamma: Option<f64>,
+    /// Lift the points with rbf:gamma=G, matern12:length=L, matern32:length=L, matern52:length=L,
+    /// rational_quadratic:length=L:alpha=A or polynomial:degree=D:offset=C [default: linear]
+    #[arg(long, value_name = "K", conflicts_with = "rbf_gamma")]
+    pub static_kernel: Option<StaticKernel>,
     /// Divide by sqrt(k(x,x) k(y,y))
     #[arg(long)]
     pub normalize: bool,

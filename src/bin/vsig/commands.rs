@@ -36,7 +36,7 @@ fn signature_kernel(options: &InnerProduct, session: &Session) -> SignatureKerne
     let kernel = SignatureKernel::new(&session.kernel)
         .static_kernel(lift)
         .normalize(options.normalize);
-    let kernel = with_given!(kernel, options, nodes, depth);
+    let kernel = with_given!(kernel, options, static_kernel, nodes, depth);
     with_common!(kernel, options.common, session)
 }
 
