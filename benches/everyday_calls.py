@@ -21,6 +21,7 @@ Call = Callable[[], tuple[Any, Any]]
 REFERENCE_TOLERANCE = 1e-9
 # Above this level, walks of unit variance hold about 1e-6 of their kernel value.
 REFERENCE_DEPTH = 9
+PEER_LOG_METHODS = {"words": 1, "brackets": 2}
 
 
 @dataclass(frozen=True)
@@ -51,6 +52,13 @@ class Walks:
 
     def widened(self) -> "Walks":
         return Walks(self.padded.astype(np.float64), self.lengths)
+
+    def stacked(self, window: int | None) -> Floats:
+        """Each sliding window as a path, or else the paths."""
+        if window is None:
+            return self.padded
+        views = np.lib.stride_tricks.sliding_window_view(self.padded, window, axis=1)
+        return views.swapaxes(2, 3).reshape(-1, window, self.padded.shape[2]).copy()
 
     def arrays(self) -> Any:
         """As a user of vsig holds them: one array, or a list if they are ragged."""
@@ -96,6 +104,8 @@ def _our_options(shape: Shape) -> Settings:
     options = {
         "lead_lag": shape.lead_lag,
         "add_time": shape.add_time,
+        "window": shape.window,
+        "log": shape.log,
         "rbf_gamma": shape.rbf_gamma,
         "tolerance": shape.tolerance,
     }
@@ -119,12 +129,17 @@ def with_vsig(shape: Shape, x: Walks, y: Walks) -> Call:
 
 def with_pysiglib(shape: Shape, x: Walks, y: Walks, settings: Settings) -> Call:
     options = {"lead_lag": shape.lead_lag, "time_aug": shape.add_time, **settings}
+    if shape.log is not None:
+        method = PEER_LOG_METHODS[shape.log]
+        pysiglib.prepare_log_sig(shape.letters, shape.depth, method=method)
+        return lambda: (pysiglib.log_sig(x.padded, shape.depth, method=method, **options), None)
     if shape.is_signature:
         options["scalar_term"] = True
     if shape.rbf_gamma is not None:
         options["static_kernel"] = pysiglib.RBFKernel(sigma=1 / shape.rbf_gamma)
     if shape.kind == "signature":
-        return lambda: (pysiglib.sig(x.padded, shape.depth, **options), None)
+        paths = x.stacked(shape.window)
+        return lambda: (pysiglib.sig(paths, shape.depth, **options), None)
     if shape.kind == "gram":
         # Its function for pairs spares one pair the bookkeeping of a matrix.
         gram = pysiglib.sig_kernel_gram if len(x.padded) > 1 else pysiglib.sig_kernel
@@ -156,8 +171,9 @@ class Reference:
 
     @staticmethod
     def _of_signatures(shape: Shape, x: Walks) -> "Reference":
-        transforms = {"lead_lag": shape.lead_lag, "time_aug": shape.add_time}
-        values = pysiglib.sig(x.padded, shape.depth, scalar_term=True, n_jobs=-1, **transforms)
+        values = with_pysiglib(shape, x, x, {"n_jobs": -1})()[0]
+        if shape.log is not None:
+            return Reference(values, np.abs(values).max(axis=0))
         starts = np.cumsum([0, *shape.level_widths[:-1]])
         largest = np.maximum.reduceat(np.abs(values).max(axis=0), starts)
         return Reference(values, np.repeat(largest, shape.level_widths))

@@ -41,6 +41,10 @@ class Shape:
     ragged: bool = False
     lead_lag: bool = False
     add_time: bool = False
+    # The points of a sliding window. The peer gets all windows stacked, at no charge.
+    window: int | None = None
+    # The basis of a logarithm.
+    log: Literal["words", "brackets"] | None = None
     rbf_gamma: float | None = None
     # `None` leaves vsig its default.
     tolerance: float | None = None
@@ -92,6 +96,8 @@ class Shape:
             "ragged": self.ragged,
             "lead-lag": self.lead_lag,
             "time": self.add_time,
+            f"windows of {self.window}": self.window is not None,
+            f"log in {self.log}": self.log is not None,
             "RBF": self.rbf_gamma is not None,
         }
         size = f"{self.kind} {self.paths} x {self.steps} x {self.channels}"
@@ -159,6 +165,11 @@ SETS = {
         Shape("wide-gram", "gram", 8, 128, 1000),
         Shape("rbf-gram", "gram", 100, 30, 12, rbf_gamma=RBF_GAMMA),
         Shape("rbf-step", "mmd-step", 100, 30, 12, rbf_gamma=RBF_GAMMA),
+    ],
+    "features": [
+        Shape("windows", "signature", 1, 4999, 3, depth=4, window=250),
+        Shape("log-words", "signature", 10_000, 20, 3, depth=4, log="words"),
+        Shape("log-brackets", "signature", 1000, 20, 4, depth=6, log="brackets"),
     ],
     "headline": [_HEADLINE, replace(_HEADLINE, name="headline-step", kind="signature-step")],
     "large": [

@@ -59,6 +59,20 @@ impl Gradients {
         }
     }
 
+    /// Adds the gradients for the same parameters from other paths.
+    pub(crate) fn add_parameters(&mut self, other: &Self) {
+        for (sum, own) in self.parameters.values_mut().zip(other.parameters.values()) {
+            *sum += own;
+        }
+    }
+
+    /// The same with these gradients for the paths, unless a sum has overflowed.
+    pub(crate) fn with_x(self, x: Vec<Array2<f64>>, precision: Precision) -> Result<Self> {
+        let mut numbers = x.iter().flatten().chain(self.parameters.values().flatten());
+        check_gradients(numbers.all(|value| value.is_finite()), precision)?;
+        Ok(Self { x, ..self })
+    }
+
     /// For each path of the first batch, with shape (points, channels), before the transforms.
     pub fn x(&self) -> &[Array2<f64>] {
         &self.x

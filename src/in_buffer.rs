@@ -64,6 +64,9 @@ pub(crate) fn fixed_options(
     if given.transforms.lead_lag {
         return Err(unsupported("the lead-lag transform"));
     }
+    if given.transforms.basepoint {
+        return Err(unsupported("a basepoint"));
+    }
     if plan.is_none() && given.auto_scale {
         return Err(unplanned("the scale"));
     }

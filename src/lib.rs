@@ -6,6 +6,7 @@
 //! - [`SignatureKernel`] gives Gram matrices, paired values, the MMD, scores and tests.
 //! - [`Signature`] gives truncated signatures as [`Features`], or a [`Stream`] of them.
 //! - Both give [`Gradients`] for the paths and for the kernel's parameters.
+//! - [`join`], [`log`] and [`exp`] work on signatures at hand, and [`words`] names their columns.
 //! - [`io`] reads users' files, and writes matrices that outgrow the memory or one run.
 //!
 //! A result comes with a [`Report`] of the settings that were chosen for the tolerance. Their
@@ -70,7 +71,10 @@ pub use signature_kernel::builder::SignatureKernel;
 pub use signature_kernel::two_sample::TwoSampleTest;
 pub use static_kernel::StaticKernel;
 pub use stream::running::Stream;
+pub use tensor::algebra::{exp, exp_gradients, join, join_gradients, log, log_gradients};
+pub use tensor::basis::Basis;
 pub use tensor::features::Features;
+pub use tensor::names::words;
 pub use volterra::VolterraKernel;
 pub use volterra::families::prony::PronyTerm;
 /// The versions of these crates whose types appear in this crate's API.
@@ -80,4 +84,5 @@ pub use {ndarray, wgpu};
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
 #[doc = include_str!("../docs/gradients.md")]
+#[doc = include_str!("../docs/signatures.md")]
 struct Manual;

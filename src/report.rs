@@ -80,14 +80,8 @@ impl Report {
     pub(crate) fn new(executor: &Executor, planned: &Planned, states: Option<usize>) -> Self {
         let plan = planned.plan.clone();
         let scheme = plan.scheme;
-        let has_host_stages = scheme.method() == Method::Fft && executor.gpu.is_some();
-        let host_stages = if has_host_stages {
-            ", FFT stages on the cpu"
-        } else {
-            ""
-        };
         let mut report = Self {
-            device: format!("{}{host_stages}", executor.name()),
+            device: executor.name().to_owned(),
             precision: plan.precision,
             method: scheme.method(),
             nodes: scheme.grain().map(|grain| grain.nodes),
@@ -104,10 +98,21 @@ impl Report {
             messages: Vec::new(),
             plan,
         };
+        if scheme.method() == Method::Fft && executor.gpu.is_some() {
+            report.note_host_stages("FFT stages");
+        }
         for warning in executor.warning.iter().chain(&planned.warnings) {
             report.warn(warning.clone());
         }
         report
+    }
+
+    /// Says, once, that the CPU did this part of a GPU's work.
+    pub(crate) fn note_host_stages(&mut self, stages: &str) {
+        let note = format!(", {stages} on the cpu");
+        if !self.device.contains(&note) {
+            self.device.push_str(&note);
+        }
     }
 
     pub(crate) fn warn(&mut self, warning: Message) {

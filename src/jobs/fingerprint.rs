@@ -22,6 +22,8 @@ pub(super) fn fingerprint(
     let mut hash = Xxh3::new();
     hash_value(&mut hash, &settings(kernel)?);
     for paths in std::iter::once(x).chain(y) {
+        // The basepoint counts as a point, so that it changes no hash of a job without one.
+        let paths = kernel.options.transforms.based(paths)?;
         hash.update(&little_endian(&[
             paths.len() as f64,
             paths.channels() as f64,

@@ -8,7 +8,7 @@ use super::Paths;
 use super::path::Path;
 use super::points::PointStore;
 use super::shared::SharedPoints;
-use super::times::TimeStore;
+use super::times::{TimeStore, Timing};
 use crate::error::{Result, require};
 use crate::remedy::knobs;
 
@@ -91,6 +91,7 @@ impl Paths {
         let mut common = Vec::new();
         make_room(&mut common, times.len(), 1)?;
         common.extend_from_slice(times);
+        self.timing = Timing::Given;
         self.times = TimeStore::Common(Arc::new(common));
         self.check_times()?;
         Ok(self)
@@ -123,6 +124,7 @@ impl Paths {
         for list in &lists {
             all.extend_from_slice(list.as_ref());
         }
+        self.timing = Timing::Given;
         self.times = TimeStore::Own(Arc::new(all));
         self.check_times()?;
         Ok(self)
@@ -140,6 +142,7 @@ impl Paths {
         let mut common = Vec::new();
         make_room(&mut common, points, 1)?;
         common.extend((0..points).map(|point| point as f64 * dt));
+        self.timing = Timing::Stepped { dt };
         self.times = TimeStore::Common(Arc::new(common));
         self.check_times()?;
         Ok(self)
@@ -161,9 +164,18 @@ impl Paths {
             channels,
             starts,
             points: PointStore::Own(Arc::new(values)),
+            timing: match times {
+                Some(_) => Timing::Given,
+                None => Timing::Spread { horizon: 1.0 },
+            },
             times: times.map_or_else(TimeStore::unit, |times| TimeStore::Own(Arc::new(times))),
             allows_jumps: false,
         }
+    }
+
+    /// Says where the times come from, for a caller that has made them.
+    pub(crate) fn with_timing(self, timing: Timing) -> Self {
+        Self { timing, ..self }
     }
 
     /// Makes room for more paths, with so many points in all.

@@ -1,11 +1,12 @@
 //! Batches of piecewise linear paths with their times, validated once.
 
+mod basepoint;
 mod build;
 mod checks;
 pub(crate) mod path;
 mod points;
 pub(crate) mod shared;
-mod times;
+pub(crate) mod times;
 pub(crate) mod transforms;
 
 use std::fmt;
@@ -16,7 +17,7 @@ use ndarray::{ArrayView1, ArrayView2};
 use path::Path;
 use points::PointStore;
 use shared::PointSlice;
-use times::TimeStore;
+use times::{TimeStore, Timing};
 
 /// A batch of paths that share their channels and may differ in length and in times.
 ///
@@ -37,6 +38,7 @@ pub struct Paths {
     starts: Vec<usize>,
     points: PointStore,
     times: TimeStore,
+    timing: Timing,
     /// Whether neighbouring points may share a time.
     allows_jumps: bool,
 }
@@ -104,6 +106,14 @@ impl Paths {
         }
     }
 
+    /// Appends the numbers of some points of a path. Stored points are not laid out for that.
+    pub(crate) fn append_points(&self, index: usize, points: Range<usize>, out: &mut Vec<f64>) {
+        let laid_out = || PointSlice::F64(self.values_of(index));
+        let own = self.stored(index).unwrap_or_else(laid_out);
+        let numbers = points.start * self.channels..points.end * self.channels;
+        own.part(numbers).append_to(out);
+    }
+
     /// Where a path's numbers lie among all.
     fn place(&self, index: usize) -> Range<usize> {
         self.starts[index] * self.channels..self.starts[index + 1] * self.channels
@@ -121,7 +131,7 @@ impl Paths {
         &self.points.all(self.len(), numbers)[self.place(index)]
     }
 
-    fn times_of(&self, index: usize) -> &[f64] {
+    pub(crate) fn times_of(&self, index: usize) -> &[f64] {
         self.times.of(&self.starts, index)
     }
 

@@ -46,9 +46,14 @@ impl<'a> Path<'a> {
         self.times.iter().enumerate().all(on_grid).then_some(step)
     }
 
+    /// The common step, if the steps differ only by rounding.
+    pub fn grid_step(&self) -> Option<f64> {
+        self.even_step(GRID_ROUNDINGS * f64::EPSILON * self.horizon())
+    }
+
     /// The step lengths. Steps that differ only by rounding are equal here, so they share tables.
     pub fn steps(&self) -> Vec<f64> {
-        if let Some(step) = self.even_step(GRID_ROUNDINGS * f64::EPSILON * self.horizon()) {
+        if let Some(step) = self.grid_step() {
             return vec![step; self.segments()];
         }
         let pairs = self.times.windows(2);

@@ -38,6 +38,13 @@ impl PointSlice<'_> {
         }
     }
 
+    pub(super) fn part(self, place: Range<usize>) -> Self {
+        match self {
+            Self::F32(numbers) => Self::F32(&numbers[place]),
+            Self::F64(numbers) => Self::F64(&numbers[place]),
+        }
+    }
+
     pub(super) fn append_to(self, out: &mut Vec<f64>) {
         match self {
             Self::F32(numbers) => out.extend(numbers.iter().map(|&number| f64::from(number))),

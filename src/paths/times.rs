@@ -3,6 +3,17 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, OnceLock};
 
+/// Where a batch's times come from, which decides those that a basepoint gives it.
+#[derive(Clone, Copy)]
+pub(crate) enum Timing {
+    /// The user gave each of them.
+    Given,
+    /// The user gave their step.
+    Stepped { dt: f64 },
+    /// Nobody did, so each path's points are spread from 0 to this time.
+    Spread { horizon: f64 },
+}
+
 /// Clones share the numbers.
 #[derive(Clone)]
 pub(super) enum TimeStore {

@@ -1,4 +1,4 @@
-//! Scale, lead-lag and time as a channel.
+//! Scale, basepoint, lead-lag and time as a channel.
 
 use std::borrow::Cow;
 use std::ops::Range;
@@ -11,7 +11,8 @@ use crate::error::{Error, Result, require};
 use crate::numeric::add_scaled;
 use crate::remedy::knobs;
 
-/// What is done to the paths before anything else: scale, then lead-lag, then time as a channel.
+/// What is done to the paths before anything else: scale, then the basepoint, then lead-lag, then
+/// time as a channel.
 ///
 /// ```
 /// use vsig::{Paths, Transforms, ndarray::array};
@@ -24,6 +25,7 @@ use crate::remedy::knobs;
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Transforms {
     pub(crate) scale: f64,
+    pub(crate) basepoint: bool,
     pub(crate) lead_lag: bool,
     pub(crate) add_time: bool,
 }
@@ -32,6 +34,7 @@ impl Default for Transforms {
     fn default() -> Self {
         Self {
             scale: 1.0,
+            basepoint: false,
             lead_lag: false,
             add_time: false,
         }
@@ -48,6 +51,24 @@ impl Transforms {
     #[must_use]
     pub fn scale(self, scale: f64) -> Self {
         Self { scale, ..self }
+    }
+
+    /// Starts each path at the origin, so that its signature also tells where it lies.
+    ///
+    /// The new point comes one first step before the path's first time. A path without times spans
+    /// `[0, 1]` with that point included. A lone point with a time of its own has a step of 1.
+    ///
+    /// ```
+    /// use vsig::{Paths, Transforms, ndarray::array};
+    /// let paths = Paths::from_array(array![[[5.0], [3.0]]].view())?;
+    /// let based = Transforms::new().basepoint(true).apply(&paths)?;
+    /// assert_eq!(based.points(0).unwrap(), array![[0.0], [5.0], [3.0]]);
+    /// assert_eq!(based.times(0).unwrap(), array![0.0, 0.5, 1.0]);
+    /// # Ok::<(), vsig::Error>(())
+    /// ```
+    #[must_use]
+    pub fn basepoint(self, basepoint: bool) -> Self {
+        Self { basepoint, ..self }
     }
 
     /// Turns `L` points into `2L - 1` with channels (lag, lead). The lead moves first, and the
@@ -87,15 +108,26 @@ impl Transforms {
     }
 
     /// How often each channel, and each segment, appears after the transforms.
-    fn copies(&self) -> usize {
+    pub(crate) fn copies(&self) -> usize {
         if self.lead_lag { 2 } else { 1 }
     }
 
-    /// The transformed paths, which are the given ones if there is nothing to do.
-    pub(crate) fn applied<'a>(&self, paths: &'a Paths) -> Result<Cow<'a, Paths>> {
-        if *self == Self::default() {
+    /// The paths with the basepoint alone, which commutes with the scale. A copy of a path forgets
+    /// where its times come from, so this must come before any copy.
+    pub(crate) fn based<'a>(&self, paths: &'a Paths) -> Result<Cow<'a, Paths>> {
+        if !self.basepoint {
             return Ok(Cow::Borrowed(paths));
         }
+        paths.with_basepoints().map(Cow::Owned)
+    }
+
+    /// The transformed paths, which are the given ones if there is nothing to do.
+    pub(crate) fn applied<'a>(&self, given: &'a Paths) -> Result<Cow<'a, Paths>> {
+        let paths = self.based(given)?;
+        if self.basepoint(false) == Self::default() {
+            return Ok(paths);
+        }
+        let paths: &Paths = &paths;
         let points_before = |(index, &start): (usize, &usize)| {
             // Each path has one point more than segments.
             index + (start - index) * self.copies()
@@ -118,7 +150,7 @@ impl Transforms {
 
         // A scale can overflow, and a mid time can round to one of its neighbours.
         let after = |error: Error| error.at("after the transforms");
-        if self.scale.abs() > 1.0 && !paths.stays_finite(self.scale) {
+        if self.scale.abs() > 1.0 && !given.stays_finite(self.scale) {
             out.check_values().map_err(after)?;
         }
         if self.lead_lag {
@@ -130,7 +162,8 @@ impl Transforms {
     /// The cotangent of a path's points, from that of its transformed points.
     pub(crate) fn pull(&self, channels: usize, transformed_bar: &[f64]) -> Vec<f64> {
         let rows = transformed_bar.len() / self.channels(channels);
-        let mut points_bar = vec![0.0; rows.div_ceil(self.copies()) * channels];
+        let points = rows.div_ceil(self.copies()) - usize::from(self.basepoint);
+        let mut points_bar = vec![0.0; points * channels];
         self.add_pulled(channels, transformed_bar, &mut points_bar);
         points_bar
     }
@@ -144,7 +177,10 @@ impl Transforms {
     ) {
         let rows = transformed_bar.chunks_exact(self.channels(channels));
         let mut add = |point: usize, part: &[f64]| {
-            add_scaled(&mut points_bar[point * channels..], self.scale, part);
+            // The basepoint is a constant.
+            if let Some(given) = point.checked_sub(usize::from(self.basepoint)) {
+                add_scaled(&mut points_bar[given * channels..], self.scale, part);
+            }
         };
         for (index, row) in rows.enumerate() {
             if self.lead_lag {
@@ -159,6 +195,7 @@ impl Transforms {
 
 /// The points of some paths after the transforms, formed when they are needed.
 struct TransformedPoints {
+    /// With their basepoints, if any.
     paths: Paths,
     transforms: Transforms,
     /// Those of the transformed paths.
@@ -184,10 +221,7 @@ impl PointSource for TransformedPoints {
         } = self.transforms;
         let channels = self.paths.channels;
         let mut values = Vec::new();
-        match self.paths.stored(path) {
-            Some(stored) => stored.append_to(&mut values),
-            None => values.extend_from_slice(self.paths.values_of(path)),
-        }
+        (self.paths).append_points(path, 0..self.paths.points_of(path), &mut values);
         let scaled = |point: usize| {
             values[point * channels..][..channels]
                 .iter()

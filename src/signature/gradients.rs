@@ -1,10 +1,11 @@
 //! Vector-Jacobian products of truncated signatures.
 
-use ndarray::{Array2, ArrayView2};
+use ndarray::{Array2, ArrayView2, CowArray, Ix2};
 
-use super::{Signature, route_of};
+use super::Signature;
+use super::call::{Course, SignatureCall};
+use super::windows::job::WindowBars;
 use crate::device::Device;
-use crate::device::executor::Executor;
 use crate::error::Result;
 use crate::gradients::{
     GradientSums, Gradients, check_cotangent, check_gradients, check_saved_states,
@@ -14,16 +15,16 @@ use crate::options::Method;
 use crate::paths::Paths;
 use crate::paths::shared::all_finite;
 use crate::paths::transforms::Transforms;
-use crate::plan::choose;
 use crate::plan::request::{Purpose, Request};
-use crate::plan::scheme::Route;
 use crate::progress::Monitor;
-use crate::report::{Computed, Report};
+use crate::report::Computed;
 use crate::state_space::is_classical;
 use crate::static_kernel::StaticKernel;
 use crate::tensor::features::Features;
-use crate::truncated::Truncation;
 use crate::truncated::overflow::check_finite;
+
+/// The share of a gradient's work that the signatures take, which a logarithm needs first.
+const FORWARD_SHARE: f64 = 0.25;
 
 impl Signature {
     /// What [`compute`](Self::compute) gives, and the gradients of its sum with `cotangent` as
@@ -40,27 +41,18 @@ impl Signature {
         cotangent: ArrayView2<'_, f64>,
         parameters: &[&str],
     ) -> Result<Computed<(Features, Gradients)>> {
-        self.run(device, paths, |request, executor, monitor| {
-            let pull = SignaturePull {
-                signature: self,
-                request,
-                executor,
-                monitor,
-                paths,
-                cotangent,
-            };
-            if parameters.is_empty() && pull.is_direct() {
-                let zeros = |path| zero_matrix(paths.points_of(path), paths.channels());
-                let mut x: Vec<_> = (0..paths.len()).map(zeros).collect::<Result<_>>()?;
-                let points_bar = x.iter_mut().filter_map(|own| own.as_slice_mut()).collect();
-                let Computed { values, report } = pull.directly(true, points_bar)?;
-                let values = values.expect("they were asked for");
-                return Ok(Computed {
-                    values: (values, Gradients::of_paths(x)),
-                    report,
-                });
+        self.run(device, paths, |call| {
+            if !(parameters.is_empty() && call.is_direct()) {
+                return call.through_sums(cotangent, parameters);
             }
-            pull.through_sums(parameters)
+            let mut x = zero_gradients(paths)?;
+            let points_bar = x.iter_mut().filter_map(|own| own.as_slice_mut()).collect();
+            let Computed { values, report } = call.directly(cotangent, true, points_bar)?;
+            let values = values.expect("they were asked for");
+            Ok(Computed {
+                values: (values, Gradients::of_paths(x)),
+                report,
+            })
         })
     }
 
@@ -85,25 +77,17 @@ impl Signature {
         paths: &Paths,
         cotangent: ArrayView2<'_, f64>,
     ) -> Result<Computed<Array2<f64>>> {
-        self.run(device, paths, |request, executor, monitor| {
-            let pull = SignaturePull {
-                signature: self,
-                request,
-                executor,
-                monitor,
-                paths,
-                cotangent,
-            };
+        self.run(device, paths, |call| {
             let mut values = zero_matrix(paths.total_points(), paths.channels())?;
             let points_bar = by_path(paths, values.as_slice_mut().unwrap_or_default());
-            if pull.is_direct() {
-                let report = pull.directly(false, points_bar)?.report;
+            if call.is_direct() {
+                let report = call.directly(cotangent, false, points_bar)?.report;
                 return Ok(Computed { values, report });
             }
             let Computed {
                 values: (_, gradients),
                 report,
-            } = pull.through_sums(&[])?;
+            } = call.through_sums(cotangent, &[])?;
             for (out, own) in points_bar.into_iter().zip(gradients.x()) {
                 out.iter_mut().zip(own).for_each(|(out, bar)| *out = *bar);
             }
@@ -112,33 +96,49 @@ impl Signature {
     }
 }
 
-/// One attempt at the gradients.
-struct SignaturePull<'a> {
-    signature: &'a Signature,
-    request: Request<'a>,
-    executor: &'a Executor,
-    monitor: &'a Monitor,
-    /// Before the transforms.
-    paths: &'a Paths,
-    cotangent: ArrayView2<'a, f64>,
+/// What is pulled back through the signatures.
+struct SignatureBars<'a> {
+    /// Their cotangent.
+    rows: CowArray<'a, f64, Ix2>,
+    /// The call's result, if that is their logarithms.
+    logarithms: Option<Features>,
+    /// For the work that is left.
+    monitor: Monitor,
 }
 
-impl<'a> SignaturePull<'a> {
-    /// Plans the request, and checks the cotangent against it.
-    fn plan(&self, purpose: Purpose) -> Result<(Route, Truncation<'a>, Report)> {
-        let Signature { kernel, depth, .. } = self.signature;
-        let planned = choose::plan(&Request {
-            purpose,
-            ..self.request
-        })?;
-        let truncation = self.request.truncation(*depth)?;
-        let shape = [
-            truncation.rows(self.request.paths),
-            truncation.layout.width(),
-        ];
-        check_cotangent(self.cotangent.into_dyn(), &shape)?;
-        let report = Report::new(self.executor, &planned, planned.plan.scheme.states(kernel)?);
-        Ok((route_of(&planned), truncation, report))
+impl SignatureCall<'_> {
+    /// Checks the cotangent of the result, and takes it back through the logarithm if there is one.
+    fn signature_bars<'c>(
+        &self,
+        course: &mut Course<'_>,
+        cotangent: ArrayView2<'c, f64>,
+    ) -> Result<SignatureBars<'c>> {
+        let rows = self.rows(course);
+        let Some(basis) = self.signature.log else {
+            let width = course.truncation.layout.width();
+            check_cotangent(cotangent.into_dyn(), &[rows, width])?;
+            return Ok(SignatureBars {
+                rows: cotangent.into(),
+                logarithms: None,
+                monitor: self.monitor.clone(),
+            });
+        };
+        let logarithm = self.logarithm(basis, course)?;
+        check_cotangent(cotangent.into_dyn(), &[rows, logarithm.width()])?;
+        let forward = SignatureCall {
+            monitor: &self.monitor.part(FORWARD_SHARE),
+            ..*self
+        };
+        let signatures = forward.signatures(course)?;
+        let logarithms = self.logarithms(&logarithm, &signatures, &mut course.report)?;
+        let rows = logarithm.pull(signatures.flat(), cotangent)?;
+        let are_finite = rows.as_slice().is_some_and(all_finite);
+        check_gradients(are_finite, self.executor.precision)?;
+        Ok(SignatureBars {
+            rows: rows.into(),
+            logarithms: Some(logarithms),
+            monitor: self.monitor.part(1.0 - FORWARD_SHARE),
+        })
     }
 
     /// Whether the classical route can write the gradients where they belong, with no sums between.
@@ -153,80 +153,118 @@ impl<'a> SignaturePull<'a> {
         let is_exact =
             options.order.is_none() && method.is_none_or(|own| own == Method::StateSpace);
         let reading = self.request.goal.reading();
-        let is_classical = |system| is_classical(&system, self.executor, reading);
-        is_exact && !kernel.has_maps() && kernel.realization().is_some_and(is_classical)
+        let is_classical = |system| is_classical(&system, self.solving, reading);
+        let is_plain = is_exact && self.windows.is_none() && !kernel.has_maps();
+        is_plain && kernel.realization().is_some_and(is_classical)
     }
 
-    /// Writes each path's gradients over its zeros. The signatures come only `with_values`.
+    /// Writes each path's gradients over its zeros. The result is sure to come only `with_values`.
     fn directly(
         &self,
+        cotangent: ArrayView2<'_, f64>,
         with_values: bool,
         mut points_bar: Vec<&mut [f64]>,
     ) -> Result<Computed<Option<Features>>> {
-        let Self {
-            request,
-            executor,
-            monitor,
-            ..
-        } = *self;
-        let (route, truncation, report) = self.plan(Purpose::Gradients)?;
-        check_saved_states(truncation, request.paths, 1)?;
-        let solver = route.solver(truncation)?;
+        let request = self.request;
+        let mut course = self.plan(Purpose::Gradients)?;
+        let bars = self.signature_bars(&mut course, cotangent)?;
+        check_saved_states(course.truncation, request.paths, 1)?;
+        let solver = course.route.solver(course.truncation)?;
         let solver = solver
-            .classical(executor)
+            .classical(self.solving)
             .expect("a direct request has the classical route");
-        let mut values = with_values
+        let mut values = (with_values && bars.logarithms.is_none())
             .then(|| solver.units(request.paths))
             .transpose()?;
-        let rows_bar = self.cotangent.as_standard_layout();
+        let rows_bar = bars.rows.as_standard_layout();
         let rows_bar = rows_bar.as_slice().unwrap_or_default();
+        let mut pull = |points_bar: &mut [&mut [f64]]| {
+            let sums = (rows_bar, points_bar);
+            solver.pull_points(request.paths, values.as_mut(), sums, &bars.monitor)
+        };
 
         let transforms = request.options.transforms;
         if transforms == Transforms::new() {
-            solver.pull_points(
-                request.paths,
-                values.as_mut(),
-                (rows_bar, &mut points_bar),
-                monitor,
-            )?;
+            pull(&mut points_bar)?;
         } else {
             let mut all = zeros(request.paths.total_points() * request.paths.channels())?;
             let mut transformed_bar = by_path(request.paths, &mut all);
-            let bars = (rows_bar, &mut transformed_bar[..]);
-            solver.pull_points(request.paths, values.as_mut(), bars, monitor)?;
+            pull(&mut transformed_bar)?;
             for (out, own) in points_bar.iter_mut().zip(transformed_bar) {
                 transforms.add_pulled(self.paths.channels(), own, out);
             }
         }
+        let precision = self.executor.precision;
         if let Some(values) = &values {
-            check_finite(values, request.options, executor.precision)?;
+            check_finite(values, request.options, precision)?;
         }
-        check_gradients(
-            points_bar.iter().all(|own| all_finite(own)),
-            executor.precision,
-        )?;
-        Ok(Computed { values, report })
+        check_gradients(points_bar.iter().all(|own| all_finite(own)), precision)?;
+        Ok(Computed {
+            values: bars.logarithms.or(values),
+            report: course.report,
+        })
     }
 
     /// For any method and any parameters.
-    fn through_sums(&self, parameters: &[&str]) -> Result<Computed<(Features, Gradients)>> {
-        let Self {
-            request, executor, ..
-        } = *self;
-        let kernel = request.kernel;
-        let mut sums = GradientSums::new(kernel, StaticKernel::Linear, request.paths, parameters)?;
-        let (route, truncation, report) = self.plan(sums.purpose())?;
-        let mut solver = sums.solver(route, truncation)?;
-        let batch = (0, request.paths);
-        let values =
-            sums.add_signatures(&mut solver, executor, batch, self.cotangent, self.monitor)?;
-        check_finite(&values, request.options, executor.precision)?;
-        let gradients = sums.finish(request.options, self.paths, None, executor.precision)?;
+    fn through_sums(
+        &self,
+        cotangent: ArrayView2<'_, f64>,
+        parameters: &[&str],
+    ) -> Result<Computed<(Features, Gradients)>> {
+        let Request {
+            kernel,
+            options,
+            paths,
+            ..
+        } = self.request;
+        let precision = self.solving.precision;
+        let mut sums = GradientSums::new(kernel, StaticKernel::Linear, paths, parameters)?;
+        let mut course = self.plan(sums.purpose())?;
+        let bars = self.signature_bars(&mut course, cotangent)?;
+        let mut solver = sums.solver(course.route, course.truncation)?;
+        let (values, gradients) = match self.windows {
+            Some(windows) => {
+                let rest = SignatureCall {
+                    monitor: &bars.monitor,
+                    ..*self
+                };
+                let rows = bars.rows.as_standard_layout();
+                let mut sums = WindowBars {
+                    rows: rows.view(),
+                    wanted: parameters,
+                    points: zero_gradients(self.paths)?,
+                    // The sample has added nothing, and no path of it is kept.
+                    gradients: sums.finish(options, &Paths::empty(0), None, precision)?,
+                };
+                let job = rest.window_job(windows, &mut course);
+                let values = job.run(&mut solver, Some(&mut sums))?;
+                check_finite(&values, options, precision)?;
+                (values, sums.gradients.with_x(sums.points, precision)?)
+            }
+            None => {
+                let rows = bars.rows.view();
+                let values = sums.add_signatures(
+                    &mut solver,
+                    self.solving,
+                    (0, paths),
+                    rows,
+                    &bars.monitor,
+                )?;
+                check_finite(&values, options, precision)?;
+                (values, sums.finish(options, self.paths, None, precision)?)
+            }
+        };
         Ok(Computed {
-            values: (values, gradients),
-            report,
+            values: (bars.logarithms.unwrap_or(values), gradients),
+            report: course.report,
         })
     }
+}
+
+/// An array of zeros for the points of each path.
+fn zero_gradients(paths: &Paths) -> Result<Vec<Array2<f64>>> {
+    let zeros = |path| zero_matrix(paths.points_of(path), paths.channels());
+    (0..paths.len()).map(zeros).collect()
 }
 
 /// Cuts the numbers of all points into those of each path.

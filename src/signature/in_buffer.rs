@@ -1,5 +1,6 @@
 //! Signatures of paths that lie on the GPU, and that stay there.
 
+use super::call::SignatureCall;
 use super::{Signature, route_of};
 use crate::device::buffer_paths::BufferPaths;
 use crate::device::gpu::Gpu;
@@ -25,8 +26,8 @@ impl Signature {
     /// complete when the call returns.
     ///
     /// No error is estimated. A state-space kernel is exact to rounding, and a fractional or Gamma
-    /// kernel needs a plan from a sample of the paths. Lead-lag and the quadratic and FFT methods
-    /// are refused.
+    /// kernel needs a plan from a sample of the paths. A basepoint, lead-lag, windows, logarithms,
+    /// and the quadratic and FFT methods are refused.
     pub fn compute_in_buffer(
         &self,
         device: &Device,
@@ -34,28 +35,36 @@ impl Signature {
     ) -> Result<Computed<wgpu::Buffer>> {
         let gpu = device.chosen_gpu(paths.precision)?;
         let fixed = self.fixed_for(paths)?;
-        fixed.run(
-            device,
-            &dummy(paths, 0, 0.0)?,
-            |request, executor, monitor| {
-                let planned = choose::plan(&request)?;
-                let Route::Recursion { sum } = route_of(&planned) else {
-                    return Err(unsupported("the quadratic or the FFT method"));
-                };
-                let system = system_of(&self.kernel, sum)?;
-                let report = Report::new(executor, &planned, Some(system.states()));
-                let layout = request.truncation(self.depth)?.layout;
-                let solver = StateSpaceSolver::new(system, layout, &request.options.limits)?;
-                let values = with_real!(paths.precision, T => {
-                    self.fill::<T>(gpu, solver, &request, paths, monitor)
-                })?;
-                Ok(Computed { values, report })
-            },
-        )
+        fixed.run(device, &dummy(paths, 0, 0.0)?, |call| {
+            let SignatureCall {
+                request,
+                executor,
+                monitor,
+                ..
+            } = call;
+            let planned = choose::plan(&request)?;
+            let Route::Recursion { sum } = route_of(&planned) else {
+                return Err(unsupported("the quadratic or the FFT method"));
+            };
+            let system = system_of(&self.kernel, sum)?;
+            let report = Report::new(executor, &planned, Some(system.states()));
+            let layout = request.truncation(self.depth)?.layout;
+            let solver = StateSpaceSolver::new(system, layout, &request.options.limits)?;
+            let values = with_real!(paths.precision, T => {
+                self.fill::<T>(gpu, solver, &request, paths, monitor)
+            })?;
+            Ok(Computed { values, report })
+        })
     }
 
     /// The same request, with a plan that claims nothing about its error.
     fn fixed_for(&self, paths: &BufferPaths) -> Result<Self> {
+        if self.log.is_some() {
+            return Err(unsupported("a logarithm"));
+        }
+        if self.windows.is_on() {
+            return Err(unsupported("windows"));
+        }
         let options = fixed_options(&self.options, self.plan.as_ref(), paths)?;
         let plan = match &self.plan {
             Some(given) => Plan::fixed(given.scheme, given.precision, given.scale),

@@ -1,28 +1,29 @@
 //! Truncated signatures: the public builder.
 
+mod call;
 mod gradients;
 mod in_buffer;
+mod logarithms;
+pub(crate) mod windows;
+
+use std::ops::Range;
 
 use crate::device::Device;
-use crate::device::executor::Executor;
 use crate::error::{Result, require};
 use crate::options::{Options, option_setters};
 use crate::paths::Paths;
-use crate::plan::planned::{Found, Planned};
-use crate::plan::request::{Goal, Purpose, Request};
-use crate::plan::scale::scaling::Scaling;
+use crate::plan::Plan;
+use crate::plan::planned::Planned;
+use crate::plan::request::Purpose;
 use crate::plan::scheme::Route;
-use crate::plan::truncated::ladder::leans_on_fft;
-use crate::plan::{Plan, choose};
-use crate::progress::Monitor;
 use crate::remedy::knobs;
-use crate::report::{Computed, Report};
-use crate::static_kernel::StaticKernel;
-use crate::tensor::batch::Reading;
+use crate::report::Computed;
+use crate::tensor::basis::Basis;
 use crate::tensor::features::Features;
 use crate::tensor::layout::Layout;
-use crate::truncated::overflow::check_finite;
 use crate::volterra::VolterraKernel;
+use windows::choice::WindowChoice;
+use windows::list::WindowList;
 
 /// The Volterra signature up to a depth.
 ///
@@ -43,6 +44,8 @@ pub struct Signature {
     pub(crate) depth: usize,
     pub(crate) lag: f64,
     pub(crate) prefixes: bool,
+    pub(crate) log: Option<Basis>,
+    pub(crate) windows: WindowChoice,
     pub(crate) stream_range: Option<(f64, f64)>,
     pub(crate) options: Options,
     pub(crate) plan: Option<Plan>,
@@ -56,6 +59,8 @@ impl Signature {
             depth,
             lag: 0.0,
             prefixes: false,
+            log: None,
+            windows: WindowChoice::default(),
             stream_range: None,
             options: Options::default(),
             plan: None,
@@ -72,6 +77,62 @@ impl Signature {
     #[must_use]
     pub fn prefixes(self, prefixes: bool) -> Self {
         Self { prefixes, ..self }
+    }
+
+    /// Gives the logarithm of each signature. Default: the signature itself.
+    ///
+    /// The two Lyndon bases need a kernel without memory. On every device the logarithm is taken on
+    /// the host, in f64. The report warns of a level that cancellation costs its tolerance.
+    ///
+    /// ```
+    /// use vsig::{Basis, Device, Paths, Signature, VolterraKernel, ndarray::array};
+    /// let corner = Paths::from_array(array![[[0.0, 0.0], [2.0, 0.0], [2.0, 3.0]]].view())?;
+    /// let signature = Signature::new(&VolterraKernel::classical(), 2).log(Basis::Brackets);
+    /// let logarithm = signature.compute(&Device::cpu(), &corner)?.into_values();
+    /// assert_eq!(logarithm.flat(), array![[2.0, 3.0, 3.0]]);
+    /// assert_eq!(logarithm.word_names(), ["0", "1", "[0,1]"]);
+    /// # Ok::<(), vsig::Error>(())
+    /// ```
+    #[must_use]
+    pub fn log(self, basis: Basis) -> Self {
+        Self {
+            log: Some(basis),
+            ..self
+        }
+    }
+
+    /// Gives a row for each whole window of so many points of the input, path after path.
+    ///
+    /// A window is a path of its own with the times it had, and the transforms apply to each. A
+    /// path that is shorter has no row, and [`Features::rows_of`] tells whose the rows are.
+    ///
+    /// ```
+    /// use vsig::{Device, Paths, Signature, VolterraKernel, ndarray::array};
+    /// let path = Paths::from_array(array![[[0.0], [1.0], [3.0], [7.0]]].view())?;
+    /// let signature = Signature::new(&VolterraKernel::classical(), 1).window(3);
+    /// let features = signature.compute(&Device::cpu(), &path)?.into_values();
+    /// assert_eq!(features.flat(), array![[1.0, 3.0], [1.0, 6.0]]);
+    /// # Ok::<(), vsig::Error>(())
+    /// ```
+    #[must_use]
+    pub fn window(mut self, points: usize) -> Self {
+        self.windows.points = Some(points);
+        self
+    }
+
+    /// The points from the start of one [`window`](Self::window) to that of the next. Default: 1.
+    #[must_use]
+    pub fn stride(mut self, points: usize) -> Self {
+        self.windows.stride = Some(points);
+        self
+    }
+
+    /// As [`window`](Self::window), for these ranges of points, in this order. Every path must have
+    /// all of them.
+    #[must_use]
+    pub fn windows(mut self, windows: &[Range<usize>]) -> Self {
+        self.windows.listed = Some(windows.into());
+        self
     }
 
     /// The time scales that a [`stream`](Self::stream) of a fractional or Gamma kernel must cover:
@@ -97,96 +158,65 @@ impl Signature {
 
     /// The plan that [`compute`](Self::compute) would follow for these paths, without the result.
     pub fn plan(&self, device: &Device, paths: &Paths) -> Result<Computed<Plan>> {
-        self.run(device, paths, |request, executor, _| {
-            let planned = choose::plan(&request)?;
-            let report = Report::new(
-                executor,
-                &planned,
-                planned.plan.scheme.states(&self.kernel)?,
-            );
-            Ok(Computed {
-                values: planned.plan,
-                report,
-            })
+        self.run(device, paths, |call| {
+            let report = call.plan(Purpose::Values)?.report;
+            let values = report.plan().clone();
+            Ok(Computed { values, report })
         })
     }
 
     /// The signatures of all paths.
     pub fn compute(&self, device: &Device, paths: &Paths) -> Result<Computed<Features>> {
-        self.run(device, paths, |request, executor, monitor| {
-            let planned = choose::plan(&request)?;
-            let mut solver = route_of(&planned).solver(request.truncation(self.depth)?)?;
-            let report = Report::new(executor, &planned, solver.states());
-            let values = match planned.found.reusable_on(executor) {
-                Found::Signatures(values) => values,
-                Found::Nothing | Found::Values(_) => {
-                    solver.run(executor, request.paths, monitor)?
-                }
-            };
-            check_finite(&values, request.options, executor.precision)?;
+        self.run(device, paths, |call| {
+            let mut course = call.plan(Purpose::Values)?;
+            let logarithm = self.log.map(|basis| call.logarithm(basis, &course));
+            let logarithm = logarithm.transpose()?;
+            let mut values = call.signatures(&mut course)?;
+            let mut report = course.report;
+            if let Some(logarithm) = logarithm {
+                values = call.logarithms(&logarithm, &values, &mut report)?;
+            }
             Ok(Computed { values, report })
-        })
-    }
-
-    /// Checks and transforms the input, and calls `compute` for each device that is tried.
-    fn run<T>(
-        &self,
-        device: &Device,
-        paths: &Paths,
-        compute: impl Fn(Request<'_>, &Executor, &Monitor) -> Result<Computed<T>>,
-    ) -> Result<Computed<T>> {
-        Computed::timed(device, || {
-            self.check()?;
-            let monitor = Monitor::new(self.options.progress.as_ref());
-            let uncounted = monitor.uncounted();
-            let given = self.plan.as_ref();
-            let scaling = Scaling {
-                kernel: &self.kernel,
-                static_kernel: StaticKernel::Linear,
-                options: &self.options,
-                monitor: &uncounted,
-            };
-            let options = scaling.settle(paths, given)?;
-            let paths = options.transforms.applied(paths)?;
-
-            let layout = Layout {
-                letters: self.kernel.letters_of(&paths)?,
-                depth: self.depth,
-            };
-            let work = layout.size() * paths.total_points() as f64;
-            let gains_from_gpu = !leans_on_fft(&self.kernel, &options, &paths);
-            let device = device.for_work(if gains_from_gpu { work } else { 0.0 });
-            let precision = options.precision.or(given.map(|plan| plan.precision));
-            let computed = device.execute(precision, |executor| {
-                let reading = Reading {
-                    lag: self.lag,
-                    prefixes: self.prefixes,
-                };
-                let request = Request {
-                    kernel: &self.kernel,
-                    options: &options,
-                    goal: Goal::Signatures {
-                        depth: self.depth,
-                        reading,
-                    },
-                    paths: &paths,
-                    precision: executor.precision,
-                    can_widen: executor.can_widen,
-                    purpose: Purpose::Values,
-                    given,
-                    monitor: &uncounted,
-                };
-                compute(request, &executor, &monitor)
-            })?;
-            monitor.finish()?;
-            Ok(computed)
         })
     }
 
     pub(crate) fn check(&self) -> Result<()> {
         check_lag(self.lag)?;
         self.options.check()?;
-        self.kernel.check_size(&self.options.limits)
+        self.windows.check(self.prefixes)?;
+        self.kernel.check_size(&self.options.limits)?;
+        let Some(basis) = self.log.filter(|basis| basis.is_lyndon()) else {
+            return Ok(());
+        };
+        let described = self.kernel.describe();
+        require!(
+            (self.kernel.realization()).is_some_and(|system| system.is_constant()),
+            Usage,
+            "the basis `{basis}` needs the classical kernel, since only its logarithm is a Lie \
+             element, which the Lyndon words determine; this is {described}",
+            knobs::LOG.set(Basis::Expanded, "keep all words")
+        );
+        Ok(())
+    }
+
+    /// The windows of these paths, if any are wanted and their signatures can fit.
+    fn window_list<'a>(&self, paths: &'a Paths) -> Result<Option<WindowList<'a>>> {
+        if !self.windows.is_on() {
+            return Ok(None);
+        }
+        self.windows.check_fit(paths)?;
+        let of_path = |path| self.windows.of_path(paths.points_of(path)).len();
+        let rows = (0..paths.len()).map(of_path).fold(0, usize::saturating_add);
+        let transforms = self.options.transforms;
+        if rows > 0 {
+            let layout = Layout {
+                letters: self.kernel.letters(transforms.channels(paths.channels()))?,
+                depth: self.depth,
+            };
+            Features::check_size(layout, rows, &self.options.limits)?;
+        }
+        let windows = (&self.windows, rows);
+        WindowList::new(paths, &self.kernel, windows, transforms.basepoint).map(Some)
     }
 }
 

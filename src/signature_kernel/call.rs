@@ -183,7 +183,16 @@ impl SignatureKernel {
     ) -> Result<Computed<T>> {
         self.check()?;
         Computed::timed(device, || {
-            let joined = inputs.joined()?;
+            // Joining forgets which batch had times, so each gets its basepoints first.
+            let based = |paths| self.options.transforms.based(paths);
+            let x = based(inputs.x)?;
+            let y = inputs.y.map(based).transpose()?;
+            let based_inputs = Inputs {
+                x: &x,
+                y: y.as_deref(),
+                ..inputs
+            };
+            let joined = based_inputs.joined()?;
             let monitor = Monitor::new(self.options.progress.as_ref());
             let uncounted = monitor.uncounted();
             let given = self.plan.as_ref();
@@ -194,7 +203,7 @@ impl SignatureKernel {
                 monitor: &uncounted,
             };
             let options = scaling.settle(inputs.x, given)?;
-            let paths = options.transforms.applied(&joined)?;
+            let paths = options.transforms.basepoint(false).applied(&joined)?;
             let goal = KernelGoal {
                 static_kernel: self.static_kernel,
                 normalize: self.normalize,

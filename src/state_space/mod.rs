@@ -11,6 +11,7 @@ mod chebyshev;
 pub(crate) mod classical;
 mod cotangent;
 mod cpu;
+pub(crate) mod fan;
 pub(crate) mod gpu;
 pub(crate) mod memory;
 pub(crate) mod model;

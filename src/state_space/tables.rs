@@ -231,7 +231,8 @@ impl StepTables {
         sizes
     }
 
-    fn fill<T: Real>(&self, step: f64, table: &mut [T]) {
+    /// Writes the table of one step.
+    pub fn fill<T: Real>(&self, step: f64, table: &mut [T]) {
         let transition = self.weights.system.transition(step);
         let (head, weights) = table.split_at_mut(self.head());
         let (keep, change) = head.split_at_mut(transition.keep.len());

@@ -37,6 +37,25 @@ impl Signature {
             "a stream gives the signature of the points so far, not of every prefix",
             "read it after each push"
         );
+        require!(
+            !self.windows.is_on(),
+            Unsupported,
+            "a stream keeps no points, so it cannot tell the signature of a window",
+            knobs::WINDOW.advise("leave out the windows"),
+            "compute whole paths"
+        );
+        require!(
+            self.log.is_none(),
+            Unsupported,
+            "a stream gives signatures, not their logarithms",
+            knobs::LOG.advise("leave it out, and pass the stream's signatures to `log`")
+        );
+        require!(
+            !self.options.transforms.basepoint,
+            Unsupported,
+            "a stream cannot add a basepoint, whose time depends on a step that is yet to come",
+            knobs::BASEPOINT.advise("leave it out, and push the origin as each path's first point")
+        );
         let mut settled = self.settled_by_plan()?;
         settled.stream_range = if is_exact(&settled)? {
             None

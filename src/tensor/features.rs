@@ -1,16 +1,22 @@
 //! Truncated signatures, a row each.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use ndarray::{Array2, ArrayView1, ArrayView2, s};
 
+use super::basis::Basis;
 use super::layout::Layout;
+use super::lyndon::{LyndonWords, Word};
+use super::names::column_names;
 use crate::error::Result;
 use crate::limits::{Limits, zero_matrix};
+use crate::precision::Precision;
 
 /// Signatures as rows: the leading 1, then each level's words in lexicographic order.
 ///
-/// There is a row for each path or, with prefixes, for each point of each path.
+/// There is a row for each path, or for each of its prefixes or windows. The rows of
+/// [`Signature::log`](crate::Signature::log) have the columns of their [`Basis`].
 ///
 /// ```
 /// use vsig::{Device, Paths, Signature, VolterraKernel, ndarray::array};
@@ -28,6 +34,10 @@ pub struct Features {
     layout: Layout,
     /// Path `i` has the rows `starts[i]..starts[i + 1]`.
     starts: Vec<usize>,
+    /// `None` for signatures.
+    basis: Option<Basis>,
+    /// The columns, unless they are all words.
+    lyndon: Option<Arc<LyndonWords>>,
 }
 
 impl Features {
@@ -62,6 +72,8 @@ impl Features {
             values,
             layout,
             starts,
+            basis: None,
+            lyndon: None,
         })
     }
 
@@ -75,7 +87,44 @@ impl Features {
         })
     }
 
-    /// All rows, of width `1 + m + ... + m^depth`.
+    /// The logarithms of these signatures. `lyndon` has their columns, unless those are all words.
+    pub(super) fn logarithms(
+        &self,
+        values: Array2<f64>,
+        basis: Basis,
+        lyndon: Option<Arc<LyndonWords>>,
+    ) -> Self {
+        Self {
+            values,
+            layout: self.layout,
+            starts: self.starts.clone(),
+            basis: Some(basis),
+            lyndon,
+        }
+    }
+
+    /// All rows, one after the other.
+    pub(crate) fn numbers_mut(&mut self) -> &mut [f64] {
+        self.values.as_slice_mut().unwrap_or_default()
+    }
+
+    /// Rounds numbers that were summed in f64.
+    pub(crate) fn round_to(&mut self, precision: Precision) {
+        match precision {
+            Precision::F32 => self.values.mapv_inplace(|value| f64::from(value as f32)),
+            Precision::F64 => {}
+        }
+    }
+
+    /// Where a level lies in a row.
+    pub(crate) fn columns(&self, level: usize) -> Range<usize> {
+        match &self.lyndon {
+            Some(lyndon) => lyndon.level(level),
+            None => self.layout.level(level),
+        }
+    }
+
+    /// All rows, of width `1 + m + ... + m^depth`, or with a column for each Lyndon word.
     pub fn flat(&self) -> ArrayView2<'_, f64> {
         self.values.view()
     }
@@ -85,26 +134,31 @@ impl Features {
         self.values
     }
 
-    /// The columns of one level, or `None` above the depth.
+    /// The columns of one level, or `None` above the depth. In a Lyndon basis level 0 has none.
     pub fn level(&self, level: usize) -> Option<ArrayView2<'_, f64>> {
-        (level <= self.layout.depth).then(|| self.values.slice(s![.., self.layout.level(level)]))
+        (level <= self.layout.depth).then(|| self.values.slice(s![.., self.columns(level)]))
     }
 
-    /// The column of a word, whose letters count from 0, or `None` if there is no such word.
+    /// The column of a word, whose letters count from 0, or `None` if it has none.
+    ///
+    /// In a Lyndon basis only Lyndon words have one. In [`Basis::Brackets`] it holds the
+    /// coordinate of the word's bracketing.
     pub fn word(&self, letters: &[usize]) -> Option<ArrayView1<'_, f64>> {
-        Some(self.values.column(self.layout.position(letters)?))
+        let mut column = self.layout.position(letters)?;
+        if let Some(lyndon) = &self.lyndon {
+            let level = letters.len();
+            let index = column - self.layout.start(level);
+            column = lyndon.column(Word { level, index })?;
+        }
+        Some(self.values.column(column))
     }
 
-    /// The name of each column: `()`, `(0)`, `(1)`, `(0,0)` and so on.
+    /// The name of each column: `()`, `(0)`, `(1)`, `(0,0)` and so on, or brackets such as
+    /// `[0,[0,1]]`. [`words`](crate::words) takes names for the letters.
     pub fn word_names(&self) -> Vec<String> {
-        let name = |level: usize, index: usize| {
-            let letters = self.layout.spelling(level, index);
-            let letters: Vec<String> = letters.map(|letter| letter.to_string()).collect();
-            format!("({})", letters.join(","))
-        };
-        (0..=self.layout.depth)
-            .flat_map(|level| (0..self.layout.words(level)).map(move |index| name(level, index)))
-            .collect()
+        let letters = (0..self.layout.letters).map(|letter| letter.to_string());
+        let letters: Vec<String> = letters.collect();
+        column_names(&letters, self.layout, self.basis, self.lyndon.as_deref())
     }
 
     /// The rows of a path, or `None` past the last path.

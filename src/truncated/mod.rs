@@ -1,5 +1,6 @@
 //! One interface to the two solvers of truncated signatures.
 
+mod halves;
 pub(crate) mod overflow;
 
 use std::cell::Cell;
@@ -7,17 +8,22 @@ use std::cell::Cell;
 use crate::convolution::{ConvolutionScheme, ConvolutionSolver};
 use crate::device::executor::Executor;
 use crate::error::Result;
-use crate::limits::Limits;
+use crate::limits::{Limits, zeros};
+use crate::numeric::largest_magnitude;
 use crate::paths::Paths;
 use crate::precision::Precision;
 use crate::progress::Monitor;
+use crate::state_space::fan::FanSolver;
+use crate::state_space::fan::blades::{Fan, FanInput, PathBars};
 use crate::state_space::{StateSpaceSolver, is_classical};
 use crate::tensor::batch::{BatchBars, Reading, members};
 use crate::tensor::features::Features;
 use crate::tensor::layout::Layout;
+use crate::tensor::product::Grading;
 use crate::volterra::VolterraKernel;
 use crate::volterra::parameters::ParameterBars;
 use crate::volterra::realization::Realization;
+use halves::Halves;
 
 /// Which signatures are wanted, whatever the paths and the method.
 #[derive(Clone, Copy)]
@@ -216,6 +222,90 @@ impl<'a> TruncatedSolver<'a> {
     }
 }
 
+impl TruncatedSolver<'_> {
+    /// What runs overlapping windows, if this device has that for the route.
+    pub fn fan_solver(&self, executor: &Executor) -> Option<FanSolver> {
+        let Truncation {
+            layout, reading, ..
+        } = self.truncation;
+        match &self.solver {
+            Either::Recursion(solver) if layout.depth > 0 => {
+                let fans = FanSolver::new(&solver.model, reading.lag);
+                (executor.gpu.is_none() || !fans.has_memory()).then_some(fans)
+            }
+            Either::Recursion(_) | Either::Convolution(_) => None,
+        }
+    }
+
+    /// Fills the blades' rows. With `parameters`, it pulls their cotangents back too. `monitor`
+    /// counts blades.
+    pub fn run_fans(
+        &mut self,
+        fan_solver: &FanSolver,
+        executor: &Executor,
+        (paths, fans): (&Paths, Vec<Fan<'_>>),
+        parameters: Option<&mut ParameterBars>,
+        monitor: &Monitor,
+    ) -> Result<PathBars> {
+        let Either::Recursion(solver) = &mut self.solver else {
+            unreachable!("only a recursion has a solver of fans");
+        };
+        if executor.gpu.is_some() {
+            let mut truncation = self.truncation;
+            truncation.reading.prefixes = true;
+            let mut of_prefixes = Self::recursion(truncation, solver.system().clone())?;
+            return of_prefixes.run_halves(executor, (paths, fans), parameters, monitor);
+        }
+        fan_solver.prepare(&mut solver.model, paths);
+        let input = FanInput {
+            model: &solver.model,
+            kernel: self.truncation.kernel,
+            paths,
+            monitor,
+        };
+        match parameters {
+            Some(parameters) => fan_solver.pull(input, fans, parameters),
+            None => fan_solver.run(input, fans).map(|()| PathBars::new()),
+        }
+    }
+
+    /// As [`run_fans`](Self::run_fans), for a solver of prefixes without memory.
+    fn run_halves(
+        &mut self,
+        executor: &Executor,
+        (paths, fans): (&Paths, Vec<Fan<'_>>),
+        parameters: Option<&mut ParameterBars>,
+        monitor: &Monitor,
+    ) -> Result<PathBars> {
+        let layout = self.truncation.layout;
+        let halves = Halves::new(Grading::new(layout), paths, &fans)?;
+        let mut blades: Vec<_> = fans.into_iter().flat_map(|fan| fan.blades).collect();
+        let passes = if parameters.is_some() { 2.0 } else { 1.0 };
+        let of_pass = monitor.part(blades.len() as f64 / passes);
+        let mut prefixes = self.run(executor, &halves.paths, &of_pass)?;
+        halves.join(prefixes.numbers_mut(), &mut blades);
+        let Some(parameters) = parameters else {
+            return Ok(PathBars::new());
+        };
+
+        let mut rows = halves.pull_join(prefixes.numbers_mut(), &blades)?;
+        // A cotangent of size 1 suits f32.
+        let size = largest_magnitude(&rows).clamp(f64::MIN_POSITIVE, f64::MAX);
+        rows.iter_mut().for_each(|bar| *bar /= size);
+        let of_half = |half| zeros((halves.paths.points_of(half) - 1) * layout.letters);
+        let mut increments = (0..halves.paths.len())
+            .map(of_half)
+            .collect::<Result<Vec<_>>>()?;
+        let bars = BatchBars {
+            rows: &rows,
+            increments: &mut increments,
+        };
+        self.pull(executor, &halves.paths, bars, parameters, &of_pass)?;
+        increments.iter_mut().flatten().for_each(|bar| *bar *= size);
+        Ok(halves.pull_increments(increments))
+    }
+}
+
 /// The solver of a kernel without memory on the CPU. It sums in f64, whatever the precision.
 pub(crate) struct ClassicalSolver<'a> {
     truncation: Truncation<'a>,
@@ -275,10 +365,8 @@ impl ClassicalSolver<'_> {
         let monitor = monitor.split((paths.total_points() - paths.len()) as f64);
         let kernel = self.truncation.kernel;
         (self.solver).classical(kernel, paths, features.as_deref_mut(), bars, &monitor)?;
-        if let Some(features) = features.filter(|_| self.precision == Precision::F32) {
-            for value in features.rows_mut(0).flatten() {
-                *value = f64::from(*value as f32);
-            }
+        if let Some(features) = features {
+            features.round_to(self.precision);
         }
         Ok(())
     }

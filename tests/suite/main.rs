@@ -6,6 +6,7 @@ mod common;
 
 mod automatic_scale;
 mod awkward_inputs;
+mod basepoint;
 mod buffers;
 mod classical;
 #[cfg(feature = "cli")]
@@ -18,6 +19,7 @@ mod growing_kernels;
 #[cfg(feature = "cli")]
 mod jobs;
 mod kernel_descriptions;
+mod logarithms;
 mod long_signatures;
 #[cfg(feature = "cli")]
 mod outputs;
@@ -34,3 +36,4 @@ mod static_kernels;
 mod streams;
 mod sweeps;
 mod tolerances;
+mod windows;

@@ -51,7 +51,7 @@ const OVERFLOWED: Growth = Growth {
 /// as a sketch. Signatures see the whole path under any kernel, but only its first levels.
 pub(super) struct Gauge<'a> {
     scaling: Scaling<'a>,
-    /// The paths for each way, before the transforms.
+    /// The paths for each way, with any basepoint but before the other transforms.
     swept: Option<Paths>,
     truncated: Option<Paths>,
 }
@@ -102,6 +102,7 @@ impl<'a> Gauge<'a> {
     pub fn at(&self, scale: f64) -> Result<Vec<Growth>> {
         let transforms = Transforms {
             scale,
+            basepoint: false,
             ..self.scaling.options.transforms
         };
         let mut growths = match &self.swept {

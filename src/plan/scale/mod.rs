@@ -46,7 +46,7 @@ impl<'a> Scaling<'a> {
         let mut options = self.options.clone();
         options.transforms.scale = match given {
             Some(plan) => plan.scale,
-            None => two_digits(self.choose(x)?),
+            None => two_digits(self.choose(&*options.transforms.based(x)?)?),
         };
         Ok(Cow::Owned(options))
     }

@@ -11,6 +11,7 @@ use super::knobs;
 use super::options::Reader;
 use crate::error::{Error, Result, fault, require};
 use crate::paths::Paths;
+use crate::paths::times::Timing;
 use crate::remedy::{Message, Remedy};
 use draft::DraftPath;
 use raw::{Provenance, RawPaths, Whereabouts};
@@ -61,7 +62,8 @@ pub(super) fn assemble(
     values.truncate(kept * channels);
     times.truncate(kept);
     mender.report(&mut findings);
-    let mut paths = Paths::from_parts(channels, kept_starts, values, Some(times));
+    let paths = Paths::from_parts(channels, kept_starts, values, Some(times));
+    let mut paths = paths.with_timing(mender.timing());
     if reader.ties == Ties::Jump {
         paths = paths.with_jumps();
     }
@@ -188,6 +190,16 @@ impl Mender<'_> {
             knobs::MISSING.set("trim", "cut off padding at a path's end")
         );
         Err(error.or(draft.is_unmeasured(channel).then(give_a_constant)))
+    }
+
+    /// What [`set_times`](Self::set_times) does.
+    fn timing(&self) -> Timing {
+        let scale = self.reader.time_scale.unwrap_or(1.0);
+        match self.reader.dt {
+            _ if self.has_times => Timing::Given,
+            Some(dt) => Timing::Stepped { dt: dt * scale },
+            None => Timing::Spread { horizon: scale },
+        }
     }
 
     fn set_times(&self, draft: &mut DraftPath<'_>, place: &Whereabouts<'_>) -> Result<()> {
