@@ -73,6 +73,11 @@ impl Gradients {
         Ok(Self { x, ..self })
     }
 
+    /// Adds the gradient of a parameter that is neither the memory's nor the lift's.
+    pub(crate) fn insert(&mut self, name: &str, gradient: ArrayD<f64>) {
+        self.parameters.insert(name.to_owned(), gradient);
+    }
+
     /// For each path of the first batch, with shape (points, channels), before the transforms.
     pub fn x(&self) -> &[Array2<f64>] {
         &self.x

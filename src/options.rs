@@ -56,6 +56,8 @@ pub(crate) struct Options {
     pub transforms: Transforms,
     /// Whether the planner replaces the scale of the transforms.
     pub auto_scale: bool,
+    /// Of a signature kernel's levels, from 0 to its depth.
+    pub level_weights: Option<Vec<f64>>,
     pub limits: Limits,
     pub progress: Option<Callback>,
 }

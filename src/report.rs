@@ -87,7 +87,9 @@ impl Report {
             nodes: scheme.grain().map(|grain| grain.nodes),
             order: scheme.order(),
             refine: scheme.refine(),
-            depth: scheme.signatures().map(|(depth, _)| depth),
+            depth: scheme
+                .named_depth()
+                .or(scheme.signatures().map(|(depth, _)| depth)),
             states,
             scale: plan.scale,
             tolerance: plan.tolerance,

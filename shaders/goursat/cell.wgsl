@@ -9,7 +9,7 @@ const AT_END = WITHIN + COMPONENTS * SQUARE;
 // On the tape, after G if that is there.
 const TAPED_ETA = select(0u, COMPONENTS * COMPONENTS, TAPED_PRODUCTS);
 const TAPED_F = TAPED_ETA + SQUARE;
-const TAPED_Y = TAPED_F + ROW_STATE;
+const TAPED_Y = TAPED_F + ROW_STATE / LAYERS;
 
 alias Square = array<Real, SQUARE>;
 // A row or a column of a square.

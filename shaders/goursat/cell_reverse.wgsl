@@ -25,6 +25,15 @@ fn taped(u: u32, k: u32) -> Real {
     return column_states[tape_place(u, k)];
 }
 
+fn retreat_cell(u: u32) {
+    // Nothing reads the solution of the last level.
+    handed = Square();
+    for (var n = 0u; n < LAYERS; n++) {
+        current_layer = LAYERS - 1u - n;
+        retreat_layer(u);
+    }
+}
+
 // Restores G if it is taped, and returns the solution.
 fn replay_cell(u: u32) -> Square {
     var eta = Square();

@@ -59,7 +59,7 @@ fn start_of_eta(u: u32) -> Square {
     return known;
 }
 
-fn advance_cell(u: u32) {
+fn advance_layer(u: u32) {
     var known = start_of_eta(u);
     for (var p = 0u; p < COMPONENTS; p++) {
         h[p] = start_of_h(u, p);

@@ -47,7 +47,7 @@ fn pull_coupling(u: u32, p: u32, eta: Square) {
     }
 }
 
-fn retreat_cell(u: u32) {
+fn retreat_layer(u: u32) {
     let eta = replay_cell(u);
     var known = Square();
     for (var p = 0u; p < COMPONENTS; p++) {

@@ -61,6 +61,7 @@ var<private> tape_at: u32;
 var<private> status_at: u32;
 var<private> scratch_at: u32;
 var<private> own_lane: u32;
+var<private> current_layer: u32;
 // The 1 in the solution, in the states' power of two.
 var<private> unit: Real = 1.0;
 // `G[row][p][r]` for the rows of a strip before refinement.
@@ -144,39 +145,47 @@ fn column_place(k: u32) -> u32 {
     return column_at + k * job.column_stride;
 }
 
+// Where number `k` of the current layer lies among the `count` numbers of all layers.
+fn in_layer(k: u32, count: u32) -> u32 {
+    if CUT {
+        return current_layer * (count / LAYERS) + k;
+    }
+    return k;
+}
+
 fn row_state(u: u32, k: u32) -> Real {
     if HOLD_STATE {
-        return held_rows[u * ROW_STATE + k];
+        return held_rows[u * ROW_STATE + in_layer(k, ROW_STATE)];
     }
-    return row_states[row_place(u, k)];
+    return row_states[row_place(u, in_layer(k, ROW_STATE))];
 }
 
 fn set_row_state(u: u32, k: u32, value: Real) {
     if HOLD_STATE {
-        held_rows[u * ROW_STATE + k] = value;
+        held_rows[u * ROW_STATE + in_layer(k, ROW_STATE)] = value;
     } else {
-        row_states[row_place(u, k)] = value;
+        row_states[row_place(u, in_layer(k, ROW_STATE))] = value;
     }
 }
 
 fn column_state(k: u32) -> Real {
     if HOLD_STATE {
-        return held_column[k];
+        return held_column[in_layer(k, COLUMN_STATE)];
     }
-    return column_states[column_place(k)];
+    return column_states[column_place(in_layer(k, COLUMN_STATE))];
 }
 
 fn set_column_state(k: u32, value: Real) {
     if HOLD_STATE {
-        held_column[k] = value;
+        held_column[in_layer(k, COLUMN_STATE)] = value;
     } else {
-        column_states[column_place(k)] = value;
+        column_states[column_place(in_layer(k, COLUMN_STATE))] = value;
     }
 }
 
-// A cell's part of the tape holds the solution and, if those are taped, G and the states before it.
+// For each layer the tape holds the solution and, if those are taped, G and the states before it.
 fn tape_place(u: u32, k: u32) -> u32 {
-    return tape_at + (u * TAPED + k) * TAPE_LANES;
+    return tape_at + (u * TAPED + in_layer(k, TAPED)) * TAPE_LANES;
 }
 
 // The part of a pair's grid that an invocation sweeps, and where it starts after the padding.

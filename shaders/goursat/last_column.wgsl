@@ -1,12 +1,14 @@
 // The recursion down the last column, from row `first_row` to row `rows`. An invocation takes
-// one pair. Its state is bound where the sweep has the column states.
+// one layer of one pair. Its state is bound where the sweep has the column states.
 
-fn run(pair: u32) {
+fn run(id: u32) {
+    let pair = id % job.pairs;
+    let earlier_layers = id / job.pairs * (ROW_STATE / LAYERS);
     x_slot = u32(input[pair]);
-    column_at = pair;
+    column_at = id;
     for (var row = job.first_row; row < job.rows; row++) {
-        let inside = row % job.patch_rows;
-        row_at = inside * ROW_STATE * job.row_stride + row / job.patch_rows * job.pairs + pair;
+        let inside = row % job.patch_rows * ROW_STATE + earlier_layers;
+        row_at = inside * job.row_stride + row / job.patch_rows * job.pairs + pair;
         x_tables[0] = u32(x_number((row >> job.refine) + 1u, WIDTH));
         if SCALED {
             align_exponents(READOUT_EXPONENT);

@@ -159,11 +159,15 @@ fn plus_scaled(start: Line, factor: Real, line: Line) -> Line {
 
 // From the known part in `held`, leaves the solution there and in `solution`. The two factors of
 // a term have their rows `down` apart and their columns `along`, which can transpose the system.
+// With CUT there is one pass, which does what `solve_level.wgsl` does.
 fn solve_held(down: u32, along: u32) {
     let start = size(held);
     var last = start;
     solution = held;
-    for (var done = 0u; is_open(start, last) && done < job.passes; done++) {
+    if CUT {
+        held = handed;
+    }
+    for (var done = 0u; (CUT || is_open(start, last)) && done < job.passes; done++) {
         for (var p = 0u; p < COMPONENTS; p++) {
             for (var b = 0u; b < lines(); b++) {
                 let column = plus_columns(Line(), mixed_line(p, WITHIN + b * down, along, SQUARE));
@@ -183,11 +187,17 @@ fn solve_held(down: u32, along: u32) {
         }
         last = size(held);
     }
-    check_series(start, last);
-    held = solution;
+    if CUT {
+        held = handed;
+        handed = solution;
+        solution = held;
+    } else {
+        check_series(start, last);
+        held = solution;
+    }
 }
 
-fn advance_cell(only_row: u32) {
+fn advance_layer(only_row: u32) {
     for (var p = 0u; p < COMPONENTS; p++) {
         held = Square();
         for (var r = 0u; r < STATES; r++) {

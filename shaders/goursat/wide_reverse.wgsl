@@ -44,7 +44,7 @@ fn pull_mixed_line(p: u32, first: u32, step: u32, apart: u32, line_bar: Line) {
     }
 }
 
-fn retreat_cell(only_row: u32) {
+fn retreat_layer(only_row: u32) {
     held = replay_cell(0u);
     for (var p = 0u; p < COMPONENTS; p++) {
         for (var r = 0u; r < STATES; r++) {

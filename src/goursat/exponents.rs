@@ -4,6 +4,8 @@
 //! count in a power of two, which rounds nothing. No one power serves a whole grid, whose early
 //! values would underflow: the shaders choose one for each cell, and the CPU for each small tile.
 
+use super::shape::CellShape;
+
 /// No finite f32 has an exponent beyond this, either way.
 const FINITE: f64 = 150.0;
 
@@ -34,8 +36,12 @@ pub(super) fn common_exponent(parts: [(f64, i32); 2]) -> i32 {
     exponents.into_iter().fold(0, i32::max)
 }
 
-/// The value that a readout state stands for, given the sum of its weighted numbers.
-pub(super) fn value_of(sum: f64, exponent: f64) -> f64 {
+/// The value that a layer's readout state stands for, given the sum of its weighted numbers.
+pub(super) fn value_of(shape: CellShape, sum: f64, exponent: f64) -> f64 {
+    // The 1 is level 0.
+    if shape.depth.is_some() {
+        return sum;
+    }
     if exponent == 0.0 {
         return 1.0 + sum;
     }

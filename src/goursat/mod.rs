@@ -10,7 +10,8 @@
 //! | predictor-corrector | section 5.2, Algorithm 11 | 2 | `q^2 R^2` |
 //!
 //! Here `q` counts components and `R` states, with diagonal rates. A pair costs that for each of
-//! its fine cells, and `q^2` inner products for each cell before refinement.
+//! its fine cells, and `q^2` inner products for each cell before refinement. Collocation can
+//! also give the `levels` up to a depth, each at the cost of a sweep.
 //!
 //! Both executors pad paths at the front with zero increments, which changes nothing whatever
 //! the tables are, and a pair's value does not depend on which other pairs are computed with it.
@@ -20,6 +21,7 @@ pub(crate) mod cotangent;
 mod cpu;
 mod exponents;
 pub(crate) mod gpu;
+mod levels;
 pub(crate) mod lifted;
 mod order;
 pub(crate) mod pullback;
@@ -40,8 +42,9 @@ use order::SizeOrder;
 use pullback::Pullback;
 use solver::GoursatSolver;
 
-/// The signature kernel of each pair. `monitor` counts cells before refinement. A value that
-/// overflows the precision, or in whose grid the scheme breaks down, is not finite.
+/// `[pair][layer]`: the signature kernel of each pair, or its levels. `monitor` counts cells before
+/// refinement. A value that overflows the precision, or in whose grid the scheme breaks down, is
+/// not finite.
 pub(crate) fn solve(
     executor: &Executor,
     solver: &GoursatSolver,
@@ -53,7 +56,7 @@ pub(crate) fn solve(
 }
 
 /// As [`solve`], but values in f32 may be as large as those in f64. Only the pairs that overflow
-/// pay for that: they are swept a second time.
+/// pay for that: they are swept a second time. Levels have no exponents.
 pub(crate) fn solve_with_exponents(
     executor: &Executor,
     solver: &GoursatSolver,
@@ -63,7 +66,8 @@ pub(crate) fn solve_with_exponents(
 ) -> Result<Vec<f64>> {
     let mut values = solve(executor, solver, paths, pairs, monitor)?;
     let failed = Vec::from_iter((0..pairs.len()).filter(|&index| !values[index].is_finite()));
-    if executor.precision == Precision::F32 && !failed.is_empty() {
+    let has_exponents = executor.precision == Precision::F32 && solver.shape.depth.is_none();
+    if has_exponents && !failed.is_empty() {
         let pairs = Vec::from_iter(failed.iter().map(|&index| pairs[index]));
         let form = StateForm::WithExponent;
         let again = solve_as(form, executor, solver, paths, &pairs, &monitor.uncounted())?;
@@ -103,7 +107,9 @@ impl Pullback<'_> {
             return Ok(Vec::new());
         }
         let order = SizeOrder::new(self.paths, self.pairs);
+        let shares = self.shares.map(|shares| order.sorted(shares));
         let sorted = Pullback {
+            shares: shares.as_deref(),
             pairs: &order.sorted(self.pairs),
             values_bar: &order.sorted(self.values_bar),
             ..self

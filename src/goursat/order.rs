@@ -64,11 +64,15 @@ impl SizeOrder {
         }
     }
 
-    /// One item for each pair, in this order.
+    /// The same number of items for each pair, in this order.
     pub fn sorted<'a, I: Copy>(&self, items: &'a [I]) -> Cow<'a, [I]> {
         match &self.places {
             None => Cow::Borrowed(items),
-            Some(places) => places.iter().map(|&place| items[place]).collect(),
+            Some(places) => {
+                let each = items.len() / places.len();
+                let of_pair = |&place: &usize| &items[place * each..][..each];
+                places.iter().flat_map(of_pair).copied().collect()
+            }
         }
     }
 
@@ -78,8 +82,9 @@ impl SizeOrder {
             return values;
         };
         let mut restored = vec![0.0; values.len()];
-        for (&place, value) in places.iter().zip(values) {
-            restored[place] = value;
+        let each = values.len() / places.len();
+        for (&place, of_pair) in places.iter().zip(values.chunks_exact(each)) {
+            restored[place * each..][..each].copy_from_slice(of_pair);
         }
         restored
     }

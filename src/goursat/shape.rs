@@ -67,6 +67,13 @@ impl Extent {
     }
 }
 
+/// The parts of a cell's states, and the values of a pair: one for each level from 1 on, or one for
+/// the whole kernel. Depth 0 has a layer that nothing reads.
+#[inline(always)]
+pub(crate) fn layers_at(depth: Option<usize>) -> usize {
+    depth.map_or(1, |depth| depth.max(1))
+}
+
 /// The sizes of a cell.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct CellShape {
@@ -77,6 +84,8 @@ pub(crate) struct CellShape {
     pub block: usize,
     /// Whether the Volterra kernel is the constant 1.
     pub classical: bool,
+    /// The last level, if collocation is [cut](super::levels) there.
+    pub depth: Option<usize>,
 }
 
 impl CellShape {
@@ -87,6 +96,7 @@ impl CellShape {
             states: system.states(),
             block: system.block,
             classical: system.is_constant() && system.inputs == [1.0] && system.readout == [1.0],
+            depth: None,
         }
     }
 
@@ -99,9 +109,19 @@ impl CellShape {
         }
     }
 
+    #[inline(always)]
+    pub fn layers(&self) -> usize {
+        layers_at(self.depth)
+    }
+
     /// The numbers that a cell hands to the next in its row.
     #[inline(always)]
     pub fn row_state(&self) -> usize {
+        self.layers() * self.row_layer()
+    }
+
+    #[inline(always)]
+    pub(super) fn row_layer(&self) -> usize {
         match self.stencil {
             Stencil::Collocation { nodes } => self.components * self.states * nodes,
             Stencil::PredictorCorrector => ROW_MATRICES * self.states * self.states,
@@ -111,6 +131,11 @@ impl CellShape {
     /// The numbers that a cell hands to the next in its column.
     #[inline(always)]
     pub fn column_state(&self) -> usize {
+        self.layers() * self.column_layer()
+    }
+
+    #[inline(always)]
+    pub(super) fn column_layer(&self) -> usize {
         match self.stencil {
             Stencil::Collocation { nodes } => self.states * nodes,
             Stencil::PredictorCorrector => COLUMN_MATRICES * self.states * self.states,
@@ -120,10 +145,15 @@ impl CellShape {
     /// The numbers of a cell on the tape.
     #[inline(always)]
     pub(super) fn taped(&self, taping: Taping) -> usize {
+        self.layers() * self.taped_layer(taping)
+    }
+
+    #[inline(always)]
+    pub(super) fn taped_layer(&self, taping: Taping) -> usize {
         let solution = self.nodes().pow(2);
         match taping {
             Taping::Solutions => solution,
-            Taping::StatesAndSolutions => self.row_state() + self.column_state() + solution,
+            Taping::StatesAndSolutions => self.row_layer() + self.column_layer() + solution,
         }
     }
 
@@ -159,7 +189,9 @@ impl CellShape {
             Precision::F64 => MOST_MODES,
         };
         match self.stencil {
-            Stencil::Collocation { nodes } => self.classical && nodes <= most,
+            Stencil::Collocation { nodes } => {
+                self.classical && nodes <= most && self.depth.is_none()
+            }
             Stencil::PredictorCorrector => false,
         }
     }
@@ -187,12 +219,14 @@ impl CellShape {
                 let decays = (q + 1.0) * p * r * (block + 1.0);
                 let couplings = q * q * p * (p + r);
                 let within = 2.0 * q * p * p * p;
-                let system = if self.iterates() {
+                let system = if self.depth.is_some() {
+                    2.0 * q * p * p * p
+                } else if self.iterates() {
                     TYPICAL_PASSES * (2.0 * q * p + 3.0) * p * p
                 } else {
                     5.0 * p * p * p
                 };
-                at_nodes + decays + couplings + within + system
+                self.layers() as f64 * (at_nodes + decays + couplings + within + system)
             }
             // For each entry of a matrix: six products with blocks, six sources, and the sums.
             Stencil::PredictorCorrector => r * r * (6.0 * block + 12.0 * q * q + 20.0),

@@ -21,6 +21,9 @@ pub(super) fn fingerprint(
 ) -> Result<String> {
     let mut hash = Xxh3::new();
     hash_value(&mut hash, &settings(kernel)?);
+    if let Some(weights) = &kernel.options.level_weights {
+        hash_value(&mut hash, &json!({ "level_weights": weights }));
+    }
     for paths in std::iter::once(x).chain(y) {
         // The basepoint counts as a point, so that it changes no hash of a job without one.
         let paths = kernel.options.transforms.based(paths)?;

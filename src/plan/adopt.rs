@@ -2,7 +2,7 @@
 
 use super::planned::Planned;
 use super::request::{Goal, KernelGoal, Purpose, Request};
-use super::scheme::{Grain, Scheme, SumSpan};
+use super::scheme::{Grain, Route, Scheme, SumSpan};
 use super::sweep::planner::SweepPlanner;
 use super::sweep::stand_in::stand_in;
 use super::sweep::subject::SweepInput;
@@ -29,8 +29,8 @@ pub(super) fn adopt(request: &Request<'_>, given: &Plan) -> Result<Planned> {
     };
     let mut planned = Planned::new(plan);
     match request.goal {
-        Goal::Kernel(goal) if goal.depth.is_none() => {
-            return untruncated(request, goal, planned, given.unchecked);
+        Goal::Kernel(goal) if goal.depth.is_none() || given.scheme.stencil().is_some() => {
+            return swept(request, goal, planned, given.unchecked);
         }
         Goal::Kernel(_) | Goal::Signatures { .. } => {
             truncated(request, &mut planned, given.unchecked)?
@@ -58,6 +58,12 @@ fn check_agreement(request: &Request<'_>, plan: &Plan) -> Result<()> {
     );
     let options = request.options;
     let scheme = plan.scheme;
+    require!(
+        matches!(request.goal, Goal::Kernel(_)) || scheme.signatures().is_some(),
+        Usage,
+        "the plan is for a signature kernel that forms no signatures",
+        knobs::PLAN.advise("plan again with this call's options")
+    );
     agree(
         "precision",
         knobs::PRECISION,
@@ -71,10 +77,18 @@ fn check_agreement(request: &Request<'_>, plan: &Plan) -> Result<()> {
         plan.tolerance,
     )?;
     agree("order", knobs::ORDER, options.order, scheme.order())?;
+    // The recursion has no cells, and serves any refinement.
+    let is_recursion = matches!(
+        scheme,
+        Scheme::Truncated {
+            route: Route::Recursion { .. },
+            ..
+        }
+    );
     agree(
         "refinement",
         knobs::REFINE,
-        options.refine,
+        options.refine.filter(|_| !is_recursion),
         Some(scheme.refine()),
     )?;
     agree(
@@ -149,7 +163,8 @@ fn truncated(request: &Request<'_>, planned: &mut Planned, is_unchecked: bool) -
     Ok(())
 }
 
-fn untruncated(
+/// For a sweep, or for features that stand in for one.
+fn swept(
     request: &Request<'_>,
     goal: KernelGoal,
     mut planned: Planned,

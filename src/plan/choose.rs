@@ -1,6 +1,7 @@
 //! The way in: a new plan, or a given one fitted to the request.
 
 use super::features::planner::Certificate;
+use super::levels::rivalry::{self, CutRoute};
 use super::planned::Planned;
 use super::request::{Goal, KernelGoal, Purpose, Request, check_reachable};
 use super::scheme::{Grain, Scheme, SumSpan};
@@ -19,11 +20,19 @@ pub(crate) fn plan(request: &Request<'_>) -> Result<Planned> {
         return adopt::adopt(request, given);
     }
     match request.goal {
-        Goal::Signatures { depth, .. }
-        | Goal::Kernel(KernelGoal {
-            depth: Some(depth), ..
-        }) => truncated::planner::plan(request, depth),
-        Goal::Kernel(goal) => untruncated(request, goal),
+        Goal::Signatures { depth, .. } => truncated::planner::plan(request, depth),
+        Goal::Kernel(goal) => match goal.depth {
+            Some(depth) => cut(request, goal, depth),
+            None => swept(request, goal),
+        },
+    }
+}
+
+fn cut(request: &Request<'_>, goal: KernelGoal, depth: usize) -> Result<Planned> {
+    match rivalry::route(request, goal, depth)? {
+        CutRoute::Products => truncated::planner::plan(request, depth),
+        CutRoute::Sweep => swept(request, goal),
+        CutRoute::Rival(planned) => Ok(*planned),
     }
 }
 
@@ -70,7 +79,8 @@ fn check_jumps(request: &Request<'_>) -> Result<()> {
     Ok(())
 }
 
-fn untruncated(request: &Request<'_>, goal: KernelGoal) -> Result<Planned> {
+/// A sweep, or without a depth the features that beat it.
+fn swept(request: &Request<'_>, goal: KernelGoal) -> Result<Planned> {
     let Request {
         options, precision, ..
     } = *request;
@@ -103,7 +113,7 @@ fn untruncated(request: &Request<'_>, goal: KernelGoal) -> Result<Planned> {
         ..Plan::fixed(scheme, precision, request.scale())
     };
     // A probe in proportion to the sweep could cost more than the whole job through features.
-    if features::planner::is_candidate(&planner) {
+    if goal.depth.is_none() && features::planner::is_candidate(&planner) {
         let grain = planner.glance(&mut probe, tolerance)?;
         if let Some(Certificate {
             depth,
@@ -121,10 +131,7 @@ fn untruncated(request: &Request<'_>, goal: KernelGoal) -> Result<Planned> {
     }
     probe.complete();
     let choice = planner.search(&mut probe, tolerance, Widening::Allowed)?;
-    let scheme = Scheme::Collocation {
-        grain: choice.grain,
-        sum,
-    };
+    let scheme = Scheme::swept(choice.grain, sum, goal.depth);
     let plan = Plan {
         hardness: planner.covered_hardness(),
         ..plan_of(scheme, choice.estimate)
@@ -142,8 +149,6 @@ fn fixed_scheme(request: &Request<'_>, goal: KernelGoal, sum: Option<SumSpan>) -
     if request.options.method == Some(Method::PredictorCorrector) {
         return Some(Scheme::PredictorCorrector { refine });
     }
-    goal.nodes.map(|nodes| Scheme::Collocation {
-        grain: Grain { nodes, refine },
-        sum,
-    })
+    goal.nodes
+        .map(|nodes| Scheme::swept(Grain { nodes, refine }, sum, goal.depth))
 }

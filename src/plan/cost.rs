@@ -33,8 +33,17 @@ const LARGEST_BLOCK: usize = 1024;
 
 /// One cell before refinement, with the inner products of its increments.
 pub(super) fn cell(system: &Realization, lifted: &Lifted, grain: Grain) -> f64 {
-    let products = INCREMENT_WEIGHT * (lifted.components * lifted.width()) as f64;
-    grain.split().powi(2) * CellShape::new(grain.stencil(), system).work() + products
+    shaped_cell(
+        CellShape::new(grain.stencil(), system),
+        lifted.letters,
+        grain,
+    )
+}
+
+/// The same for a cell of this shape, which may be cut at a depth.
+pub(super) fn shaped_cell(shape: CellShape, letters: usize, grain: Grain) -> f64 {
+    let products = INCREMENT_WEIGHT * (shape.components as f64).powi(2) * letters as f64;
+    grain.split().powi(2) * shape.work() + products
 }
 
 /// The signatures of a batch by the recursion.

@@ -5,9 +5,10 @@
 //! | `choose` | the way in: a new plan, or a given one fitted to the paths |
 //! | `search` | the walk up a ladder of schemes, until a finer one confirms a coarser one |
 //! | `cost` | what each scheme costs |
-//! | `sweep` | the ladder and the probe of untruncated signature kernels |
+//! | `sweep` | the ladder and the probe of signature kernels that are swept |
 //! | `truncated` | the same for truncated signatures |
 //! | `features` | the depth at which signatures give the untruncated kernel |
+//! | `levels` | the route and the errors of a kernel that is cut at a depth |
 //! | `scale` | the automatic scale |
 //!
 //! Costs are counts and never timings, because shards plan apart and must agree.
@@ -16,6 +17,7 @@ mod adopt;
 pub(crate) mod choose;
 pub(crate) mod cost;
 mod features;
+pub(crate) mod levels;
 pub(crate) mod pairing;
 pub(crate) mod planned;
 pub(crate) mod recall;

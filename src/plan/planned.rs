@@ -20,8 +20,8 @@ pub(crate) struct Planned {
 /// Results that the search came upon, on the CPU and in f64, by the plan's own scheme.
 pub(crate) enum Found {
     Nothing,
-    /// Some pairs' values, before normalisation.
-    Values(Vec<(Pair, f64)>),
+    /// Some pairs' values, one for each layer of the sweep, before weights and normalisation.
+    Values(Vec<(Pair, Vec<f64>)>),
     /// The signatures of all paths.
     Signatures(Features),
 }

@@ -1,6 +1,7 @@
 //! What a call asks for, as the planner sees it.
 
 use super::Plan;
+use super::levels::mix::LevelMix;
 use super::pairing::Pairing;
 use crate::error::{Result, fault};
 use crate::options::Options;
@@ -50,6 +51,8 @@ pub(crate) struct KernelGoal {
     pub normalize: bool,
     pub nodes: Option<usize>,
     pub depth: Option<usize>,
+    /// Whether each level up to the depth is a result of its own.
+    pub levels_apart: bool,
     pub pairing: Pairing,
     /// How often the errors of single values can add up in the result: 4 in the MMD.
     pub amplification: f64,
@@ -100,6 +103,15 @@ impl<'a> Request<'a> {
             reading: self.goal.reading(),
             limits: &self.options.limits,
         })
+    }
+
+    /// What the request makes of the levels up to this depth.
+    pub fn level_mix(&self, depth: usize) -> LevelMix<'a> {
+        LevelMix {
+            depth,
+            weights: self.options.level_weights.as_deref(),
+            apart: matches!(self.goal, Goal::Kernel(goal) if goal.levels_apart),
+        }
     }
 
     /// The advice for a search that has run out of schemes.

@@ -32,6 +32,12 @@ pub(crate) enum Scheme {
         sum: Option<SumSpan>,
         grain: Grain,
     },
+    /// The kernel's levels up to a depth, cell by cell.
+    Levels {
+        depth: usize,
+        sum: Option<SumSpan>,
+        grain: Grain,
+    },
 }
 
 /// How finely collocation resolves a cell.
@@ -139,9 +145,17 @@ impl Route {
 }
 
 impl Scheme {
+    /// Collocation, which is cut if there is a depth.
+    pub fn swept(grain: Grain, sum: Option<SumSpan>, depth: Option<usize>) -> Self {
+        match depth {
+            Some(depth) => Self::Levels { depth, sum, grain },
+            None => Self::Collocation { grain, sum },
+        }
+    }
+
     pub fn method(self) -> Method {
         match self {
-            Self::Collocation { .. } => Method::Collocation,
+            Self::Collocation { .. } | Self::Levels { .. } => Method::Collocation,
             Self::PredictorCorrector { .. } => Method::PredictorCorrector,
             Self::Truncated { route, .. } => route.method(),
             Self::Features { .. } => Method::Features,
@@ -151,7 +165,9 @@ impl Scheme {
     /// The depth and the route, if the scheme computes signatures.
     pub fn signatures(self) -> Option<(usize, Route)> {
         match self {
-            Self::Collocation { .. } | Self::PredictorCorrector { .. } => None,
+            Self::Collocation { .. } | Self::PredictorCorrector { .. } | Self::Levels { .. } => {
+                None
+            }
             Self::Truncated { depth, route } => Some((depth, route)),
             Self::Features { depth, sum, .. } => Some((depth, Route::Recursion { sum })),
         }
@@ -160,7 +176,7 @@ impl Scheme {
     /// The depth, if it is the user's and not the planner's.
     pub fn named_depth(self) -> Option<usize> {
         match self {
-            Self::Truncated { depth, .. } => Some(depth),
+            Self::Truncated { depth, .. } | Self::Levels { depth, .. } => Some(depth),
             Self::Collocation { .. } | Self::PredictorCorrector { .. } | Self::Features { .. } => {
                 None
             }
@@ -170,7 +186,7 @@ impl Scheme {
     /// The rule of a cell, if the scheme sweeps.
     pub fn stencil(self) -> Option<Stencil> {
         match self {
-            Self::Collocation { grain, .. } => Some(grain.stencil()),
+            Self::Collocation { grain, .. } | Self::Levels { grain, .. } => Some(grain.stencil()),
             Self::PredictorCorrector { .. } => Some(Stencil::PredictorCorrector),
             Self::Truncated { .. } | Self::Features { .. } => None,
         }
@@ -178,7 +194,9 @@ impl Scheme {
 
     pub fn grain(self) -> Option<Grain> {
         match self {
-            Self::Collocation { grain, .. } | Self::Features { grain, .. } => Some(grain),
+            Self::Collocation { grain, .. }
+            | Self::Features { grain, .. }
+            | Self::Levels { grain, .. } => Some(grain),
             Self::PredictorCorrector { .. } | Self::Truncated { .. } => None,
         }
     }
@@ -206,6 +224,7 @@ impl Scheme {
         match self {
             Self::Collocation { sum, .. }
             | Self::Features { sum, .. }
+            | Self::Levels { sum, .. }
             | Self::Truncated {
                 route: Route::Recursion { sum },
                 ..

@@ -8,6 +8,7 @@ pub const DEPTH: Knob = Knob::new("depth", "depth");
 pub const DEVICE: Knob = Knob::new("device", "Device");
 pub const DT: Knob = Knob::new("dt", "Paths::with_dt");
 pub const LAG: Knob = Knob::new("lag", "Signature::lag");
+pub const LEVEL_WEIGHTS: Knob = Knob::new("level_weights", "SignatureKernel::level_weights");
 pub const LOG: Knob = Knob::new("log", "Signature::log");
 pub const MAX_DEPTH: Knob = Knob::new("max_depth", "Limits::depth");
 pub const MAX_MEMORY: Knob = Knob::new("max_memory", "Limits::memory");

@@ -69,14 +69,37 @@ impl SignatureKernel {
         }
     }
 
-    /// Cuts the signatures at this level. That opens every kernel and the methods of
-    /// [`Signature`](crate::Signature), but not the RBF.
+    /// Cuts the signatures at this level, for any static kernel and any number of channels.
+    ///
+    /// With a linear lift the values are products of signatures, which opens every kind of memory
+    /// and the methods of [`Signature`](crate::Signature). Where the words are too many, with any
+    /// other lift, and with [`nodes`](Self::nodes) or [`Method::Collocation`](crate::Method), the
+    /// levels are swept like the whole kernel, at `depth` times its cost.
     #[must_use]
     pub fn depth(self, depth: usize) -> Self {
         Self {
             depth: Some(depth),
             ..self
         }
+    }
+
+    /// Multiplies each level from 0 to the [`depth`](Self::depth) by a weight. Default: all 1.
+    ///
+    /// Weights may be negative, but the kernel is then not positive semi-definite and cannot be
+    /// normalised. In the measure of errors, `k(x, x)` takes the weights' sizes.
+    ///
+    /// ```
+    /// use vsig::{Device, Paths, SignatureKernel, VolterraKernel, ndarray::array};
+    /// let line = Paths::from_array(array![[[0.0], [2.0]]].view())?;
+    /// let kernel = SignatureKernel::new(&VolterraKernel::classical()).depth(2);
+    /// let gram = kernel.level_weights(&[0.0, 1.0, 0.5]).gram(&Device::cpu(), &line)?;
+    /// assert_eq!(gram.values()[(0, 0)], 4.0 + 0.5 * 4.0);
+    /// # Ok::<(), vsig::Error>(())
+    /// ```
+    #[must_use]
+    pub fn level_weights(mut self, weights: &[f64]) -> Self {
+        self.options.level_weights = Some(weights.to_vec());
+        self
     }
 
     option_setters!();

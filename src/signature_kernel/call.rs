@@ -32,6 +32,7 @@ pub(crate) struct Inputs<'a> {
     pub y: Option<&'a Paths>,
     pairing: Pairing,
     amplification: f64,
+    levels_apart: bool,
 }
 
 impl<'a> Inputs<'a> {
@@ -48,6 +49,7 @@ impl<'a> Inputs<'a> {
             y,
             pairing,
             amplification: 1.0,
+            levels_apart: false,
         }
     }
 
@@ -71,10 +73,9 @@ impl<'a> Inputs<'a> {
             paths: x.len() + y.len(),
         };
         Self {
-            x,
-            y: Some(y),
             pairing,
             amplification: MMD_AMPLIFICATION,
+            ..Self::matrix(x, Some(y))
         }
     }
 
@@ -84,10 +85,17 @@ impl<'a> Inputs<'a> {
             paths: x.len() + y.len(),
         };
         Self {
-            x,
-            y: Some(y),
             pairing,
             amplification: SCORE_AMPLIFICATION,
+            ..Self::matrix(x, Some(y))
+        }
+    }
+
+    /// The same pairs, with each level as a result of its own.
+    pub fn levels_apart(self) -> Self {
+        Self {
+            levels_apart: true,
+            ..self
         }
     }
 
@@ -209,13 +217,15 @@ impl SignatureKernel {
                 normalize: self.normalize,
                 nodes: self.nodes,
                 depth: self.depth,
+                levels_apart: inputs.levels_apart,
                 pairing: inputs.pairing,
                 amplification: inputs.amplification,
             };
 
             let lengths: Vec<f64> = paths.iter().map(|path| path.segments() as f64).collect();
             let work = TYPICAL_CELL * goal.pairing.weigh(&lengths);
-            let is_on_host = self.depth.is_some() && leans_on_fft(&self.kernel, &options, &paths);
+            let may_multiply = self.depth.is_some() && goal.is_linear() && self.nodes.is_none();
+            let is_on_host = may_multiply && leans_on_fft(&self.kernel, &options, &paths);
             let device = device.for_work(if is_on_host { 0.0 } else { work });
             let precision = options.precision.or(given.map(|plan| plan.precision));
             let computed = device.execute(precision, |executor| {

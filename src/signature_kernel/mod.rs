@@ -8,6 +8,7 @@ pub(crate) mod call;
 mod checks;
 mod gradients;
 mod in_buffer;
+mod levels;
 mod mmd;
 pub(crate) mod prepared;
 mod products;

@@ -3,12 +3,15 @@
 use ndarray::{Array2, ArrayView2};
 
 use super::products::Products;
+use super::reduction::RawWeights;
 use super::sweep::Sweep;
 use super::tiling::{Tile, Tiling};
 use crate::device::executor::Executor;
 use crate::error::{Error, Result, fault, require};
 use crate::goursat::lifted::Pair;
+use crate::goursat::shape::layers_at;
 use crate::numeric::dot;
+use crate::plan::levels::mix::LevelMix;
 use crate::plan::planned::{Found, Planned};
 use crate::plan::request::{KernelGoal, Request};
 use crate::progress::Monitor;
@@ -56,7 +59,7 @@ impl<'a> Prepared<'a> {
             (Some((input, stencil)), _) => {
                 let sizes = input.lengths();
                 let states = Some(input.system.states());
-                let sweep = Sweep::new(input, stencil, scheme.refine(), found, limits)?;
+                let sweep = Sweep::new(input, stencil, scheme, found, limits)?;
                 (Engine::Sweep(sweep), sizes, states)
             }
             (None, Some(signatures)) => {
@@ -119,37 +122,82 @@ impl<'a> Prepared<'a> {
         }
     }
 
+    /// What becomes of the levels, if the user has named a depth.
+    pub(super) fn mix(&self) -> Option<LevelMix<'a>> {
+        self.goal.depth.map(|depth| self.request.level_mix(depth))
+    }
+
+    /// The values of a pair: one, or one for each level.
+    pub(super) fn parts(&self) -> usize {
+        self.mix().map_or(1, LevelMix::parts)
+    }
+
+    pub(super) fn raw_weights(&self) -> RawWeights<'_> {
+        RawWeights::new(self.norms.as_deref(), self.goal.levels_apart)
+    }
+
     fn solve_norms(&self) -> Result<Vec<f64>> {
         let diagonal: Vec<Pair> = (0..self.sizes.len()).map(|path| (path, path)).collect();
-        let values = self.pairs(&diagonal)?;
+        let parts = self.pairs(&diagonal)?;
+        let of_paths = parts.chunks_exact(self.parts());
+        let values: Vec<f64> = of_paths.map(|parts| parts.iter().sum()).collect();
+        let are_positive = values.iter().all(|&value| value > 0.0);
         require!(
-            values.iter().all(|&value| value > 0.0),
+            are_positive || self.mix().is_none_or(|mix| mix.weight(0) > 0.0),
+            Input,
+            "with these level weights a path's kernel with itself is 0, so it cannot normalise",
+            knobs::LEVEL_WEIGHTS.advise("give level 0 a positive weight"),
+            "leave out the paths that do not move"
+        );
+        require!(
+            are_positive,
             Tolerance,
             "with these settings a path's kernel with itself is not positive, so it cannot \
              normalise",
             knobs::TOLERANCE.advise("use collocation with a tolerance")
         );
+        if !values.iter().all(|value| value.is_finite()) {
+            return Err(self.overflow());
+        }
         Ok(values.into_iter().map(f64::sqrt).collect())
     }
 
+    /// `[pair][part]`.
     pub(super) fn pairs(&self, pairs: &[Pair]) -> Result<Vec<f64>> {
         let values = match &self.engine {
-            Engine::Sweep(sweep) => {
-                sweep.values(self.executor, pairs, self.goal.normalize, &self.monitor)?
-            }
+            Engine::Sweep(sweep) => self.mixed(sweep.values(
+                self.executor,
+                pairs,
+                self.goal.normalize,
+                &self.monitor,
+            )?),
             Engine::Products(products) => products.values(pairs, &self.monitor)?,
         };
         self.finish(pairs, values)
     }
 
-    /// Checks and normalises the values of some pairs.
+    /// `[pair][part]`, from the `[pair][layer]` of a sweep.
+    pub(super) fn mixed(&self, layers: Vec<f64>) -> Vec<f64> {
+        let Some(mix) = self.mix() else {
+            return layers;
+        };
+        let mut parts = Vec::new();
+        for of_pair in layers.chunks_exact(layers_at(self.goal.depth)) {
+            mix.push_parts(of_pair, &mut parts);
+        }
+        parts
+    }
+
+    /// Checks and normalises the parts of some pairs.
     pub(super) fn finish(&self, pairs: &[Pair], mut values: Vec<f64>) -> Result<Vec<f64>> {
         if !values.iter().all(|value| value.is_finite()) {
             return Err(self.overflow());
         }
         if self.norms.is_some() {
-            for (value, &pair) in values.iter_mut().zip(pairs) {
-                *value = self.normalized(pair, *value);
+            for (parts, &pair) in values.chunks_exact_mut(self.parts()).zip(pairs) {
+                for value in parts {
+                    *value = self.normalized(pair, *value);
+                }
             }
         }
         Ok(values)
@@ -157,7 +205,7 @@ impl<'a> Prepared<'a> {
 
     fn normalized(&self, (x, y): Pair, value: f64) -> f64 {
         match &self.norms {
-            Some(_) if x == y => 1.0,
+            Some(_) if x == y && !self.goal.levels_apart => 1.0,
             Some(norms) => value / norms[x] / norms[y],
             None => value,
         }
@@ -204,9 +252,9 @@ impl<'a> Prepared<'a> {
         mut visit: impl FnMut(&Tile, ArrayView2<'_, f64>) -> Result<()>,
     ) -> Result<()> {
         if let Engine::Products(products) = &self.engine {
-            return tiles
-                .iter()
-                .try_for_each(|tile| visit(tile, self.multiplied(products, tiling, tile)?.view()));
+            return tiles.iter().try_for_each(|tile| {
+                visit(tile, self.multiplied(products, tiling, tile, 0)?.view())
+            });
         }
         let pairs: Vec<Pair> = tiles.iter().flat_map(|tile| tiling.pairs(tile)).collect();
         let mut values = self.pairs(&pairs)?.into_iter();
@@ -215,14 +263,28 @@ impl<'a> Prepared<'a> {
             .try_for_each(|tile| visit(tile, tiling.block(tile, &mut values).view()))
     }
 
+    /// One block for each part.
+    pub(super) fn parts_of_tile(&self, tiling: &Tiling, tile: &Tile) -> Result<Vec<Array2<f64>>> {
+        let parts = self.parts();
+        if let Engine::Products(products) = &self.engine {
+            let of_part = |part| self.multiplied(products, tiling, tile, part);
+            return (0..parts).map(of_part).collect();
+        }
+        let values = self.pairs(&Vec::from_iter(tiling.pairs(tile)))?;
+        let of_part =
+            |part| tiling.block(tile, &mut values.iter().copied().skip(part).step_by(parts));
+        Ok((0..parts).map(of_part).collect())
+    }
+
     fn multiplied(
         &self,
         products: &Products<'_>,
         tiling: &Tiling,
         tile: &Tile,
+        part: usize,
     ) -> Result<Array2<f64>> {
         let columns = tiling.paths_of(&tile.columns);
-        let mut block = products.matrix(tile.rows.clone(), columns.clone(), &self.monitor)?;
+        let mut block = products.matrix(tile.rows.clone(), columns.clone(), part, &self.monitor)?;
         if !block.iter().all(|value| value.is_finite()) {
             return Err(self.overflow());
         }
@@ -232,7 +294,8 @@ impl<'a> Prepared<'a> {
             }
         }
         tiling.mirror(tile, &mut block);
-        self.monitor.advance(tiling.weigh(tile, &self.sizes))?;
+        self.monitor
+            .advance(tiling.weigh(tile, &self.sizes) / self.parts() as f64)?;
         Ok(block)
     }
 }

@@ -15,11 +15,13 @@ use crate::device::simd::Real;
 use crate::device::{matmul, with_real};
 use crate::error::Result;
 use crate::goursat::lifted::Pair;
+use crate::gradients::binary_size;
 use crate::limits::zero_matrix;
 use crate::numeric::pieces;
 use crate::options::Options;
 use crate::paths::Paths;
 use crate::plan::cost::{self, HELD_BLOCKS};
+use crate::plan::levels::mix::LevelMix;
 use crate::plan::request::Request;
 use crate::plan::scheme::Route;
 use crate::progress::Monitor;
@@ -38,6 +40,7 @@ pub(super) struct Products<'a> {
     options: &'a Options,
     executor: &'a Executor,
     pub route: Route,
+    pub mix: LevelMix<'a>,
     solver: RefCell<TruncatedSolver<'a>>,
     /// The paths in a block.
     pub block: usize,
@@ -69,6 +72,7 @@ impl<'a> Products<'a> {
             options,
             executor,
             route,
+            mix: request.level_mix(depth),
             solver: RefCell::new(solver),
             block,
             held: RefCell::default(),
@@ -85,6 +89,12 @@ impl<'a> Products<'a> {
 
     pub fn width(&self) -> usize {
         self.truncation().layout.width()
+    }
+
+    /// The words of some levels.
+    pub fn words(&self, levels: Range<usize>) -> Range<usize> {
+        let layout = self.truncation().layout;
+        layout.start(levels.start)..layout.start(levels.end)
     }
 
     pub fn is_whole(&self) -> bool {
@@ -152,24 +162,37 @@ impl<'a> Products<'a> {
         Ok(())
     }
 
-    /// They may be infinite.
+    /// `[pair][part]`. They may be infinite.
     pub fn values(&self, pairs: &[Pair], monitor: &Monitor) -> Result<Vec<f64>> {
         let uncounted = monitor.uncounted();
         let mut values = Vec::with_capacity(pairs.len());
+        let levels = Vec::from_iter((1..=self.mix.depth).map(|level| self.words(level..level + 1)));
         for &(x, y) in pairs {
             let of_x = self.signatures(x / self.block, &uncounted)?;
             let of_y = self.signatures(y / self.block, &uncounted)?;
-            values.push(of_x.row(x % self.block).dot(&of_y.row(y % self.block)));
+            let left = of_x.row(x % self.block);
+            let right = of_y.row(y % self.block);
+            if self.mix.is_plain() {
+                values.push(left.dot(&right));
+            } else {
+                let of_level = |words: &Range<usize>| {
+                    left.slice(s![words.clone()])
+                        .dot(&right.slice(s![words.clone()]))
+                };
+                let from_one = Vec::from_iter(levels.iter().map(of_level));
+                self.mix.push_parts(&from_one, &mut values);
+            }
         }
         monitor.advance(pairs.len() as f64)?;
         Ok(values)
     }
 
-    /// The entries of some paths with some others. They may be infinite.
+    /// One part of the entries of some paths with some others. They may be infinite.
     pub fn matrix(
         &self,
         rows: Range<usize>,
         columns: Range<usize>,
+        part: usize,
         monitor: &Monitor,
     ) -> Result<Array2<f64>> {
         let mut sums = zero_matrix(rows.len(), columns.len())?;
@@ -178,18 +201,48 @@ impl<'a> Products<'a> {
         self.for_each_part(rows.clone(), monitor, |down, left| {
             self.for_each_part(columns.clone(), monitor, |across, right| {
                 let out = sums.slice_mut(s![within(&down, &rows), within(&across, &columns)]);
-                // The leading 1 is added last, so that f32 does not drown the rest in it.
-                add_products(
-                    self.executor,
-                    out,
-                    left.slice(s![.., 1..]),
-                    right.slice(s![.., 1..]),
-                    monitor,
-                )
+                self.add_levels(out, [left, right], part, monitor)
             })
         })?;
-        sums += 1.0;
+        // Level 0 is added last, so that f32 does not drown the rest in it.
+        if self.mix.part_of(0) == part {
+            sums += self.mix.weight(0);
+        }
         Ok(sums)
+    }
+
+    /// Adds a part's levels from 1 on, each times its weight.
+    fn add_levels(
+        &self,
+        mut out: ArrayViewMut2<'_, f64>,
+        [left, right]: [ArrayView2<'_, f64>; 2],
+        part: usize,
+        monitor: &Monitor,
+    ) -> Result<()> {
+        if self.mix.is_plain() {
+            let from_one = s![.., 1..];
+            return add_products(
+                self.executor,
+                out,
+                left.slice(from_one),
+                right.slice(from_one),
+                monitor,
+            );
+        }
+        let counts = |&level: &usize| level > 0 && self.mix.weight(level) != 0.0;
+        for level in self.mix.levels_of(part).filter(counts) {
+            let words = s![.., self.words(level..level + 1)];
+            let factors = [left.slice(words), right.slice(words)];
+            // A level that counts by itself may lie far outside the range of f32.
+            let sizes = factors.map(binary_size);
+            let mut products = zero_matrix(out.nrows(), out.ncols())?;
+            add_scaled_products(self.executor, products.view_mut(), factors, sizes, monitor)?;
+            let weight = self.mix.weight(level);
+            out.zip_mut_with(&products, |sum, product| {
+                *sum += weight * (product * sizes[0] * sizes[1]);
+            });
+        }
+        Ok(())
     }
 }
 
@@ -201,14 +254,25 @@ pub(super) fn add_products(
     right: ArrayView2<'_, f64>,
     monitor: &Monitor,
 ) -> Result<()> {
-    with_real!(executor.precision, T => add_narrowed::<T>(executor, out, left, right, monitor))
+    add_scaled_products(executor, out, [left, right], [1.0; 2], monitor)
+}
+
+/// The same for factors that are first divided by their `sizes`, which are powers of two.
+fn add_scaled_products(
+    executor: &Executor,
+    out: ArrayViewMut2<'_, f64>,
+    factors: [ArrayView2<'_, f64>; 2],
+    sizes: [f64; 2],
+    monitor: &Monitor,
+) -> Result<()> {
+    with_real!(executor.precision, T => add_narrowed::<T>(executor, out, factors, sizes, monitor))
 }
 
 fn add_narrowed<T: Real>(
     executor: &Executor,
     mut out: ArrayViewMut2<'_, f64>,
-    left: ArrayView2<'_, f64>,
-    right: ArrayView2<'_, f64>,
+    [left, right]: [ArrayView2<'_, f64>; 2],
+    sizes: [f64; 2],
     monitor: &Monitor,
 ) -> Result<()> {
     let gpu = executor.gpu.as_deref();
@@ -217,15 +281,24 @@ fn add_narrowed<T: Real>(
         && left.dim() == right.dim()
         && left.strides() == right.strides();
     for terms in pieces(left.ncols(), TERMS_AT_ONCE) {
-        let narrowed =
-            |factor: ArrayView2<'_, f64>| factor.slice(s![.., terms.clone()]).mapv(T::narrow);
+        let narrowed = |factor: ArrayView2<'_, f64>, size: f64| {
+            let inverse = size.recip();
+            let own = factor.slice(s![.., terms.clone()]);
+            own.mapv(|entry| T::narrow(entry * inverse))
+        };
         let mut products = Array2::<T>::zeros(out.dim());
         let sums = products.view_mut();
-        let rows = narrowed(left);
+        let rows = narrowed(left, sizes[0]);
         if is_square {
             matmul::add_gram(gpu, sums, rows.view(), monitor)?;
         } else {
-            matmul::add_products(gpu, sums, rows.view(), narrowed(right).view(), monitor)?;
+            matmul::add_products(
+                gpu,
+                sums,
+                rows.view(),
+                narrowed(right, sizes[1]).view(),
+                monitor,
+            )?;
         }
         out.zip_mut_with(&products, |sum, &product| *sum += product.into());
     }

@@ -20,25 +20,31 @@ use crate::plan::pairing::{Pairing, in_order};
 /// The weights of the pairs are formed in squares of this side.
 const SIDE: usize = 512;
 
+/// Returns the gradient of the level weights.
 pub(super) fn pull(
     prepared: &Prepared<'_>,
     products: &Products<'_>,
-    reduction: &mut impl Reduction,
+    parts: &mut [impl Reduction],
     sums: &mut GradientSums<'_>,
-) -> Result<()> {
+    wants_weights: bool,
+) -> Result<Vec<f64>> {
+    let mix = products.mix;
     let mut solver = sums.solver(products.route, products.truncation())?;
-    let raw = enter_values(prepared, reduction)?;
-    let weight = |pair| raw.of_pair(pair, reduction.weight(pair));
+    let raw = enter_values(prepared, parts)?;
     let monitor = prepared.monitor.uncounted();
+    let mut weights_bar = vec![0.0; mix.depth + 1];
     for (number, paths) in pieces(products.paths.len(), products.block).enumerate() {
         let mut cotangent = zero_matrix(paths.len(), products.width())?;
-        add_partners(
-            prepared,
-            products,
-            paths.clone(),
-            &weight,
-            cotangent.view_mut(),
-        )?;
+        for (part, reduction) in parts.iter().enumerate() {
+            let words = products.words(mix.levels_of(part));
+            add_partners(
+                prepared,
+                products,
+                [paths.clone(), words.clone()],
+                &|pair| raw.of_pair(pair, reduction.weight(pair)),
+                cotangent.slice_mut(s![.., words]),
+            )?;
+        }
         if let Some(of_diagonal) = raw.diagonal.get(paths.clone()) {
             let own = products.signatures(number, &monitor)?;
             for ((mut row, own), weight) in cotangent
@@ -50,6 +56,17 @@ pub(super) fn pull(
                 row.scaled_add(2.0 * weight, &own);
             }
         }
+        if wants_weights || mix.weights.is_some() {
+            let own = products.signatures(number, &monitor)?;
+            for (level, weight_bar) in weights_bar.iter_mut().enumerate() {
+                let words = s![.., products.words(level..level + 1)];
+                let mut of_level = cotangent.slice_mut(words);
+                // Each pair has added its level's inner product to both of its paths.
+                let terms = of_level.iter().zip(own.slice(words));
+                *weight_bar += 0.5 * terms.map(|(bar, entry)| bar * entry).sum::<f64>();
+                of_level *= mix.weight(level);
+            }
+        }
         let batch = products.batch(number);
         sums.add_signatures(
             &mut solver,
@@ -59,48 +76,44 @@ pub(super) fn pull(
             &monitor,
         )?;
     }
-    Ok(())
+    Ok(weights_bar)
 }
 
 fn enter_values<'a>(
     prepared: &'a Prepared<'_>,
-    reduction: &mut impl Reduction,
+    parts: &mut [impl Reduction],
 ) -> Result<RawWeights<'a>> {
-    let mut raw = RawWeights::new(prepared.norms.as_deref());
-    let Some(tiling) = reduction.tiling().map(|tiling| prepared.suited(tiling)) else {
-        reduce(
-            reduction,
-            prepared.goal.pairing.pairs(),
-            |reduction, pairs| {
-                let values = prepared.pairs(pairs)?;
-                for (&pair, &value) in pairs.iter().zip(&values) {
-                    raw.add_to_diagonal(pair, reduction.weight(pair), value);
-                }
-                Ok(values)
-            },
-        )?;
+    let mut raw = prepared.raw_weights();
+    let Some(tiling) = parts[0].tiling().map(|tiling| prepared.suited(tiling)) else {
+        reduce(parts, prepared.goal.pairing.pairs(), |parts, pairs| {
+            let values = prepared.pairs(pairs)?;
+            raw.add_pairs(parts, pairs, &values);
+            Ok(values)
+        })?;
         return Ok(raw);
     };
-    prepared.for_each_tile(&tiling, |tile, values| {
-        reduction.enter(tile, values);
-        for (row, column) in tiling
-            .entries(tile)
-            .take_while(|_| prepared.norms.is_some())
-        {
-            let pair = (row, tiling.path_of(column));
-            let value = values[(row - tile.rows.start, column - tile.columns.start)];
-            raw.add_to_diagonal(pair, reduction.weight(pair), value);
+    for tile in tiling.tiles() {
+        let blocks = prepared.parts_of_tile(&tiling, &tile)?;
+        for (reduction, values) in parts.iter_mut().zip(blocks) {
+            reduction.enter(&tile, values.view());
+            for (row, column) in tiling
+                .entries(&tile)
+                .take_while(|_| prepared.norms.is_some())
+            {
+                let pair = (row, tiling.path_of(column));
+                let value = values[(row - tile.rows.start, column - tile.columns.start)];
+                raw.add_to_diagonal(pair, reduction.weight(pair), value);
+            }
         }
-        Ok(())
-    })?;
+    }
     Ok(raw)
 }
 
-/// Adds to each path's row the signatures of its partners, each times the weight of their pair.
+/// Adds to each path's row these words of its partners, each times the weight of their pair.
 fn add_partners(
     prepared: &Prepared<'_>,
     products: &Products<'_>,
-    paths: Range<usize>,
+    [paths, words]: [Range<usize>; 2],
     weight: &impl Fn(Pair) -> f64,
     mut out: ArrayViewMut2<'_, f64>,
 ) -> Result<()> {
@@ -109,7 +122,8 @@ fn add_partners(
     if let Pairing::Paired { .. } = pairing {
         for (path, mut row) in paths.zip(out.rows_mut()) {
             products.for_each_part(pairing.partners(path), monitor, |partner, signatures| {
-                row.scaled_add(weight(in_order(path, partner.start)), &signatures.row(0));
+                let own = signatures.slice(s![0, words.clone()]);
+                row.scaled_add(weight(in_order(path, partner.start)), &own);
                 Ok(())
             })?;
         }
@@ -136,8 +150,8 @@ fn add_partners(
                         });
                     let size = binary_size(weights.view());
                     weights /= size;
-                    let mut sums = zero_matrix(down.len(), products.width())?;
-                    let partners = signatures.slice(s![across, ..]);
+                    let mut sums = zero_matrix(down.len(), words.len())?;
+                    let partners = signatures.slice(s![across, words.clone()]);
                     add_products(
                         prepared.executor,
                         sums.view_mut(),

@@ -109,14 +109,17 @@ impl Reduction for MmdReduction {
 /// The cotangents of the values before normalisation.
 pub(super) struct RawWeights<'a> {
     norms: Option<&'a [f64]>,
+    /// A normalised diagonal is 1, but its levels are not constant.
+    has_constant_diagonal: bool,
     /// With normalisation, of each path's kernel with itself, from the pairs so far.
     pub diagonal: Vec<f64>,
 }
 
 impl<'a> RawWeights<'a> {
-    pub fn new(norms: Option<&'a [f64]>) -> Self {
+    pub fn new(norms: Option<&'a [f64]>, levels_apart: bool) -> Self {
         Self {
             norms,
+            has_constant_diagonal: !levels_apart,
             diagonal: vec![0.0; norms.map_or(0, <[f64]>::len)],
         }
     }
@@ -124,8 +127,7 @@ impl<'a> RawWeights<'a> {
     /// Of a pair whose final value has this weight.
     pub fn of_pair(&self, (x, y): Pair, weight: f64) -> f64 {
         match self.norms {
-            // A normalised diagonal is constant.
-            Some(_) if x == y => 0.0,
+            Some(_) if x == y && self.has_constant_diagonal => 0.0,
             Some(norms) => weight / norms[x] / norms[y],
             None => weight,
         }
@@ -133,36 +135,54 @@ impl<'a> RawWeights<'a> {
 
     /// Notes how a pair's final `value` depends on its paths' kernels with themselves.
     pub fn add_to_diagonal(&mut self, (x, y): Pair, weight: f64, value: f64) {
-        let Some(norms) = self.norms.filter(|_| x != y) else {
+        let Some(norms) = self.norms.filter(|_| x != y || !self.has_constant_diagonal) else {
             return;
         };
         for path in [x, y] {
             self.diagonal[path] -= 0.5 * weight * value / norms[path] / norms[path];
         }
     }
+
+    /// The same for the `[pair][part]` of some pairs.
+    pub fn add_pairs(&mut self, parts: &[impl Reduction], pairs: &[Pair], values: &[f64]) {
+        for (&pair, values) in pairs.iter().zip(values.chunks_exact(parts.len())) {
+            for (part, &value) in parts.iter().zip(values) {
+                self.add_to_diagonal(pair, part.weight(pair), value);
+            }
+        }
+    }
 }
 
-/// Gives `values_of` the pairs of a call in groups, and enters what it returns.
+/// Gives `values_of` the pairs of a call in groups, and enters the `[pair][part]` that it returns.
+/// Each part of the result has a reduction of its own.
 pub(super) fn reduce<R: Reduction>(
-    reduction: &mut R,
+    parts: &mut [R],
     all_pairs: impl Iterator<Item = Pair>,
-    mut values_of: impl FnMut(&R, &[Pair]) -> Result<Vec<f64>>,
+    mut values_of: impl FnMut(&[R], &[Pair]) -> Result<Vec<f64>>,
 ) -> Result<()> {
-    let Some(tiling) = reduction.tiling() else {
+    let count = parts.len();
+    let Some(tiling) = parts[0].tiling() else {
         let pairs: Vec<Pair> = all_pairs.collect();
-        let values = Array1::from(values_of(reduction, &pairs)?);
+        let values = values_of(parts, &pairs)?;
         let column = Tile {
             number: 0,
             rows: 0..pairs.len(),
             columns: 0..1,
         };
-        reduction.enter(&column, values.insert_axis(ndarray::Axis(1)).view());
+        for (part, reduction) in parts.iter_mut().enumerate() {
+            let own =
+                Array2::from_shape_fn((pairs.len(), 1), |(pair, _)| values[pair * count + part]);
+            reduction.enter(&column, own.view());
+        }
         return Ok(());
     };
     for tile in tiling.tiles() {
         let pairs: Vec<Pair> = tiling.pairs(&tile).collect();
-        let values = values_of(reduction, &pairs)?;
-        reduction.enter(&tile, tiling.block(&tile, &mut values.into_iter()).view());
+        let values = values_of(parts, &pairs)?;
+        for (part, reduction) in parts.iter_mut().enumerate() {
+            let mut own = values.iter().copied().skip(part).step_by(count);
+            reduction.enter(&tile, tiling.block(&tile, &mut own).view());
+        }
     }
     Ok(())
 }

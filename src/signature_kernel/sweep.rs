@@ -11,6 +11,7 @@ use crate::goursat::solver::GoursatSolver;
 use crate::limits::Limits;
 use crate::options::Options;
 use crate::plan::planned::Found;
+use crate::plan::scheme::Scheme;
 use crate::plan::sweep::advice;
 use crate::plan::sweep::subject::SweepInput;
 use crate::precision::Precision;
@@ -21,18 +22,20 @@ pub(super) struct Sweep {
     pub input: SweepInput,
     pub solver: GoursatSolver,
     /// The values that the search has computed already.
-    known: HashMap<Pair, f64>,
+    known: HashMap<Pair, Vec<f64>>,
 }
 
 impl Sweep {
     pub fn new(
         input: SweepInput,
         stencil: Stencil,
-        refine: u32,
+        scheme: Scheme,
         found: Found,
         limits: &Limits,
     ) -> Result<Self> {
-        let solver = GoursatSolver::new(&input.system, &input.lifted, stencil, refine, limits)?;
+        let SweepInput { system, lifted } = &input;
+        let whole = GoursatSolver::new(system, lifted, stencil, scheme.refine(), limits)?;
+        let solver = whole.cut_at(scheme.named_depth(), lifted, limits)?;
         let known = match found {
             Found::Values(values) => values.into_iter().collect(),
             Found::Nothing | Found::Signatures(_) => HashMap::new(),
@@ -44,8 +47,8 @@ impl Sweep {
         })
     }
 
-    /// They may be infinite. Those that will be normalised may pass the range of f32. `monitor`
-    /// counts cells.
+    /// `[pair][layer]`. They may be infinite. Those that will be normalised may pass the range of
+    /// f32. `monitor` counts cells.
     pub fn values(
         &self,
         executor: &Executor,
@@ -54,13 +57,10 @@ impl Sweep {
         monitor: &Monitor,
     ) -> Result<Vec<f64>> {
         let lifted = &self.input.lifted;
-        if let Some(values) = pairs
-            .iter()
-            .map(|pair| self.known.get(pair).copied())
-            .collect()
-        {
+        if pairs.iter().all(|pair| self.known.contains_key(pair)) {
             monitor.advance(lifted.cells(pairs))?;
-            return Ok(values);
+            let values = pairs.iter().flat_map(|pair| &self.known[pair]);
+            return Ok(values.copied().collect());
         }
         if normalize {
             goursat::solve_with_exponents(executor, &self.solver, lifted, pairs, monitor)
@@ -72,6 +72,9 @@ impl Sweep {
     /// The error for values that are not finite. `is_unsafe` if the planner has warned.
     pub fn overflow(&self, options: &Options, precision: Precision, is_unsafe: bool) -> Error {
         let overflow = advice::overflow(&self.input, options, precision);
+        if self.solver.shape.depth.is_some() {
+            return overflow.or([knobs::DEPTH.advise("lower the depth")]);
+        }
         if !is_unsafe {
             return overflow;
         }

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use ndarray::{Array2, ArrayView2, s};
+use ndarray::{Array2, ArrayRef2, ArrayView2, s};
 
 use crate::error::Result;
 use crate::goursat::lifted::Pair;
@@ -170,7 +170,7 @@ impl Tiling {
         }
     }
 
-    pub fn place(&self, matrix: &mut Array2<f64>, tile: &Tile, values: ArrayView2<'_, f64>) {
+    pub fn place(&self, matrix: &mut ArrayRef2<f64>, tile: &Tile, values: ArrayView2<'_, f64>) {
         matrix
             .slice_mut(s![tile.rows.clone(), tile.columns.clone()])
             .assign(&values);

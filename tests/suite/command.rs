@@ -266,7 +266,7 @@ fn wrong_usage_is_status_2_and_failure_is_1() {
         "--nodes 9",
         "--tolerance -1",
         "--method fft",
-        "--depth 2 --rbf-gamma 1",
+        "--depth 2 --rbf-gamma 1 --method state-space",
         "--prefixes",
         "--device tpu",
         "--dt 0",

@@ -19,6 +19,7 @@ mod growing_kernels;
 #[cfg(feature = "cli")]
 mod jobs;
 mod kernel_descriptions;
+mod levels;
 mod logarithms;
 mod long_signatures;
 #[cfg(feature = "cli")]

@@ -199,9 +199,10 @@ fn the_inner_product_at_depth_ten_is_the_signature_kernel() {
         memory
             .depth(3)
             .static_kernel(StaticKernel::Rbf { gamma: 1.0 })
+            .method(Method::StateSpace)
             .gram(&Device::cpu(), &x),
         ErrorKind::Usage,
-        &["--depth", "--rbf-gamma"],
+        &["--method", "lift"],
     );
 }
 

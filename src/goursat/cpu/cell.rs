@@ -15,7 +15,7 @@
 use fearless_simd::prelude::*;
 
 use super::square::{Square, add_outer, add_row_product, add_scaled, plus_product, transposed};
-use super::{solve_one, solve_passes, solve_three, solve_two};
+use super::{solve_level, solve_one, solve_passes, solve_three, solve_two};
 use crate::device::simd::{Real, Vector, splat};
 use crate::goursat::shape::CellShape;
 
@@ -50,6 +50,9 @@ pub(super) struct CellScratch<'a, V, const P: usize> {
     pub squares: &'a mut [Square<V, P>],
     /// One for each state of a block.
     pub changes: &'a mut [[V; P]],
+    /// In a sweep that is cut, the solution of the level below. In reverse, the cotangent of the
+    /// layer's own solution.
+    pub handed: Square<V, P>,
 }
 
 pub(super) struct NodalCell<'a, T: Real, S: Simd, const P: usize> {
@@ -96,14 +99,19 @@ impl<T: Real, S: Simd, const P: usize> NodalCell<'_, T, S, P> {
         mixed
     }
 
-    /// Solves `eta = known + sum over p of within[p] eta coupling[p]` to rounding.
+    /// Solves `eta = known + sum over p of within[p] eta coupling[p]` to rounding. In a sweep that
+    /// is cut, the `eta` on the right is the one that is `handed` from layer to layer.
     #[inline(always)]
     pub fn solve(
         &self,
         known: Square<Vector<T, S>, P>,
         within: &[Square<Vector<T, S>, P>],
         coupling: &[Square<Vector<T, S>, P>],
+        handed: &mut Square<Vector<T, S>, P>,
     ) -> Square<Vector<T, S>, P> {
+        if self.shape.depth.is_some() {
+            return solve_level::solve(handed, known, within, coupling);
+        }
         let one = splat::<T, S>(self.simd, 1.0);
         let has_one_component = self.shape.components == 1;
         // Constant conditions keep the other formulas from being compiled at all.
@@ -119,7 +127,8 @@ impl<T: Real, S: Simd, const P: usize> NodalCell<'_, T, S, P> {
         solve_passes::solve::<T, S, P>(self.simd, known, within, coupling)
     }
 
-    /// Advances `F` along the row and `Y` down the column, and returns `eta`.
+    /// Advances a layer's `F` along the row and its `Y` down the column, and returns the `eta` that
+    /// `G` multiplies.
     #[inline(always)]
     pub fn advance(
         &self,
@@ -147,7 +156,7 @@ impl<T: Real, S: Simd, const P: usize> NodalCell<'_, T, S, P> {
             h[p] = from_left;
             coupling[p] = self.coupling(p);
         }
-        let eta = self.solve(known, self.x.within, coupling);
+        let eta = self.solve(known, self.x.within, coupling, &mut scratch.handed);
         for p in 0..q {
             h[p] = plus_product(h[p], &eta, &coupling[p]);
         }

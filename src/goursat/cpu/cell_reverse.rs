@@ -47,19 +47,19 @@ pub(super) struct CellRecord<'a, V, const P: usize> {
 
 impl<T: Real, S: Simd, const P: usize> NodalCell<'_, T, S, P> {
     /// Returns `mu`, and adds to the cotangent of `G`, which is laid out like the products. It
-    /// leaves in `squares` the cotangents of `H`, then the transposes of `within` and `coupling`.
+    /// leaves in the squares the cotangents of `H`, then the transposes of `within` and `coupling`.
     #[inline(always)]
     pub fn solve_reverse(
         &self,
         eta: &Square<Vector<T, S>, P>,
         [f_bar, y_bar]: [&[[Vector<T, S>; P]]; 2],
         g_bar: &mut [Vector<T, S>],
-        squares: &mut [Square<Vector<T, S>, P>],
+        scratch: &mut CellScratch<'_, Vector<T, S>, P>,
     ) -> Square<Vector<T, S>, P> {
         let q = self.shape.components;
         let states = self.shape.states;
         let nothing = [[self.nothing(); P]; P];
-        let (h_bar, rest) = squares[..3 * q].split_at_mut(q);
+        let (h_bar, rest) = scratch.squares[..3 * q].split_at_mut(q);
         let (within, coupling) = rest.split_at_mut(q);
 
         let mut known = nothing;
@@ -84,7 +84,7 @@ impl<T: Real, S: Simd, const P: usize> NodalCell<'_, T, S, P> {
                 *sum = plus_dot(*sum, from_right.as_flattened(), eta.as_flattened());
             }
         }
-        let mu = self.solve(known, within, coupling);
+        let mu = self.solve(known, within, coupling, &mut scratch.handed);
         for p in 0..q {
             h_bar[p] = plus_product(h_bar[p], &within[p], &mu);
             let coupling_bar = product(&transposed(&h_bar[p]), eta);

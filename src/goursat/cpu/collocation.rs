@@ -24,6 +24,8 @@ pub(super) trait KnownSizes {
     const COMPONENTS: Option<usize>;
     const STATES: Option<usize>;
     const BLOCK: Option<usize>;
+    /// Whether the sweep is cut at a depth.
+    const IS_CUT: Option<bool>;
 
     /// The same shape, with constants that the compiler can see.
     #[inline(always)]
@@ -33,6 +35,11 @@ pub(super) trait KnownSizes {
             components: Self::COMPONENTS.unwrap_or(shape.components),
             states: Self::STATES.unwrap_or(shape.states),
             block: Self::BLOCK.unwrap_or(shape.block),
+            depth: match Self::IS_CUT {
+                Some(true) => Some(shape.layers()),
+                Some(false) => None,
+                None => shape.depth,
+            },
             ..shape
         }
     }
@@ -46,6 +53,18 @@ impl<const Q: usize, const R: usize, const B: usize> KnownSizes for Sizes<Q, R, 
     const COMPONENTS: Option<usize> = known(Q);
     const STATES: Option<usize> = known(R);
     const BLOCK: Option<usize> = known(B);
+    // The general cell serves both, which saves compiling it twice.
+    const IS_CUT: Option<bool> = if Q == ANY { None } else { Some(false) };
+}
+
+/// The same sizes, for a sweep that is cut at a depth.
+pub(super) struct CutSizes<const COMPONENTS: usize, const STATES: usize, const BLOCK: usize>;
+
+impl<const Q: usize, const R: usize, const B: usize> KnownSizes for CutSizes<Q, R, B> {
+    const COMPONENTS: Option<usize> = known(Q);
+    const STATES: Option<usize> = known(R);
+    const BLOCK: Option<usize> = known(B);
+    const IS_CUT: Option<bool> = Some(true);
 }
 
 /// The memory of a [`CellScratch`]. Arrays of a known size become registers, but only if nothing
@@ -87,6 +106,7 @@ impl<V: Copy, const P: usize> FixedScratch<V, P> {
         free: &'a mut FreeScratch<V, P>,
     ) -> CellScratch<'a, V, P> {
         CellScratch {
+            handed: self.squares[0],
             squares: match K::COMPONENTS {
                 Some(_) => &mut self.squares,
                 None => &mut free.squares,
@@ -158,8 +178,19 @@ pub(super) fn sweep<T: Real, S: Simd, K: KnownSizes, const P: usize, const ROWS:
         #[inline(always)]
         move || {
             let shape = K::fix(input.shape, P);
-            let input = TileInput { shape, ..input };
             let zero = splat::<T, S>(simd, 0.0);
+            // In a sweep that is cut, the 1 is level 0 and no part of any layer.
+            let unit = if shape.depth.is_some() {
+                zero
+            } else {
+                input.unit
+            };
+            let level_zero = [[input.unit; P]; P];
+            let input = TileInput {
+                shape,
+                unit,
+                ..input
+            };
             let mut free = FreeScratch::new::<K>(shape, zero);
             let mut fixed = FixedScratch::new(zero);
             let mut scratch = fixed.or::<K>(&mut free);
@@ -178,13 +209,19 @@ pub(super) fn sweep<T: Real, S: Simd, K: KnownSizes, const P: usize, const ROWS:
                         let table = input.column_tables.of(column, shape);
                         $(
                             let f = &mut $states[$row * shape.row_state()..][..shape.row_state()];
-                            if $is_taped && tapes_states {
-                                record(&mut tape, f);
-                                record(&mut tape, y);
-                            }
-                            let eta = pass.cell($row, column, table).advance(f, y, &mut scratch);
-                            if $is_taped {
-                                record(&mut tape, eta.as_flattened());
+                            let cell = pass.cell($row, column, table);
+                            scratch.handed = level_zero;
+                            for layer in 0..shape.layers() {
+                                let f = layer_of(f, layer, shape.row_layer());
+                                let y = layer_of(y, layer, shape.column_layer());
+                                if $is_taped && tapes_states {
+                                    record(&mut tape, f);
+                                    record(&mut tape, y);
+                                }
+                                let eta = cell.advance(f, y, &mut scratch);
+                                if $is_taped {
+                                    record(&mut tape, eta.as_flattened());
+                                }
                             }
                         )+
                     }};
@@ -215,6 +252,11 @@ pub(super) fn sweep<T: Real, S: Simd, K: KnownSizes, const P: usize, const ROWS:
             }
         },
     );
+}
+
+#[inline(always)]
+pub(super) fn layer_of<V>(state: &mut [V], layer: usize, size: usize) -> &mut [V] {
+    &mut state[layer * size..][..size]
 }
 
 /// Writes to the front of a tape, and moves on.

@@ -3,7 +3,7 @@
 use fearless_simd::prelude::*;
 
 use super::cell_reverse::{CellRecord, NodalTableBar};
-use super::collocation::{FixedScratch, FreeScratch, KnownSizes, RowPass};
+use super::collocation::{FixedScratch, FreeScratch, KnownSizes, RowPass, layer_of};
 use super::tile::{TileBars, TileInput, TileStates};
 use crate::device::simd::{Real, Vector, splat};
 use crate::goursat::shape::Taping;
@@ -42,38 +42,44 @@ pub(super) fn sweep<T: Real, S: Simd, K: KnownSizes, const P: usize, const ROWS:
                     let start = input.column_tables.starts[column];
                     let column_sums = &mut bars.column_tables[start..][..shape.table()];
                     let mut held = [zero; HELD_TABLE];
-                    let y_bar = y_bar.as_chunks_mut().0;
                     for row in (0..ROWS).rev() {
                         let fine_row = index * ROWS + row;
                         let cell = pass.cell(row, column, table);
                         let f_bar = &mut f_bars[row * shape.row_state()..][..shape.row_state()];
-                        let f_bar = f_bar.as_chunks_mut().0;
-                        let (rest, taped) = tape.split_at(tape.len() - shape.taped(input.taping));
-                        tape = rest;
-                        let eta = taped[taped.len() - P * P..].as_chunks().0.as_chunks().0[0];
                         let first = input.row_start(fine_row) + column * shape.components;
-                        let g_bar = &mut bars.products[first..];
-                        let mu = cell.solve_reverse(&eta, [f_bar, y_bar], g_bar, scratch.squares);
-                        if pulls_tables {
-                            let states = &taped[..shape.row_state() + shape.column_state()];
-                            let record = CellRecord {
-                                eta: &eta,
-                                mu: &mu,
-                                states: states.as_chunks().0,
-                                squares: scratch.squares,
-                            };
-                            let start = input.row_tables.starts[fine_row >> input.refine];
-                            let of_row = &mut bars.row_tables[start..][..shape.table()];
-                            let of_column = if holds_sums {
-                                &mut held[..shape.table()]
-                            } else {
-                                &mut *column_sums
-                            };
-                            let of_row = NodalTableBar::new(shape, of_row);
-                            let of_column = NodalTableBar::new(shape, of_column);
-                            cell.pull_tables(record, [f_bar, y_bar], of_row, of_column);
+                        // Nothing reads the solution of the last level.
+                        scratch.handed = [[zero; P]; P];
+                        for layer in (0..shape.layers()).rev() {
+                            let f_bar = layer_of(f_bar, layer, shape.row_layer());
+                            let y_bar = layer_of(y_bar, layer, shape.column_layer());
+                            let f_bar = f_bar.as_chunks_mut().0;
+                            let y_bar = y_bar.as_chunks_mut().0;
+                            let taped = take_last(&mut tape, shape.taped_layer(input.taping));
+                            let (states, eta) = taped.split_at(taped.len() - P * P);
+                            let eta = eta.as_chunks().0.as_chunks().0[0];
+                            let g_bar = &mut bars.products[first..];
+                            let mu = cell.solve_reverse(&eta, [f_bar, y_bar], g_bar, &mut scratch);
+                            if pulls_tables {
+                                let states = &states[..shape.row_layer() + shape.column_layer()];
+                                let record = CellRecord {
+                                    eta: &eta,
+                                    mu: &mu,
+                                    states: states.as_chunks().0,
+                                    squares: scratch.squares,
+                                };
+                                let start = input.row_tables.starts[fine_row >> input.refine];
+                                let of_row = &mut bars.row_tables[start..][..shape.table()];
+                                let of_column = if holds_sums {
+                                    &mut held[..shape.table()]
+                                } else {
+                                    &mut *column_sums
+                                };
+                                let of_row = NodalTableBar::new(shape, of_row);
+                                let of_column = NodalTableBar::new(shape, of_column);
+                                cell.pull_tables(record, [f_bar, y_bar], of_row, of_column);
+                            }
+                            cell.retreat(&mu, f_bar, y_bar, &mut scratch);
                         }
-                        cell.retreat(&mu, f_bar, y_bar, &mut scratch);
                     }
                     if holds_sums && pulls_tables {
                         for k in 0..shape.table() {
@@ -84,4 +90,12 @@ pub(super) fn sweep<T: Real, S: Simd, K: KnownSizes, const P: usize, const ROWS:
             }
         },
     );
+}
+
+/// Reads the end of a tape, and moves back.
+#[inline(always)]
+fn take_last<'a, V>(tape: &mut &'a [V], count: usize) -> &'a [V] {
+    let (rest, last) = tape.split_at(tape.len() - count);
+    *tape = rest;
+    last
 }

@@ -26,6 +26,7 @@ mod products_reverse;
 mod radial;
 mod rule;
 mod side;
+mod solve_level;
 mod solve_one;
 mod solve_passes;
 mod solve_three;

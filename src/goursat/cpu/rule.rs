@@ -2,7 +2,7 @@
 
 use fearless_simd::prelude::*;
 
-use super::collocation::{ANY, Sizes};
+use super::collocation::{ANY, CutSizes, Sizes};
 use super::tile::{ForwardSweep, ReverseSweep};
 use super::{collocation, collocation_reverse, modal, predictor_corrector};
 use crate::device::simd::{Real, Vector};
@@ -19,7 +19,7 @@ pub(super) struct CellSweeps<S, V> {
     pub reverse: Option<ReverseSweep<S, V>>,
 }
 
-/// The weights that turn a state of the last tile into the value, less 1.
+/// The weights that turn a layer of the last tile's state into the value, less 1.
 pub(super) enum FinalState {
     /// The column past the end. `seed` is the cotangent of that state.
     LastColumn {
@@ -42,7 +42,7 @@ impl FinalState {
             },
             // Likewise every node, so the first is taken.
             Stencil::Collocation { nodes } => {
-                let mut weights = vec![0.0; shape.column_state()];
+                let mut weights = vec![0.0; shape.column_layer()];
                 for (r, &weight) in solver.readout.iter().enumerate() {
                     weights[r * nodes] = weight;
                 }
@@ -90,10 +90,13 @@ fn by_modes<T: Real, S: Simd, const P: usize>() -> CellSweeps<S, Vector<T, S>> {
 /// The sweeps for `nodes`, `rows` together, and `[components, states, block]`.
 macro_rules! compiled {
     (nodes $nodes:literal, rows $rows:literal, [$($size:tt),+]) => {
+        compiled!(nodes $nodes, rows $rows, Sizes<$($size),+>)
+    };
+    (nodes $nodes:literal, rows $rows:literal, $sizes:ty) => {
         CellSweeps {
             rows_together: $rows,
-            forward: collocation::sweep::<T, S, Sizes<$($size),+>, $nodes, $rows>,
-            reverse: Some(collocation_reverse::sweep::<T, S, Sizes<$($size),+>, $nodes, $rows>),
+            forward: collocation::sweep::<T, S, $sizes, $nodes, $rows>,
+            reverse: Some(collocation_reverse::sweep::<T, S, $sizes, $nodes, $rows>),
         }
     };
 }
@@ -103,7 +106,13 @@ fn small_cell<T: Real, S: Simd>(shape: CellShape) -> Option<CellSweeps<S, Vector
     /// Processors without AVX2 are too rare to be worth the compile time.
     const SSE_BYTES: usize = 16;
     if const { cfg!(not(target_arch = "x86_64")) || size_of::<Vector<T, S>>() > SSE_BYTES } {
+        let is_cut = shape.depth.is_some();
         match (shape.nodes(), [shape.components, shape.states, shape.block]) {
+            (1, [1, ..]) if is_cut => Some(compiled!(nodes 1, rows 2, CutSizes<1, ANY, ANY>)),
+            (2, [1, 1, 1]) if is_cut => Some(compiled!(nodes 2, rows 1, CutSizes<1, 1, 1>)),
+            (3, [1, 1, 1]) if is_cut => Some(compiled!(nodes 3, rows 1, CutSizes<1, 1, 1>)),
+            (2, [1, ..]) if is_cut => Some(compiled!(nodes 2, rows 1, CutSizes<1, ANY, ANY>)),
+            _ if is_cut => None,
             (1, [1, 1, 1]) => Some(compiled!(nodes 1, rows 4, [1, 1, 1])),
             (1, [1, 2, 1]) => Some(compiled!(nodes 1, rows 4, [1, 2, 1])),
             (1, [1, 2, 2]) => Some(compiled!(nodes 1, rows 4, [1, 2, 2])),

@@ -101,7 +101,7 @@ impl<T: Real, S: Simd> TileReverser<'_, '_, T, S> {
             workspace.load(edges.as_ref().map(|edges| edges.shared()))?;
             workspace.sweep_with_tape()?;
             sums.values.extend(workspace.values());
-            workspace.seed()?;
+            workspace.seed(|pair, layer| self.request.share(pack.first + pair, layer))?;
             workspace.reverse(&self.request.values_bar[pack.first..], &mut sums.bars)?;
             if let Some(edges) = edges {
                 workspace.store(edges);

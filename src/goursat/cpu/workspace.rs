@@ -197,32 +197,38 @@ impl<'a, T: Real, S: Simd> TileWorkspace<'a, T, S> {
         (input, TileStates { rows, columns })
     }
 
-    /// After a sweep of the last tiles, the signature kernel of each pair.
+    /// `[pair][layer]`: the values, after a sweep of the last tiles.
     pub fn values(&self) -> impl Iterator<Item = f64> {
         let shape = self.rules.solver.shape;
         let (weights, states, size) = match &self.rules.final_state {
             FinalState::LastColumn { weights, .. } => {
-                (weights, &self.columns.states, shape.column_state())
+                (weights, &self.columns.states, shape.column_layer())
             }
-            FinalState::LastRow { weights } => (weights, &self.rows.states, shape.row_state()),
+            FinalState::LastRow { weights } => (weights, &self.rows.states, shape.row_layer()),
         };
-        let last = &states[states.len() - size..];
-        (0..self.pairs.len()).map(move |lane| {
-            let terms = weights.iter().zip(last);
-            let sum = terms
-                .map(|(weight, state)| weight * state[lane].into())
-                .sum();
-            value_of(sum, self.exponents[lane].into())
+        let last = &states[states.len() - shape.layers() * size..];
+        (0..self.pairs.len()).flat_map(move |lane| {
+            last.chunks_exact(size).map(move |layer| {
+                let terms = weights.iter().zip(layer);
+                let sum = terms.map(|(weight, state)| weight * state[lane].into());
+                value_of(shape, sum.sum(), self.exponents[lane].into())
+            })
         })
     }
 
-    /// Sets the states of the last tiles to the cotangents that a value of weight 1 gives them.
-    pub fn seed(&mut self) -> Result<()> {
+    /// Sets the states of the last tiles to the cotangents that their values give them. `share` has
+    /// the weight of a pair's layer.
+    pub fn seed(&mut self, share: impl Fn(usize, usize) -> f64) -> Result<()> {
         self.load(None)?;
-        if let FinalState::LastColumn { seed, .. } = &self.rules.final_state {
-            let states = self.columns.states.iter_mut().rev();
-            for (state, &weight) in states.zip(seed.iter().rev()) {
-                state.as_mut_slice().fill(T::narrow(weight));
+        let FinalState::LastColumn { seed, .. } = &self.rules.final_state else {
+            return Ok(());
+        };
+        let layers = (0..self.rules.solver.shape.layers()).rev();
+        for (layer, states) in layers.zip(self.columns.states.rchunks_exact_mut(seed.len())) {
+            for (state, weight) in states.iter_mut().zip(seed) {
+                for (lane, &pair) in self.pairs.iter().enumerate() {
+                    state[lane] = T::narrow(weight * share(pair, layer));
+                }
             }
         }
         Ok(())

@@ -234,14 +234,19 @@ impl<'a> PairBatch<'a> {
         tape.saturating_add(self.column_numbers())
     }
 
+    /// One for each layer of each pair.
+    pub fn values(&self) -> usize {
+        self.stages.solver.shape.layers() * self.pairs.len()
+    }
+
     /// What the last column's recursion leaves: its state, an exponent and a status word.
     pub fn result_numbers(&self) -> usize {
-        (self.stages.solver.shape.states + 2) * self.pairs.len()
+        (self.stages.solver.shape.states + 2) * self.values()
     }
 
     /// The same, and room for the state's change.
     pub fn readout_numbers(&self) -> usize {
-        self.result_numbers() + self.stages.solver.shape.states * self.pairs.len()
+        self.result_numbers() + self.stages.solver.shape.states * self.values()
     }
 
     /// The cotangents of the strips, which follow the row states.

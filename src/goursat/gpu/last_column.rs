@@ -27,11 +27,11 @@ pub(super) fn record<T: Real>(
             job: GridJob {
                 first_row: rows.start as u32,
                 rows: rows.end as u32,
-                column_stride: pairs as u32,
+                column_stride: batch.values() as u32,
                 ..input.job
             },
             buffers: [&input.buffer, row_states, readout],
-            invocations: pairs,
+            invocations: batch.values(),
             multiply_adds: (pairs * rows.len() * stages.solver.shape.row_state()) as f64,
         })?;
     }

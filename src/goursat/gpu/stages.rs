@@ -60,7 +60,7 @@ pub(super) struct SweepStages<'a> {
     pub solver: &'a GoursatSolver,
     pub paths: &'a Lifted,
     pub tuning: SweepTuning,
-    /// The most passes of a cell's series.
+    /// The most passes of a cell's series. A level takes one.
     pub passes: usize,
     pub sweep: ComputePipeline,
     /// What follows a sweep: the last column, or for gradients the reverse sweep.
@@ -90,7 +90,10 @@ impl<'a> SweepStages<'a> {
             solver,
             paths,
             tuning,
-            passes: solver.most_passes(paths, T::PRECISION),
+            passes: match solver.shape.depth {
+                Some(_) => 1,
+                None => solver.most_passes(paths, T::PRECISION),
+            },
             sweep: gpu.pipeline(&tuning.sweep(T::PRECISION))?,
             sequel: gpu.pipeline(&sequel)?,
             budget,

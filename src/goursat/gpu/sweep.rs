@@ -52,22 +52,24 @@ pub(super) fn solve_in<T: Real>(
 
 /// Appends the values that the last column has left for a batch. A series that diverged gives NaN.
 fn push_values<T: Real>(solver: &GoursatSolver, result: &[T], values: &mut Vec<f64>) {
-    let pairs = result.len() / (solver.shape.states + 2);
-    let (states, rest) = result.split_at(solver.shape.states * pairs);
-    let (exponents, statuses) = rest.split_at(pairs);
-    values.extend((0..pairs).map(|pair| {
-        if statuses[pair] == T::zero() {
-            value_of(
-                read_out(solver, &states[pair..], pairs),
-                exponents[pair].into(),
-            )
+    let shape = solver.shape;
+    let count = result.len() / (shape.states + 2);
+    let pairs = count / shape.layers();
+    let (states, rest) = result.split_at(shape.states * count);
+    let (exponents, statuses) = rest.split_at(count);
+    // The device has the pair as its fastest index.
+    let places = (0..pairs).flat_map(|pair| (pair..count).step_by(pairs));
+    values.extend(places.map(|place| {
+        if statuses[place] == T::zero() {
+            let sum = read_out(solver, &states[place..], count);
+            value_of(shape, sum, exponents[place].into())
         } else {
             f64::NAN
         }
     }));
 }
 
-/// The signature kernel less 1, from a readout state whose numbers lie `stride` apart.
+/// A layer's value without level 0, from a readout state whose numbers lie `stride` apart.
 pub(super) fn read_out<T: Real>(solver: &GoursatSolver, state: &[T], stride: usize) -> f64 {
     let term = |(r, weight): (usize, &f64)| weight * state[r * stride].into();
     solver.readout.iter().enumerate().map(term).sum()

@@ -19,6 +19,7 @@ use crate::device::recorder::Recorder;
 use crate::device::simd::Real;
 use crate::error::Result;
 use crate::goursat::cotangent::GridBars;
+use crate::goursat::exponents::value_of;
 use crate::goursat::pullback::Pullback;
 
 /// Several buffers of this size are alive at once, and one is read back for each panel.
@@ -48,17 +49,18 @@ pub(super) fn pull_in<'a, T: Real>(
         values: Vec::new(),
         bars,
     };
-    let mut values_bar = request.values_bar;
+    let mut first_pair = 0;
     for batch in batches(stages, request.pairs, capacity) {
         let panels = batch.panel_counts().area() * batch.pairs.len();
         request.check_edges(panels as f64, batch.panel())?;
-        let (own, later) = values_bar.split_at(batch.pairs.len());
-        values_bar = later;
+        let count = batch.pairs.len();
         let reverse = BatchReverse {
             taped: gpu.scratch::<T>(batch.taped_numbers())?,
             batch: Rc::new(batch),
-            values_bar: own,
+            request,
+            first_pair,
         };
+        first_pair += count;
         reverse.record(&mut recorder, &mut inbox)?;
     }
     inbox.take(recorder.finish()?)?;
@@ -92,8 +94,14 @@ impl ReadInbox<'_, '_> {
                     stride,
                     stages,
                 } => {
-                    let value = |pair: usize| 1.0 + read_out(stages.solver, &read[pair..], stride);
-                    self.values.extend((0..pairs).map(value));
+                    let shape = stages.solver.shape;
+                    for pair in 0..pairs {
+                        for layer in 0..shape.layers() {
+                            let state = &read[layer * shape.states * stride + pair..];
+                            let sum = read_out(stages.solver, state, stride);
+                            self.values.push(value_of(shape, sum, 0.0));
+                        }
+                    }
                 }
                 PanelRead::Sums(sums) => sums.add_to(&read, self.bars)?,
             }
@@ -120,7 +128,9 @@ struct PanelEdgeBars {
 /// The gradients of one batch.
 struct BatchReverse<'a> {
     batch: Rc<PairBatch<'a>>,
-    values_bar: &'a [f64],
+    request: Pullback<'a>,
+    /// The place of the batch among the request's pairs.
+    first_pair: usize,
     /// The column states of the panel at hand, and its tape.
     taped: Buffer,
 }
@@ -146,7 +156,7 @@ impl<'a> BatchReverse<'a> {
             inbox.awaited.push_back(PanelRead::Sums(PanelSums {
                 batch: self.batch.clone(),
                 panel: saved.panel,
-                values_bar: self.values_bar,
+                values_bar: &self.request.values_bar[self.first_pair..][..self.batch.pairs.len()],
             }));
             inbox.take(recorder.arrived())?;
         }
@@ -257,12 +267,17 @@ impl<'a> BatchReverse<'a> {
         let last = panel.columns.len() - 1;
         let within_patch = last % batch.patch.columns * solver.shape.column_state();
         let first = within_patch * batch.column_stride() + last / batch.patch.columns * pairs;
-        let end = first + (solver.shape.states - 1) * stride + pairs;
+        let states = solver.shape.layers() * solver.shape.states;
+        let end = first + (states - 1) * stride + pairs;
         recorder.read(&self.taped, first..end)?;
 
         let mut seeds = vec![T::zero(); batch.column_numbers()];
-        for (r, &weight) in solver.readout.iter().enumerate() {
-            seeds[first + r * stride..][..pairs].fill(T::narrow(weight));
+        for (state, weight) in (0..states).zip(solver.readout.iter().cycle()) {
+            let layer = state / solver.shape.states;
+            let of_state = &mut seeds[first + state * stride..][..pairs];
+            for (pair, seed) in (self.first_pair..).zip(of_state) {
+                *seed = T::narrow(weight * self.request.share(pair, layer));
+            }
         }
         batch.stages.gpu.upload(&seeds)
     }

@@ -97,6 +97,7 @@ fn the_shaders_for_hardware_agree_with_the_cpu() {
             paths,
             pairs: &PAIRS,
             values_bar: &[1.0, -0.5, 0.25, 2.0],
+            shares: None,
             limits: &Limits::new(),
             monitor: &monitor,
         };

@@ -191,8 +191,8 @@ impl SweepTuning {
     /// The numbers of a cell on the tape.
     pub fn taped(&self) -> usize {
         let products = usize::from(self.tapes_products()) * self.shape.components.pow(2);
-        self.taping
-            .map_or(0, |taping| products + self.shape.taped(taping))
+        let of_layer = |taping| products + self.shape.taped_layer(taping);
+        self.shape.layers() * self.taping.map_or(0, of_layer)
     }
 
     /// The cotangents of a strip: those of its vectors, of its tables, and of the lift's parameter.
@@ -221,6 +221,10 @@ impl SweepTuning {
         are_small || self.hold_state && q <= MOST_HELD_WIDTH
     }
 
+    pub fn unrolls_layers(&self) -> bool {
+        self.hold_state || self.shape.layers() == 1
+    }
+
     pub fn unrolls_block(&self) -> bool {
         // Collocation has two nested loops over a block, and the predictor-corrector one.
         let largest = match self.shape.stencil {
@@ -236,11 +240,12 @@ impl SweepTuning {
 
     /// A bound on the loop trips for one column of a strip.
     pub fn column_trips(&self, passes: usize) -> usize {
-        let cell = match self.shape.stencil {
+        let layer = match self.shape.stencil {
             Stencil::Collocation { .. } if self.wide.is_some() => self.wide_trips(passes),
             Stencil::Collocation { .. } => self.collocation_trips(passes),
             Stencil::PredictorCorrector => self.predictor_corrector_trips(),
         };
+        let cell = trips(self.shape.layers(), self.unrolls_layers(), layer);
         let letters = trips(self.letters, self.unrolls_letters(), 0);
         let powers = match self.lift {
             Lift::Linear | Lift::Radial(_) => 0,

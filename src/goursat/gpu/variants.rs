@@ -65,15 +65,16 @@ impl SweepTuning {
     /// The files that advance a collocation cell.
     fn cell_files(&self) -> Vec<&'static str> {
         let in_registers = shader!("collocation");
+        let layers = shader!("levels");
+        let is_cut = self.shape.depth.is_some();
         match self.shape.stencil {
             Stencil::PredictorCorrector => Vec::new(),
             Stencil::Collocation { nodes } => match nodes {
-                _ if self.wide.is_some() => vec![shader!("wide")],
-                _ if self.shape.iterates() => {
-                    vec![in_registers, shader!("solve_passes")]
-                }
-                1 => vec![in_registers, shader!("solve_one")],
-                _ => vec![in_registers, shader!("solve_two")],
+                _ if self.wide.is_some() => vec![layers, shader!("wide")],
+                _ if is_cut => vec![layers, in_registers, shader!("solve_level")],
+                _ if self.shape.iterates() => vec![layers, in_registers, shader!("solve_passes")],
+                1 => vec![layers, in_registers, shader!("solve_one")],
+                _ => vec![layers, in_registers, shader!("solve_two")],
             },
         }
     }
@@ -87,6 +88,7 @@ impl SweepTuning {
             .bound("BLOCKS", shape.states / shape.block, self.hold_state)
             .bound("BLOCK", shape.block, self.unrolls_block())
             .bound("LETTERS", self.letters, self.unrolls_letters())
+            .bound("LAYERS", shape.layers(), self.unrolls_layers())
             .bound("ROWS", self.rows, true)
             .bound("COARSE_ROWS", self.coarse_rows(), true)
             .bound("POINTS", self.points(), true)
@@ -94,6 +96,7 @@ impl SweepTuning {
             .size("ROW_STATE", self.row_state())
             .size("COLUMN_STATE", self.column_state())
             .size("TABLE", shape.table())
+            .flag("CUT", shape.depth.is_some())
             .flag("ONE_TABLE", self.one_table)
             .flag("NEAR_TERMS", self.wide.is_some_and(|wide| wide.near_terms))
             .flag("SCALED", self.form == StateForm::WithExponent)
@@ -183,8 +186,9 @@ mod tests {
     /// Components, states, block and letters, from all in registers to nothing.
     const SIZES: [[usize; 4]; 4] = [[1, 1, 1, 3], [1, 2, 2, 2], [2, 8, 1, 3], [5, 12, 12, 40]];
 
-    /// The index of the sizes also varies the lift, the refinement and the tape.
+    /// The index of the sizes also varies the lift, the refinement, the depth and the tape.
     fn check_sizes(stencil: Stencil, index: usize, precision: Precision, is_software: bool) {
+        let is_cut = stencil != Stencil::PredictorCorrector && is_software && index != 1;
         let [components, states, block, letters] = SIZES[index];
         let shape = CellShape {
             stencil,
@@ -192,6 +196,7 @@ mod tests {
             states,
             block,
             classical: false,
+            depth: is_cut.then_some(3),
         };
         let pointwise = [
             "rbf:gamma=1",

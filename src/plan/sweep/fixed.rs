@@ -33,7 +33,10 @@ pub(in crate::plan) fn warnings(
             warnings.push(Message::new(problem).or(knobs::METHOD.advise("use collocation")));
         }
     }
-    if contraction(request, input, scheme)? > UNSAFE_CONTRACTION {
+    // Large steps do no harm to the levels that the nodes hold exactly.
+    let holds_all_levels = (scheme.named_depth().zip(scheme.grain()))
+        .is_some_and(|(depth, grain)| depth <= 2 * grain.nodes);
+    if !holds_all_levels && contraction(request, input, scheme)? > UNSAFE_CONTRACTION {
         let problem =
             "the increments are too large for these settings, so the values may be far off";
         let warning = Message::new(problem).or(knobs::REFINE.advise("refine"));

@@ -1,6 +1,6 @@
 //! The grains that the search tries, with a model of their errors.
 
-use super::survey::Survey;
+use super::survey::{PathTraits, Survey};
 use crate::goursat::shape::{CellShape, MOST_NODES};
 use crate::options::Options;
 use crate::plan::scheme::Grain;
@@ -29,9 +29,23 @@ pub(super) struct ErrorModel<'a> {
     pub speed: f64,
     /// The smallest beta of a singular kernel, for which `system` stands in.
     pub singularity: Option<f64>,
+    /// The last level, if the sweep is cut.
+    pub depth: Option<usize>,
 }
 
 impl ErrorModel<'_> {
+    /// The growth across the worst cell. A level's relative error does not depend on the size of
+    /// the paths, but on the share of a path that one step is, and on the level.
+    fn growth(&self, refine: u32) -> f64 {
+        /// The levels up to twice the nodes are exact in `G`, so only a part of the depth counts.
+        const LEVEL_SHARE: f64 = 0.25;
+        let Some(depth) = self.depth else {
+            return self.survey.cell_growth(self.system, refine);
+        };
+        let coarseness = self.survey.most(PathTraits::coarseness);
+        LEVEL_SHARE * depth as f64 * coarseness / f64::from(refine).exp2()
+    }
+
     /// `growth` is that across the worst cell, after refinement.
     fn rung(&self, grain: Grain, growth: f64) -> Rung<Grain> {
         let nodes = grain.nodes as f64;
@@ -52,8 +66,10 @@ impl ErrorModel<'_> {
         }
     }
 
-    fn work(&self, grain: Grain) -> f64 {
-        grain.split().powi(2) * CellShape::new(grain.stencil(), self.system).work()
+    /// The multiply-adds of a cell before refinement.
+    pub fn work(&self, grain: Grain) -> f64 {
+        let shape = CellShape::new(grain.stencil(), self.system).cut_at(self.depth);
+        grain.split().powi(2) * shape.work()
     }
 
     /// The rungs within the limits, each dearer and clearly better than the one before.
@@ -63,7 +79,7 @@ impl ErrorModel<'_> {
         let mut rungs = Vec::new();
         let mut settled = 0;
         for refine in first..=options.limits.finest_refinement() {
-            let growth = self.survey.cell_growth(self.system, refine);
+            let growth = self.growth(refine);
             for nodes in 1..=MOST_NODES {
                 let mut rung = self.rung(Grain { nodes, refine }, growth);
                 let is_asked = options.refine == Some(refine);
@@ -120,7 +136,7 @@ impl ErrorModel<'_> {
         options: &Options,
         cells: f64,
     ) -> Option<[Rung<Grain>; 2]> {
-        let growth = self.survey.cell_growth(self.system, grain.refine);
+        let growth = self.growth(grain.refine);
         if !is_stable(grain.nodes, growth / 2.0) {
             return None;
         }
@@ -155,5 +171,5 @@ fn gauss_constant(nodes: usize) -> f64 {
 /// lines lie just below the orders that were measured on random walks for beta from 0.5 to 1. A low
 /// guess only enlarges the estimate.
 fn singular_order(beta: f64) -> f64 {
-    (2.0 * beta - 0.2).min(1.0 + beta / 2.0)
+    (2.0 * beta - 0.2).max(beta.min(0.2)).min(1.0 + beta / 2.0)
 }

@@ -1,4 +1,4 @@
-//! Plans the untruncated signature kernel: nodes and refinement from a tolerance.
+//! Plans the sweep, whole or cut at a depth: nodes and refinement from a tolerance.
 
 pub(crate) mod advice;
 pub(super) mod fixed;

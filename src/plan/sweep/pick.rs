@@ -108,6 +108,24 @@ pub(super) fn first_pairs(survey: &Survey, pairing: Pairing, side: usize) -> Vec
     pairs
 }
 
+/// More pairs for a sweep that is cut, whose levels err by the shape of a path at any size.
+pub(super) fn shapely_pairs(survey: &Survey, pairing: Pairing) -> Vec<Pair> {
+    const SHAPES: [Risk; 3] = [
+        PathTraits::coarseness,
+        |path| path.gap,
+        |path| path.excursion() / path.reach.max(f64::MIN_POSITIVE),
+    ];
+    let [rows, columns] = pairing
+        .sides()
+        .map(|side| worst(survey, side, &SHAPES, SHAPES.len()));
+    if let Pairing::Paired { .. } = pairing {
+        let with_partner = |&path: &usize| in_order(path, pairing.partners(path).start);
+        return rows.iter().chain(&columns).map(with_partner).collect();
+    }
+    let of_row = |&x: &usize| columns.iter().map(move |&y| in_order(x, y));
+    rows.iter().flat_map(of_row).collect()
+}
+
 /// The paths whose kernels with themselves are likely to be the largest.
 pub(super) fn largest_paths(survey: &Survey, count: usize) -> Vec<usize> {
     let risks: [Risk; 3] = [|path| path.length, |path| path.reach, |path| path.variation];

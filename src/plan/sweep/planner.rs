@@ -1,4 +1,4 @@
-//! From a request for the untruncated kernel to a grain, and the error of a given grain.
+//! From a request for a sweep to a grain, and the error of a given grain.
 
 use super::advice;
 use super::hardness::Hardness;
@@ -16,7 +16,7 @@ use crate::plan::request::{KernelGoal, Request};
 use crate::plan::scheme::Grain;
 use crate::plan::search::{Finding, Probe, Rung, Trial, Verdict, Widening, climb, judge_closely};
 use crate::precision::Precision;
-use crate::remedy::knobs;
+use crate::remedy::{Remedy, knobs};
 
 /// The share of the tolerance that modes may take which are too fast to resolve.
 const HIDDEN_SHARE: f64 = 1.0 / 20.0;
@@ -37,6 +37,8 @@ pub(in crate::plan) struct SweepPlanner<'a> {
     pub(super) survey: Survey,
     /// Of the whole job, before refinement.
     pub cells: f64,
+    /// The search tries no grain whose cell, before refinement, has more multiply-adds.
+    pub dearest_cell: f64,
 }
 
 /// The grain that meets a tolerance.
@@ -62,6 +64,7 @@ impl<'a> SweepPlanner<'a> {
             singularity,
             survey,
             cells,
+            dearest_cell: f64::INFINITY,
         }
     }
 
@@ -84,6 +87,21 @@ impl<'a> SweepPlanner<'a> {
         )
     }
 
+    /// Whether the levels have no weights and are not kept apart.
+    fn is_plain_sum(&self) -> bool {
+        let is_plain = |depth| self.request.level_mix(depth).is_plain();
+        self.goal.depth.is_none_or(is_plain)
+    }
+
+    /// The advice for a job that is too hard. A level by itself errs alike at any scale.
+    fn easier_job(&self) -> Vec<Remedy> {
+        if self.is_plain_sum() {
+            advice::smaller_paths(self.input, self.request.options)
+        } else {
+            vec![knobs::DEPTH.advise("lower the depth")]
+        }
+    }
+
     fn stiffness(&self, paths: &[usize], tolerance: f64) -> Stiffness {
         // A singular kernel has modes at every speed, and its order accounts for them.
         if self.singularity.is_some() {
@@ -91,13 +109,13 @@ impl<'a> SweepPlanner<'a> {
         }
         let SweepInput { system, lifted } = self.input;
         let longest_step = self.survey.most(|path| path.gap);
-        Stiffness::new(
-            system,
-            lifted,
-            paths,
-            longest_step,
-            HIDDEN_SHARE * tolerance,
-        )
+        // The bound on what a mode hides is for the plain sum of the levels.
+        let negligible = if self.is_plain_sum() {
+            HIDDEN_SHARE * tolerance
+        } else {
+            0.0
+        };
+        Stiffness::new(system, lifted, paths, longest_step, negligible)
     }
 
     fn model(&self, stiffness: Stiffness) -> ErrorModel<'_> {
@@ -106,6 +124,7 @@ impl<'a> SweepPlanner<'a> {
             survey: &self.survey,
             speed: stiffness.speed,
             singularity: self.singularity,
+            depth: self.goal.depth,
         }
     }
 
@@ -118,11 +137,11 @@ impl<'a> SweepPlanner<'a> {
     }
 
     /// The hardness to store in a plan. Only a symmetric job pairs its hardest paths with each
-    /// other, as a later one may.
+    /// other, as a later one may. It says nothing about the errors of levels.
     pub fn covered_hardness(&self) -> Option<Hardness> {
         let is_symmetric = matches!(self.goal.pairing, Pairing::Symmetric { .. });
         self.hardness()
-            .filter(|_| is_symmetric && self.singularity.is_none())
+            .filter(|_| is_symmetric && self.singularity.is_none() && self.goal.depth.is_none())
     }
 
     /// The probe for a search, unless the job is seen to overflow.
@@ -131,7 +150,10 @@ impl<'a> SweepPlanner<'a> {
             options, precision, ..
         } = *self.request;
         let probe = self.first_probe()?;
-        if will_overflow(&self.sitter(), self.range(), probe.largest_pair_cells())? {
+        // A sweep that is cut does not grow exponentially.
+        if self.goal.depth.is_none()
+            && will_overflow(&self.sitter(), self.range(), probe.largest_pair_cells())?
+        {
             return Err(advice::overflow(self.input, options, precision));
         }
         Ok(probe)
@@ -183,9 +205,9 @@ impl<'a> SweepPlanner<'a> {
             options, precision, ..
         } = *self.request;
         let stiffness = self.stiffness(&probe.paths(), tolerance / self.goal.amplification);
-        let ladder = self
-            .model(stiffness)
-            .ladder(options, probe.largest_pair_cells());
+        let model = self.model(stiffness);
+        let mut ladder = model.ladder(options, probe.largest_pair_cells());
+        ladder.retain(|rung| model.work(rung.scheme) <= self.dearest_cell);
         let climb_to = |probe: &mut PairProbe<'_>, allowed: f64| {
             let of_entries = allowed / self.goal.amplification - stiffness.hidden;
             match climb_fully(probe, &ladder, of_entries, widening)? {
@@ -215,9 +237,7 @@ impl<'a> SweepPlanner<'a> {
             Some((finer, _)) if keeps_finer => finer,
             _ => finding.scheme,
         };
-        let found = probe
-            .job_values(grain)?
-            .map_or(Found::Nothing, Found::Values);
+        let found = probe.job_values(grain)?;
         Ok(Choice {
             grain,
             estimate: finding.estimate + stiffness.hidden + rounding,
@@ -299,7 +319,7 @@ impl<'a> SweepPlanner<'a> {
         error
             .or(Precision::F32.wider())
             .or([knobs::TOLERANCE.advise(format!("give a tolerance above {enough:.0e}"))])
-            .or(advice::smaller_paths(self.input, self.request.options))
+            .or(self.easier_job())
     }
 
     fn out_of_reach(
@@ -332,10 +352,11 @@ impl<'a> SweepPlanner<'a> {
                 "drop the fastest rate".into(),
             ]
         } else {
-            advice::smaller_paths(self.input, self.request.options)
+            self.easier_job()
         };
         let truncate = self
             .singularity
+            .filter(|_| self.goal.depth.is_none())
             .map(|_| knobs::DEPTH.advise("truncate the signatures"));
         error
             .or(truncate)

@@ -9,7 +9,7 @@ use crate::remedy::knobs;
 /// Below this beta, collocation converges too slowly for a tolerance or an error estimate to hold.
 pub(in crate::plan) const SMALLEST_BETA: f64 = 0.5;
 /// The default tolerance for singular kernels.
-const SINGULAR_TOLERANCE: f64 = 1e-3;
+pub(in crate::plan) const SINGULAR_TOLERANCE: f64 = 1e-3;
 /// The sum's error as a share of the tolerance. No probe sees it, and the signature kernel
 /// amplifies it by about its own logarithm.
 const SUM_SHARE: f64 = 1000.0;
@@ -44,7 +44,15 @@ pub(in crate::plan) fn stand_in(request: &Request<'_>) -> Result<Option<StandIn>
     }
     let described = kernel.describe();
     let truncate = || knobs::DEPTH.advise("cut the signatures at a depth");
+    let is_cut = request.goal.depth().is_some();
     let Some(law) = kernel.completely_monotone() else {
+        require!(
+            !is_cut,
+            Unsupported,
+            "a static kernel or collocation needs memory with a state space, also at a depth, and \
+             this is {described}",
+            "leave out the static kernel, the nodes and the method"
+        );
         return Err(fault!(
             Unsupported,
             "the untruncated signature kernel needs a state-space kernel or a beta up to 1, and \
@@ -54,7 +62,13 @@ pub(in crate::plan) fn stand_in(request: &Request<'_>) -> Result<Option<StandIn>
     };
     let beta = law.beta.iter().copied().fold(1.0, f64::min);
     require!(
-        beta >= SMALLEST_BETA,
+        !paths.allows_jumps() || !paths.has_jumps(),
+        Unsupported,
+        "some points share a time, and collocation cannot take such jumps under {described}",
+        "keep only the last of the points that share a time"
+    );
+    require!(
+        beta >= SMALLEST_BETA || is_cut,
         Unsupported,
         "the untruncated signature kernel can be computed only for beta from {SMALLEST_BETA} to \
          1, and this is {described}",

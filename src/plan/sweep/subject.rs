@@ -44,10 +44,12 @@ impl SweepInput {
             options,
             ..
         } = *request;
+        options.limits.check_depth(goal.depth.unwrap_or(0))?;
         let system = system_of(kernel, sum)?;
         if options.method != Some(Method::Features) {
             let lengths: Vec<f64> = paths.iter().map(|path| path.segments() as f64).collect();
-            let cheapest = CellShape::new(Stencil::Collocation { nodes: 1 }, &system);
+            let cheapest =
+                CellShape::new(Stencil::Collocation { nodes: 1 }, &system).cut_at(goal.depth);
             options
                 .limits
                 .check_work(goal.pairing.weigh(&lengths) * cheapest.work())?;

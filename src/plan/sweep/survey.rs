@@ -80,6 +80,12 @@ impl PathTraits {
         self.reach - self.displacement
     }
 
+    /// The largest increment as a share of the path's size, from 0 to 1.
+    pub fn coarseness(&self) -> f64 {
+        let size = self.reach.min(self.length).max(self.variation.sqrt());
+        self.jump / size.max(self.jump).max(f64::MIN_POSITIVE)
+    }
+
     /// How strongly the path feels the errors of another. Rough paths do so through their areas.
     pub fn sensitivity(&self) -> f64 {
         self.reach + self.displacement + self.variation.sqrt()

@@ -2,12 +2,14 @@
 
 use std::collections::HashMap;
 use std::collections::hash_map::Entry;
+use std::ops::Range;
 
 use super::sketch::Sketches;
 use crate::device::executor::Executor;
 use crate::error::Result;
 use crate::goursat;
 use crate::goursat::lifted::{Lifted, Pair};
+use crate::goursat::shape::layers_at;
 use crate::goursat::solver::GoursatSolver;
 use crate::numeric::largest;
 use crate::plan::request::Request;
@@ -17,7 +19,7 @@ use crate::volterra::realization::Realization;
 
 /// A growing list of pairs, with their values in f64 as far as they have been asked for.
 pub(super) struct Trials<'a> {
-    request: &'a Request<'a>,
+    pub request: &'a Request<'a>,
     system: &'a Realization,
     whole: &'a Lifted,
     sketches: Option<Sketches>,
@@ -25,7 +27,7 @@ pub(super) struct Trials<'a> {
     places: HashMap<Pair, usize>,
     /// The paths that the solvers have tables for. Tables can cost more than cells.
     cast: Option<Cast>,
-    /// `[pair][draw]`.
+    /// `[pair][draw][layer]`.
     values: HashMap<Grain, Vec<f64>>,
 }
 
@@ -76,7 +78,18 @@ impl<'a> Trials<'a> {
         self.places.contains_key(&pair)
     }
 
-    fn draws(&self) -> usize {
+    /// The values of a pair in one draw.
+    pub fn layers(&self) -> usize {
+        layers_at(self.request.goal.depth())
+    }
+
+    /// Where those lie among all values.
+    pub fn place(&self, pair: Pair, draw: usize) -> Option<Range<usize>> {
+        let first = (self.places.get(&pair)? * self.draws() + draw) * self.layers();
+        Some(first..first + self.layers())
+    }
+
+    pub fn draws(&self) -> usize {
         self.sketches.as_ref().map_or(1, |sketches| sketches.draws)
     }
 
@@ -136,13 +149,9 @@ impl<'a> Trials<'a> {
         };
         if let Entry::Vacant(place) = solvers.entry(grain) {
             let limits = &self.request.options.limits;
-            place.insert(GoursatSolver::new(
-                self.system,
-                lifted,
-                grain.stencil(),
-                grain.refine,
-                limits,
-            )?);
+            let whole =
+                GoursatSolver::new(self.system, lifted, grain.stencil(), grain.refine, limits)?;
+            place.insert(whole.cut_at(self.request.goal.depth(), lifted, limits)?);
         }
         let mut pairs = Vec::new();
         for (x, y) in &self.pairs[first..] {
@@ -160,9 +169,9 @@ impl<'a> Trials<'a> {
         }
     }
 
-    /// `[pair][draw]`: the values of all pairs so far.
+    /// `[pair][draw][layer]`: the values of all pairs so far.
     pub fn values(&mut self, grain: Grain) -> Result<Vec<f64>> {
-        let known = self.values.get(&grain).map_or(0, Vec::len) / self.draws();
+        let known = self.values.get(&grain).map_or(0, Vec::len) / (self.draws() * self.layers());
         if known < self.pairs.len() {
             let more = self.solve(grain, Arithmetic::Double, known)?;
             self.values.entry(grain).or_default().extend(more);
@@ -181,7 +190,7 @@ impl<'a> Trials<'a> {
     }
 
     /// For each pair, its largest difference in any draw against `sqrt(k(x, x) k(y, y))`.
-    /// With `normalize`, the errors of those two count as well.
+    /// With `normalize`, the errors of those two count as well. The sweep must not be cut.
     pub fn errors(&self, values: &[f64], reference: &[f64], normalize: bool) -> Vec<f64> {
         let draws = self.draws();
         let of_pair = |(place, &(x, y)): (usize, &Pair)| {

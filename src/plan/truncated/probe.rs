@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use ndarray::ArrayView2;
+use ndarray::{ArrayView1, ArrayView2};
 
 use super::pick;
 use crate::device::executor::Executor;
@@ -129,17 +129,29 @@ impl<'a> PathProbe<'a> {
         scale: impl Fn(f64, f64) -> f64,
     ) -> Result<f64> {
         let difference = &values.flat() - &reference.flat();
-        if let Goal::Kernel(_) = self.request.goal {
-            // Both factors of an inner product err.
+        let mix = self.request.level_mix(self.layout.depth);
+        // Both factors of an inner product err.
+        let factors = match self.request.goal {
+            Goal::Kernel(_) => 2.0,
+            Goal::Signatures { .. } => 1.0,
+        };
+        if matches!(self.request.goal, Goal::Kernel(_)) && !mix.apart {
+            let squared = |row: ArrayView1<'_, f64>| -> f64 {
+                let of_level = |level| {
+                    let words = row.slice(ndarray::s![self.layout.level(level)]);
+                    mix.weight(level).abs() * words.dot(&words)
+                };
+                (0..=mix.depth).map(of_level).sum()
+            };
             let rows = difference
                 .rows()
                 .into_iter()
                 .zip(reference.flat().into_outer_iter());
             return Ok(largest(rows.map(|(error, row)| {
-                2.0 * ratio(error.dot(&error), row.dot(&row)).sqrt()
+                factors * ratio(squared(error), squared(row)).sqrt()
             })));
         }
-        let errors = level_sizes(self.layout, difference.view());
+        let errors = level_sizes(self.layout, (factors * difference).view());
         let sizes = level_sizes(self.layout, reference.flat());
         let plain = largest(
             errors

@@ -3,6 +3,7 @@
 //! A tiny job is its own probe. Any other starts with a few of its hardest pairs. Where those leave
 //! the matter open, it is widened.
 
+mod comparing;
 mod widening;
 
 use super::pick;
@@ -13,6 +14,7 @@ use crate::error::Result;
 use crate::goursat::lifted::{Lifted, Pair};
 use crate::numeric::largest;
 use crate::plan::pairing::Pairing;
+use crate::plan::planned::Found;
 use crate::plan::request::KernelGoal;
 use crate::plan::scheme::Grain;
 use crate::plan::search::{Probe, Trial};
@@ -136,6 +138,11 @@ impl<'a> PairProbe<'a> {
         } else {
             probe.add_with_diagonals(&pick::first_pairs(survey, goal.pairing, SIDES.0));
             probe.postponed = pairs;
+            if goal.depth.is_some() {
+                probe
+                    .postponed
+                    .extend(pick::shapely_pairs(survey, goal.pairing));
+            }
         }
         Ok(probe)
     }
@@ -199,14 +206,17 @@ impl<'a> PairProbe<'a> {
         )
     }
 
-    /// Each pair with its value, if those are the job's.
-    pub fn job_values(&mut self, grain: Grain) -> Result<Option<Vec<(Pair, f64)>>> {
+    /// Each pair with its values, if those are the job's.
+    pub fn job_values(&mut self, grain: Grain) -> Result<Found> {
         if !self.is_the_job() {
-            return Ok(None);
+            return Ok(Found::Nothing);
         }
         let values = self.trials.values(grain)?;
-        Ok(Some(
-            self.trials.pairs().iter().copied().zip(values).collect(),
+        let of_pairs = values
+            .chunks_exact(self.trials.layers())
+            .map(<[f64]>::to_vec);
+        Ok(Found::Values(
+            self.trials.pairs().iter().copied().zip(of_pairs).collect(),
         ))
     }
 
@@ -217,17 +227,13 @@ impl<'a> PairProbe<'a> {
             return Ok(None);
         }
         let reference = self.trials.values(grain)?;
-        Ok(Some(self.worst(&self.trials.errors(
-            &narrow,
-            &reference,
-            self.goal.normalize,
-        ))))
+        Ok(Some(self.worst(&self.compare(&narrow, &reference))))
     }
 
     fn errors(&mut self, coarse: Grain, fine: Grain) -> Result<Vec<f64>> {
         let values = self.trials.values(coarse)?;
         let reference = self.trials.values(fine)?;
-        let mut errors = self.trials.errors(&values, &reference, self.goal.normalize);
+        let mut errors = self.compare(&values, &reference);
         for (error, &pair) in errors.iter_mut().zip(self.trials.pairs()) {
             *error *= self.trials.credit(pair, coarse);
         }
@@ -319,7 +325,7 @@ impl Probe for PairProbe<'_> {
             1.0
         };
         let bound = predicted * MODEL_MARGIN * self.margin().max(chance) + self.rounding;
-        (!self.is_singular).then_some(bound)
+        (!self.is_singular && self.goal.depth.is_none()).then_some(bound)
     }
 }
 

@@ -82,8 +82,9 @@ impl PairProbe<'_> {
             .map(|(pair, _)| pair)
             .take_while(is_paid)
             .collect();
-        // A normalised entry has the errors of two diagonals as well.
-        if pairs.len() < 2 || self.goal.normalize {
+        // A normalised entry has the errors of two diagonals as well, and levels are measured
+        // against theirs.
+        if pairs.len() < 2 || self.goal.normalize || self.goal.depth.is_some() {
             return Ok(());
         }
         // They are a thin probe, and the margin that will be applied is that of sketches.
