@@ -39,6 +39,8 @@ mod _native {
     #[pymodule_export]
     use super::devices::devices;
     #[pymodule_export]
+    use super::outcome::Notes;
+    #[pymodule_export]
     use super::paths::Paths;
     #[pymodule_export]
     use super::read::{paths_with_jumps, read, read_arrays};

@@ -7,7 +7,7 @@ use pyo3::prelude::*;
 use vsig::ndarray::{Array, Array2, ArrayD, Dimension, arr0};
 use vsig::{Computed, Features, Gradients, Plan, Report, TwoSampleTest};
 
-use crate::wording::report_json;
+use crate::wording::{keyword, report_json};
 
 /// What a call can give.
 pub trait Values {
@@ -70,13 +70,36 @@ impl<T: Values> From<Computed<T>> for Found {
     }
 }
 
-/// A tuple: the values, the report and the plan as JSON, and the gradients of the first batch, the
-/// second and the parameters.
+/// What a call says about itself. Writing it out costs as much as a small call, so that waits.
+#[pyclass(frozen)]
+pub struct Notes(Report);
+
+#[pymethods]
+impl Notes {
+    fn warnings(&self) -> Vec<String> {
+        if self.0.warnings().is_empty() {
+            return Vec::new();
+        }
+        self.0.worded(keyword).warnings().to_vec()
+    }
+
+    /// As JSON.
+    fn report(&self) -> String {
+        report_json(&self.0)
+    }
+
+    /// As JSON.
+    fn plan(&self) -> String {
+        self.0.plan().to_json()
+    }
+}
+
+/// A tuple: the values, the notes, and the gradients of the first batch, the second and the
+/// parameters.
 #[derive(IntoPyObject)]
 pub struct Outcome<'py>(
     Bound<'py, PyArrayDyn<f64>>,
-    String,
-    String,
+    Notes,
     Vec<Bound<'py, PyArray2<f64>>>,
     Vec<Bound<'py, PyArray2<f64>>>,
     BTreeMap<String, Bound<'py, PyArrayDyn<f64>>>,
@@ -98,8 +121,7 @@ impl Found {
         };
         Outcome(
             self.values.into_pyarray(py),
-            report_json(&self.report),
-            self.report.plan().to_json(),
+            Notes(self.report),
             batch(gradients.map(Gradients::x)),
             batch(gradients.map(Gradients::y)),
             parameters.iter().filter_map(parameter).collect(),

@@ -18,12 +18,19 @@ from ._report import Report, VsigWarning
 
 class Outcome(NamedTuple):
     values: Array
-    report: Report
-    plan: str
-    """The plan that ran, as the library's JSON."""
+    notes: _native.Notes
     x_gradients: list[Array]
     y_gradients: list[Array]
     parameter_gradients: dict[str, Array]
+
+    @property
+    def report(self) -> Report:
+        return Report(**json.loads(self.notes.report()))
+
+    @property
+    def plan(self) -> str:
+        """The plan that ran, as the library's JSON."""
+        return self.notes.plan()
 
 
 class _Bar:
@@ -39,7 +46,7 @@ class _Bar:
 
 
 def batches(X: Any, Y: Any, options: Mapping[str, Any]) -> tuple[Batch, Batch | None]:
-    x, *y = (batch_of(side, options) for side in sides(X, Y, options))
+    x, *y = [batch_of(side, options) for side in sides(X, Y, options)]
     return x, y[0] if y else None
 
 
@@ -56,21 +63,19 @@ def call_quietly(
     native_y = None if y is None else y.native(dt)
     bar = _Bar() if options.get("progress") else None
     try:
-        values, report, plan, of_x, of_y, of_parameters = _native.compute(
-            command, native_x, native_y, for_native(options), reverse, bar
-        )
+        found = _native.compute(command, native_x, native_y, for_native(options), reverse, bar)
         if bar:
             bar(1.0)
     finally:
         if bar:
             print(file=sys.stderr)
-    return Outcome(values, Report(**json.loads(report)), plan, of_x, of_y, of_parameters)
+    return Outcome(*found)
 
 
 def call(command: str, x: Batch, y: Batch | None, options: Mapping[str, Any]) -> Outcome:
     """Raises the report's warnings, at the line that called the function that calls this."""
     outcome = call_quietly(command, x, y, options)
-    for warning in outcome.report.warnings:
+    for warning in outcome.notes.warnings():
         warnings.warn(warning, VsigWarning, stacklevel=3)
     return outcome
 

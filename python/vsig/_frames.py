@@ -30,7 +30,7 @@ def _is_temporal(dtype: Any) -> bool:
 
 
 def has_date_index(value: Any) -> bool:
-    return is_pandas(value) and _is_temporal(value.index.dtype)
+    return hasattr(value, "iloc") and is_pandas(value) and _is_temporal(value.index.dtype)
 
 
 def _table(frame: Any) -> Any:

@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,14 +22,16 @@ ARRAY_KEYWORDS = (
     *("times", "times_y", "lengths", "lengths_y", "channels_first", "time_unit"),
     *_RULES,
 )
+_ARRAY_KEYWORDS = frozenset(ARRAY_KEYWORDS)
 # With fewer channels than this, even very short paths are plausible.
 _MANY_CHANNELS = 12
+# Data seldom has more channels than this, so that many points are no channels in the wrong place.
+_FEW_POINTS = 64
 
 Clock = Callable[[list[NDArray[Any]]], list[Array]]
 
 
-@dataclass(frozen=True)
-class Side:
+class Side(NamedTuple):
     """X or Y as the caller gave it."""
 
     name: str
@@ -57,7 +58,10 @@ def batch_of(side: Side, options: Mapping[str, Any]) -> Batch:
 
 def arranged(side: Side, options: Mapping[str, Any], clock: Clock | None = None) -> Batch:
     """Turns the axes, cuts off padding and makes the times floats. The points are views."""
-    points = Batch.of(side.paths, name=side.name).points
+    batch = Batch.of(side.paths, name=side.name)
+    if _ARRAY_KEYWORDS.isdisjoint(options) and side.times is None and side.lengths is None:
+        return batch
+    points = batch.points
     if options.get("channels_first"):
         points = _turned(side.paths, points)
     times = None if side.times is None else _time_lists(side, len(points))
@@ -164,7 +168,7 @@ def warn_of_doubts(side: Side, batch: Batch, options: Mapping[str, Any]) -> None
             "or say that the points are evenly spaced (`dt`)"
         )
     points, channels = batch.points[0].shape
-    is_wide = channels >= _MANY_CHANNELS and channels > 2 * points
+    is_wide = channels >= _MANY_CHANNELS and channels > 2 * points and points <= _FEW_POINTS
     # A keyword that was given, true or false, shows that the caller has thought of it.
     if not is_wide or options.get("channels_first") is not None:
         return
@@ -176,7 +180,8 @@ def warn_of_doubts(side: Side, batch: Batch, options: Mapping[str, Any]) -> None
 
 
 def needs_mending(options: Mapping[str, Any]) -> bool:
-    return any(options.get(name) not in (None, "refuse") for name in _RULES)
+    given = options.keys() & _RULES
+    return bool(given) and any(options[name] not in (None, "refuse") for name in given)
 
 
 def mended(batch: Batch, options: Mapping[str, Any]) -> Batch:

@@ -26,7 +26,7 @@ def apply(command: str, given: Mapping[str, Any], report: bool = False) -> Any:
     request, leaves = request_of(command, given, lambda value: isinstance(value, jax.Array))
     dtype = _result_type(request, leaves)
     if not any(map(_is_tracer, leaves)):
-        result = Passes(request, list(map(_array, leaves))).forward()
+        result = Passes(request, list(map(_array, leaves))).forward(report)
         values = _split(jnp.asarray(_narrowed(result.values, dtype)), result.rows)
         return (values, result.report) if report else values
     if report:

@@ -40,19 +40,19 @@ class Passes:
         self._x, *y = (mended(batch, self._options) for batch in self._arranged)
         self._y = y[0] if y else None
 
-    def forward(self) -> Result:
-        """The values, with any warnings raised."""
+    def forward(self, report: bool = False) -> Result:
+        """The values, with any warnings raised, and if asked the report."""
         for side, batch in zip(self._sides, self._arranged, strict=True):
             warn_of_doubts(side, batch, self._options)
         outcome = call_quietly(self._request.command, self._x, self._y, self._options)
-        for warning in outcome.report.warnings:
+        for warning in outcome.notes.warnings():
             warn(warning)
         values, rows = outcome.values, None
         if self._request.command == "signature":
             width = values.shape[1]
             shape, rows = signature_layout(len(self._x), _points(self._x), width, self._options)
             values = values.reshape(shape)
-        return Result(values, rows, outcome.plan, outcome.report)
+        return Result(values, rows, outcome.plan, outcome.report if report else None)
 
     def backward(self, cotangent: NDArray[Any], plan: str, wanted: Sequence[int]) -> list[Array]:
         """The gradients of the `wanted` leaves, by the plan of the forward pass."""

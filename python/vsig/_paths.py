@@ -18,6 +18,7 @@ PathsLike = ArrayLike | Sequence[ArrayLike]
 
 # The library reads these as they are.
 _POINT_TYPES = np.dtype(np.float64), np.dtype(np.float32)
+_OBJECT = np.dtype(object)
 
 
 def real_array(values: object, what: str) -> Array:
@@ -48,7 +49,7 @@ def _aligned(array: Points) -> Array:
 
 def lists_arrays(values: Any, axes: int) -> bool:
     """Whether this holds an item for each path: arrays, or lists that are nested `axes` deep."""
-    if isinstance(values, list | tuple) or getattr(values, "dtype", None) == np.dtype(object):
+    if isinstance(values, list | tuple) or getattr(values, "dtype", None) == _OBJECT:
         first = next(iter(values), np.empty(0))
         return bool(getattr(first, "ndim", 0) > 0 or np.ndim(first) >= axes)
     return False
@@ -85,7 +86,9 @@ class Batch:
     @staticmethod
     def of(paths: Any, name: str = "X") -> Batch:
         points: Points | list[Points]
-        if lists_arrays(paths, 2):
+        if type(paths) is np.ndarray and paths.ndim == 3 and paths.dtype in _POINT_TYPES:
+            points = paths
+        elif lists_arrays(paths, 2):
             points = _listed_paths(paths, name)
         else:
             array = _points(paths, name)

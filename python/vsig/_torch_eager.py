@@ -27,7 +27,7 @@ def eager(command: str, given: Mapping[str, Any], report: bool) -> Any:
     # No change to a tensor reaches the copy that the backward pass reads.
     arrays = [array_of(leaf).copy() if wanted else array_of(leaf) for leaf in leaves]
     passes = Passes(request, arrays)
-    result = passes.forward()
+    result = passes.forward(report)
     tensor = result_tensor(result.values, result_kind(request, leaves))
     values = _Attached.apply((tensor, passes, result.plan, wanted), *leaves)
     if result.rows is not None:
