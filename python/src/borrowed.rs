@@ -63,9 +63,8 @@ impl BorrowedPoints {
         })
     }
 
-    /// The points of all paths together.
-    pub fn count(&self) -> usize {
-        self.numbers / self.channels
+    pub fn numbers(&self) -> usize {
+        self.numbers
     }
 }
 

@@ -1,5 +1,6 @@
 //! The module `vsig._native`. It converts arguments and results, and holds no mathematics.
 
+mod algebra;
 mod alone;
 mod borrowed;
 mod compute;
@@ -34,6 +35,8 @@ fn planned_scale(plan: &str) -> PyResult<f64> {
 
 #[pymodule]
 mod _native {
+    #[pymodule_export]
+    use super::algebra::{change, join, join_gradients, words};
     #[pymodule_export]
     use super::compute::compute;
     #[pymodule_export]

@@ -1,5 +1,7 @@
 //! Keyword arguments as the library's builders.
 
+use std::ops::Range;
+
 use pyo3::prelude::*;
 use vsig::{Limits, Plan, Result, Signature, SignatureKernel, StaticKernel, Transforms};
 
@@ -26,9 +28,14 @@ pub struct Options {
     normalize: Option<bool>,
     prefixes: Option<bool>,
     lag: Option<f64>,
+    log: Option<String>,
+    window: Option<usize>,
+    stride: Option<usize>,
+    windows: Option<Vec<(usize, usize)>>,
     stream_range: Option<[f64; 2]>,
     scale: Option<f64>,
     auto_scale: Option<bool>,
+    basepoint: Option<bool>,
     lead_lag: Option<bool>,
     add_time: Option<bool>,
     max_depth: Option<usize>,
@@ -92,6 +99,7 @@ impl Options {
         with!(
             Transforms::new(),
             scale = self.scale,
+            basepoint = self.basepoint,
             lead_lag = self.lead_lag,
             add_time = self.add_time
         )
@@ -108,6 +116,11 @@ impl Options {
         )
     }
 
+    fn windows(&self) -> Option<Vec<Range<usize>>> {
+        let ends = self.windows.as_ref()?;
+        Some(ends.iter().map(|&(start, stop)| start..stop).collect())
+    }
+
     fn plan(&self) -> Result<Option<Plan>> {
         let plan = self.plan.as_deref().map(Plan::from_json).transpose()?;
         Ok(if self.unchecked == Some(true) {
@@ -122,7 +135,15 @@ impl Options {
         if let Some([step, horizon]) = self.stream_range {
             signature = signature.stream_range(step, horizon);
         }
-        let signature = with!(signature, prefixes = self.prefixes, lag = self.lag);
+        let signature = with!(
+            signature,
+            prefixes = self.prefixes,
+            lag = self.lag,
+            window = self.window,
+            stride = self.stride,
+            windows = self.windows().as_deref(),
+            log = self.log.as_deref().map(str::parse).transpose()?
+        );
         Ok(with_common!(signature, self, watch))
     }
 

@@ -6,7 +6,11 @@ use numpy::{PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3};
 use pyo3::prelude::*;
 
 use crate::borrowed::BorrowedPoints;
+use crate::pools::free_pool;
 use crate::wording::exception;
+
+/// `vsig::Paths::from_shared` uses no threads for fewer numbers than this.
+const SCANNED_IN_PLACE: usize = 1 << 18;
 
 /// A validated batch.
 #[pyclass(frozen)]
@@ -55,8 +59,17 @@ impl Paths {
         let Some(borrowed) = BorrowedPoints::new(points) else {
             return Ok(None);
         };
-        let points = borrowed.count();
-        let paths = timed(vsig::Paths::from_shared(borrowed), times, dt)?;
+        let numbers = borrowed.numbers();
+        let check = || vsig::Paths::from_shared(borrowed);
+        // The library scans many numbers in parallel, and must not do so on rayon's global pool.
+        let paths = if numbers < SCANNED_IN_PLACE {
+            check()
+        } else {
+            let pool = free_pool(points.py())?;
+            points.py().detach(|| pool.install(check))
+        };
+        let paths = timed(paths, times, dt)?;
+        let points = numbers / paths.channels();
         Ok(Some(Self { paths, points }))
     }
 }

@@ -5,6 +5,7 @@ packages.
 """
 
 from . import kernels
+from ._algebra import exp, join, log, words
 from ._functions import devices, gram, mmd, paired, plan, settings, signature
 from ._plan import Plan
 from ._reading import Dataset, read
@@ -20,8 +21,11 @@ __all__ = [
     "TwoSampleTest",
     "VsigWarning",
     "devices",
+    "exp",
     "gram",
+    "join",
     "kernels",
+    "log",
     "mmd",
     "paired",
     "plan",
@@ -30,4 +34,5 @@ __all__ = [
     "settings",
     "signature",
     "two_sample_test",
+    "words",
 ]

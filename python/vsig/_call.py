@@ -83,9 +83,3 @@ def call(command: str, x: Batch, y: Batch | None, options: Mapping[str, Any]) ->
 def following(options: Mapping[str, Any], outcome: Outcome) -> dict[str, Any]:
     """The options that follow an outcome's plan, for its own paths or some of them."""
     return {**options, "plan": outcome.plan, "unchecked": True}
-
-
-def prefix_rows(batch: Batch, options: Mapping[str, Any]) -> list[int]:
-    """The points of each path after the transforms."""
-    lengths = [len(path) for path in batch.points]
-    return [2 * length - 1 for length in lengths] if options.get("lead_lag") else lengths

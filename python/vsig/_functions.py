@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal, overload
 import numpy as np
 
 from . import _native
-from ._call import batches, call, prefix_rows
+from ._call import batches, call
 from ._options import (
     KernelOptions,
     PlanOptions,
@@ -20,6 +20,7 @@ from ._paths import Array, PathsLike
 from ._plan import Plan
 from ._reading import Dataset  # noqa: F401 (the first pickles of a Dataset look for it here)
 from ._report import Report
+from ._shapes import has_many_rows, signature_layout
 
 if TYPE_CHECKING:
     from typing import Unpack
@@ -137,19 +138,19 @@ def signature(
 ) -> Any:
     """Truncated signatures, a row for each path: 1, then each level in lexicographic order.
 
-    With `prefixes=True` the shape is (paths, points, width), or for a list of paths a list of
-    (points, width).
+    With `prefixes=True` the shape is (paths, points, width), and with `window` or `windows` it is
+    (paths, windows, width). A list of paths then gives a list of matrices. `log` gives the
+    logarithm, and `vsig.words` names the columns.
     """
     keywords = checked(options, SignatureOptions)
     x, _ = batches(X, None, keywords)
     outcome = call("signature", x, None, {**keywords, "depth": count("depth", depth)})
     values: Array | list[Array] = outcome.values
-    if keywords.get("prefixes"):
-        rows = prefix_rows(x, keywords)
-        if isinstance(x.points, list):
-            values = np.split(outcome.values, np.cumsum(rows, dtype=int))[:-1]
-        else:
-            values = outcome.values.reshape(len(x), max(rows, default=0), outcome.values.shape[1])
+    if has_many_rows(keywords):
+        shape, rows = signature_layout(len(x), x.lengths(), outcome.values.shape[1], keywords)
+        values = outcome.values.reshape(shape)
+        if rows is not None:
+            values = np.split(values, np.cumsum(rows, dtype=int))[:-1]
     return (values, outcome.report) if report else values
 
 

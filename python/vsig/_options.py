@@ -5,13 +5,14 @@ from __future__ import annotations
 import json
 import operator
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal, TypedDict
 
 from ._plan import Plan, remembered
 
 KernelLike = Mapping[str, Any] | str | os.PathLike[str]
+Basis = Literal["expanded", "words", "brackets"]
 
 
 class CommonOptions(TypedDict, total=False):
@@ -23,6 +24,7 @@ class CommonOptions(TypedDict, total=False):
     order: int | None
     refine: int | None
     scale: float | Literal["auto"]
+    basepoint: bool
     lead_lag: bool
     add_time: bool
     max_depth: int
@@ -58,6 +60,10 @@ class KernelOptions(BatchOptions, total=False):
 class SignatureOptions(BatchOptions, total=False):
     prefixes: bool
     lag: float
+    log: Basis | None
+    window: int | None
+    stride: int | None
+    windows: Sequence[tuple[int, int]] | None
 
 
 class PlanOptions(KernelOptions, SignatureOptions, total=False):
@@ -73,7 +79,7 @@ class StreamOptions(CommonOptions, total=False):
 _INNER = {"auto_scale", "unchecked", "permutations", "seed"}
 _UNSET = dict.fromkeys(PlanOptions.__optional_keys__ | StreamOptions.__optional_keys__ | _INNER)
 _COUNTS = (
-    *("depth", "nodes", "order", "refine", "permutations", "seed"),
+    *("depth", "nodes", "order", "refine", "window", "stride", "permutations", "seed"),
     *("max_depth", "max_refine", "max_memory"),
 )
 # Other counts have 32 bits.
@@ -83,7 +89,7 @@ _LIFTS = ("rbf_gamma", "static_kernel")
 # What a plan remembers. The rest is about one call's paths or its machine, or is in the plan.
 _REMEMBERED = (
     *("kernel", "rbf_gamma", "static_kernel", "normalize", "depth", "lag", "prefixes", "method"),
-    *("scale", "lead_lag", "add_time", "dt"),
+    *("scale", "basepoint", "lead_lag", "add_time", "dt", "log", "window", "stride"),
     *("max_depth", "max_refine", "max_memory", "max_work", "max_search_work"),
 )
 
@@ -150,6 +156,16 @@ def _static_kernel_text(options: Mapping[str, Any]) -> str:
     return lift if isinstance(lift, str) else json.dumps(lift, default=_as_lists)
 
 
+def window_ends(windows: Any) -> list[tuple[int, int]]:
+    try:
+        pairs = [(start, stop) for start, stop in windows[:]]
+    except (TypeError, ValueError):
+        raise TypeError(
+            "`windows` takes a list of (start, stop); for one length give `window`"
+        ) from None
+    return [(count("windows", start), count("windows", stop)) for start, stop in pairs]
+
+
 def for_native(options: Mapping[str, Any]) -> dict[str, object]:
     """Every key that the library reads, with values of its types."""
     complete: dict[str, Any] = {**_UNSET, **options}
@@ -161,6 +177,8 @@ def for_native(options: Mapping[str, Any]) -> dict[str, object]:
     complete["device"] = "auto" if complete["device"] is None else str(complete["device"])
     if complete["static_kernel"] is not None:
         complete["static_kernel"] = _static_kernel_text(complete)
+    if complete["windows"] is not None:
+        complete["windows"] = window_ends(complete["windows"])
     if isinstance(complete["scale"], str):
         if complete["scale"] != "auto":
             raise ValueError(f'`scale` is {complete["scale"]!r}; give a number or "auto"')

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from ._call import call_quietly
 from ._inputs import arranged, mended, sides, warn_of_doubts
 from ._options import kernel_text
-from ._paths import Array, Batch
+from ._paths import Array
 from ._pullback import as_given
 from ._report import Report, warn
 from ._request import SIDES, Place, Request
@@ -50,7 +50,7 @@ class Passes:
         values, rows = outcome.values, None
         if self._request.command == "signature":
             width = values.shape[1]
-            shape, rows = signature_layout(len(self._x), _points(self._x), width, self._options)
+            shape, rows = signature_layout(len(self._x), self._x.lengths(), width, self._options)
             values = values.reshape(shape)
         return Result(values, rows, outcome.plan, outcome.report if report else None)
 
@@ -103,11 +103,6 @@ def _library_options(given: Mapping[str, Any]) -> dict[str, Any]:
     if isinstance(options.get("rbf_gamma"), list | tuple | np.ndarray):
         options["rbf_gamma"] = np.asarray(options["rbf_gamma"]).item()
     return options
-
-
-def _points(batch: Batch) -> int | list[int]:
-    points = batch.points
-    return [len(path) for path in points] if isinstance(points, list) else points.shape[1]
 
 
 def _field(place: Place) -> Place:

@@ -102,6 +102,11 @@ class Batch:
         times = None if self.times is None else self.times[part]
         return Batch(self.points[part], times, self.is_mended)
 
+    def lengths(self) -> int | list[int]:
+        """The points of each listed path, or of all paths in an array."""
+        points = self.points
+        return [len(path) for path in points] if isinstance(points, list) else points.shape[1]
+
     def followed_by(self, other: Batch, dt: float | None) -> Batch:
         points = [*self.points, *other.points]
         if self.times is None and other.times is None:

@@ -17,9 +17,7 @@ from ._request import Hole, Request
 
 Shape = tuple[int, ...]
 
-# The keywords that give a path more rows than one.
-_OF_ROWS = ("prefixes", "window", "windows")
-# Those whose values, and not only whose shapes, decide the shape of a result.
+# The keywords whose values, and not only whose shapes, decide the shape of a result.
 _OF_SHAPES = (
     *("depth", "levels", "log", "prefixes", "window", "stride", "channels", "basis"),
     *("basepoint", "lead_lag", "add_time", "channels_first"),
@@ -43,7 +41,8 @@ class _Side(NamedTuple):
 
 def has_many_rows(options: Mapping[str, Any]) -> bool:
     """Whether a path's signature has a row for each prefix or window."""
-    return any(options.get(name) is not None and options[name] is not False for name in _OF_ROWS)
+    has_windows = options.get("window") is not None or options.get("windows") is not None
+    return has_windows or bool(options.get("prefixes"))
 
 
 def may_lose_points(options: Mapping[str, Any]) -> bool:

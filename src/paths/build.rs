@@ -71,7 +71,7 @@ impl Paths {
         }
         paths.points = PointStore::derived(points);
         paths.check_room()?;
-        paths.check_values()?;
+        paths.check_values_in_parallel()?;
         Ok(paths)
     }
 

@@ -1,6 +1,9 @@
 //! What makes a batch valid.
 
+use rayon::prelude::*;
+
 use super::Paths;
+use super::shared::SCANNED_BY_A_THREAD;
 use super::times::TimeStore;
 use crate::error::{Result, fault, require};
 use crate::remedy::Knob;
@@ -38,6 +41,23 @@ impl Paths {
             self.stored(index)
                 .is_some_and(|own| own.stays_finite(scale))
         })
+    }
+
+    /// As [`check_values`](Self::check_values), on all threads if the paths are many and large.
+    pub(super) fn check_values_in_parallel(&self) -> Result<()> {
+        let shares = self.total_points().saturating_mul(self.channels) / SCANNED_BY_A_THREAD;
+        if shares < 2 {
+            return self.check_values();
+        }
+        let is_finite = |index| self.stored(index).is_some_and(|own| own.stays_finite(1.0));
+        let paths = (0..self.len()).into_par_iter();
+        if paths
+            .with_min_len(self.len().div_ceil(shares))
+            .all(is_finite)
+        {
+            return Ok(());
+        }
+        self.check_values()
     }
 
     pub(super) fn check_values(&self) -> Result<()> {

@@ -3,8 +3,12 @@
 use std::ops::Range;
 use std::panic::RefUnwindSafe;
 
+use rayon::prelude::*;
+
 /// The sums that run side by side in a scan, so that it compiles to vector instructions.
 const SCAN_LANES: usize = 16;
+/// A scan of fewer numbers ends before another thread starts.
+pub(super) const SCANNED_BY_A_THREAD: usize = 1 << 17;
 
 /// The points of a batch, which [`Paths::from_shared`](crate::Paths::from_shared) reads in place.
 ///
@@ -75,7 +79,11 @@ impl PointSlice<'_> {
 
 /// Faster than a scan that stops at the first fault.
 pub(crate) fn all_finite(numbers: &[f64]) -> bool {
-    is_zero_sum(numbers, |x| x * 0.0)
+    let scan = |part| is_zero_sum(part, |x| x * 0.0);
+    if numbers.len() <= SCANNED_BY_A_THREAD {
+        return scan(numbers);
+    }
+    numbers.par_chunks(SCANNED_BY_A_THREAD).all(scan)
 }
 
 #[inline]

@@ -3,7 +3,7 @@
 use std::io::{Read, Write};
 use std::process::{Command, Output, Stdio};
 
-use vsig::ndarray::Array2;
+use vsig::ndarray::{Array2, s};
 use vsig::{Device, Paths, Signature, SignatureKernel, StaticKernel, Transforms};
 
 use crate::common::*;
@@ -110,6 +110,39 @@ fn scores_and_tests_are_those_of_the_library() {
     let row = printed("test x.csv y.csv --permutations 500 --seed 7");
     assert_eq!(row.row(0).to_vec(), [test.statistic(), test.p_value()]);
     folder.run("test x.csv y.csv --permutations 0", 2, &["--permutations"]);
+}
+
+#[test]
+fn written_signatures_join_and_have_logarithms() {
+    let whole = walk(3, 9, 2);
+    let [all, first, second] = [0..9, 0..5, 4..9].map(|part| single(whole.slice(s![part, ..])));
+    let folder = Folder::with(&[("all.csv", &all), ("a.csv", &first), ("b.csv", &second)]);
+    let printed = |line: &str| table(&folder.run(line, 0, &[]).stdout);
+    folder.run("signature a.csv --depth 4 -o sa.npy", 0, &[]);
+    folder.run("signature b.csv --depth 4 -o sb.csv", 0, &[]);
+    folder.run("join sa.npy sb.csv --channels 2 -o joined.csv", 0, &[]);
+    let expected = printed("signature all.csv --depth 4");
+    assert_below!(
+        distance(&table(&folder.read("joined.csv")), &expected),
+        1e-14
+    );
+
+    folder.run(
+        "log joined.csv --channels 2 --basis brackets -o log.csv",
+        0,
+        &[],
+    );
+    let logarithm = printed("signature all.csv --depth 4 --log brackets");
+    assert_below!(distance(&table(&folder.read("log.csv")), &logarithm), 1e-14);
+    let back = printed("exp log.csv --channels 2 --basis brackets");
+    assert_below!(distance(&back, &expected), 1e-14);
+
+    let names = folder.run("words --channels x,y --depth 2 --log brackets", 0, &[]);
+    assert_eq!(names.stdout, b"x\ny\n[x,y]\n");
+    folder.write("headed.csv", "one,x\n1,2\n");
+    folder.run("log headed.csv --channels 1 --basis words", 1, &["line 1"]);
+    folder.write("ragged.csv", "1,2\n1,2,2\n");
+    folder.run("log ragged.csv --channels 1 --basis words", 1, &["line 2"]);
 }
 
 #[test]

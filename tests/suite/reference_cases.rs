@@ -37,6 +37,7 @@ macro_rules! configured {
     ($builder:expr, $options:expr, $precision:expr $(, $count:ident)*) => {{
         let transforms = Transforms::new()
             .scale($options["scale"].as_f64().unwrap_or(1.0))
+            .basepoint($options["basepoint"] == true)
             .lead_lag($options["lead-lag"] == true)
             .add_time($options["add-time"] == true);
         let mut builder = $builder.precision($precision).transforms(transforms);
@@ -60,7 +61,10 @@ fn signature_error(case: &Value, device: &Device, precision: Precision) -> f64 {
     let signature = Signature::new(&kernel(&case["kernel"].to_string()), depth)
         .prefixes(options["prefixes"] == true)
         .lag(options["lag"].as_f64().unwrap_or(0.0));
-    let signature = configured!(signature, options, precision, order, refine);
+    let mut signature = configured!(signature, options, precision, order, refine, window, stride);
+    if let Some(basis) = options["log"].as_str() {
+        signature = signature.log(basis.parse().unwrap());
+    }
     let found = signature.compute(device, &paths(&case["x"]).unwrap());
     let found = found.unwrap().into_values();
     let expected = matrix(&case["expected"]);
@@ -77,7 +81,10 @@ fn inner_product_error(case: &Value, device: &Device, precision: Precision) -> f
     let asked = SignatureKernel::new(&kernel(&case["kernel"].to_string()))
         .static_kernel(gamma.map_or(StaticKernel::Linear, |gamma| StaticKernel::Rbf { gamma }))
         .normalize(options["normalize"] == true);
-    let asked = configured!(asked, options, precision, order, refine, nodes, depth);
+    let mut asked = configured!(asked, options, precision, order, refine, nodes, depth);
+    if let Some(lift) = options["static-kernel"].as_str() {
+        asked = asked.static_kernel(lift.parse().unwrap());
+    }
     let x = paths(&case["x"]).unwrap();
     let found = match (case["command"].as_str().unwrap(), &paths(&case["y"])) {
         ("gram", None) => asked.gram(device, &x).unwrap().into_values(),
@@ -85,6 +92,10 @@ fn inner_product_error(case: &Value, device: &Device, precision: Precision) -> f
         ("paired", Some(y)) => {
             let paired = asked.paired(device, &x, y).unwrap().into_values();
             paired.insert_axis(Axis(1))
+        }
+        ("score", Some(y)) => {
+            let scores = asked.score(device, &x, y).unwrap().into_values();
+            scores.insert_axis(Axis(1))
         }
         ("mmd", Some(y)) => arr2(&[[asked.mmd(device, &x, y).unwrap().into_values()]]),
         (command, _) => panic!("unknown command {command}"),

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 
 use clap::{Args, Parser, Subcommand};
-use vsig::{Limits, Method, Precision, StaticKernel, Transforms};
+use vsig::{Basis, Limits, Method, Precision, StaticKernel, Transforms};
 
 use crate::given::with_given;
 use crate::input_options::InputOptions;
@@ -34,6 +34,14 @@ pub enum Command {
     /// Truncated signatures, a row each
     #[command(allow_negative_numbers = true)]
     Signature(SignatureArguments),
+    /// The names of a signature's or a logarithm's columns, one a line
+    Words(crate::algebra::WordsArguments),
+    /// The classical signatures of paths that are followed by others, from the signatures of both
+    Join(crate::algebra::JoinArguments),
+    /// The logarithms of signatures
+    Log(crate::algebra::ChangeArguments),
+    /// The signatures that have these logarithms
+    Exp(crate::algebra::ChangeArguments),
     /// Join the shards of a Gram matrix
     Merge(MergeArguments),
     /// List the GPU adapters, and what each can do
@@ -72,6 +80,15 @@ pub struct SignatureArguments {
     /// Read out this long after each time
     #[arg(long, value_name = "T", default_value_t = 0.0)]
     pub lag: f64,
+    /// A row for each whole window of this many points, path after path
+    #[arg(long, value_name = "W")]
+    pub window: Option<usize>,
+    /// The points from one window's start to the next [default: 1]
+    #[arg(long, value_name = "S", requires = "window")]
+    pub stride: Option<usize>,
+    /// The logarithm: expanded, words (at Lyndon words) or brackets
+    #[arg(long, value_name = "B")]
+    pub log: Option<Basis>,
     #[command(flatten)]
     pub common: Common,
 }
@@ -175,6 +192,9 @@ pub struct TransformOptions {
     #[arg(long, value_name = "S", default_value = "1", value_parser = values::scale)]
     #[arg(allow_hyphen_values = true)]
     scale: ScaleChoice,
+    /// Start each path at the origin, one first step before its first time
+    #[arg(long)]
+    basepoint: bool,
     /// 2L - 1 points with channels (lag, lead)
     #[arg(long)]
     lead_lag: bool,
@@ -186,6 +206,7 @@ pub struct TransformOptions {
 impl TransformOptions {
     pub fn build(&self) -> Transforms {
         let transforms = Transforms::new()
+            .basepoint(self.basepoint)
             .lead_lag(self.lead_lag)
             .add_time(self.add_time);
         match self.scale {

@@ -155,6 +155,7 @@ pub fn signature(arguments: &SignatureArguments) -> Outcome<()> {
         prefixes,
         lag,
         common,
+        ..
     } = arguments;
     let session = Session::open(common, &[x], &[], Content::Array)?;
     let paths = session.x();
@@ -169,6 +170,7 @@ pub fn signature(arguments: &SignatureArguments) -> Outcome<()> {
     let signature = Signature::new(&session.kernel, *depth)
         .prefixes(*prefixes)
         .lag(*lag);
+    let signature = with_given!(signature, arguments, window, stride, log);
     let computed = with_common!(signature, common, session).compute(&session.device, paths)?;
 
     let flat = computed.values().flat();

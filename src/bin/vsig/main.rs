@@ -1,5 +1,6 @@
 //! The `vsig` command: a thin layer over the library.
 
+mod algebra;
 mod arguments;
 mod check;
 mod commands;
@@ -8,6 +9,7 @@ mod files;
 mod given;
 mod heat_map;
 mod input_options;
+mod rows;
 mod session;
 mod terminal;
 mod values;
@@ -42,6 +44,10 @@ fn main() -> ExitCode {
         Command::Score(samples) => commands::score(&samples),
         Command::Test(arguments) => commands::test(&arguments),
         Command::Signature(arguments) => commands::signature(&arguments),
+        Command::Words(arguments) => algebra::words(&arguments),
+        Command::Join(arguments) => algebra::join(&arguments),
+        Command::Log(arguments) => algebra::change(&arguments, vsig::log),
+        Command::Exp(arguments) => algebra::change(&arguments, vsig::exp),
         Command::Merge(arguments) => commands::merge(&arguments),
         Command::Devices => commands::devices(),
         Command::Check(options) => check::check(&options),
