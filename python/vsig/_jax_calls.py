@@ -13,7 +13,7 @@ from jax.lax import bitcast_convert_type as bitcast
 from numpy.typing import NDArray
 
 from . import _mapping
-from ._passes import Passes, overflow
+from ._passes import overflow, passes_of
 from ._paths import Array
 from ._request import SECOND_DERIVATIVE, SIDES, Hole, Request, request_of
 from ._shapes import Shape, layout
@@ -26,7 +26,7 @@ def apply(command: str, given: Mapping[str, Any], report: bool = False) -> Any:
     request, leaves = request_of(command, given, lambda value: isinstance(value, jax.Array))
     dtype = _result_type(request, leaves)
     if not any(map(_is_tracer, leaves)):
-        result = Passes(request, list(map(_array, leaves))).forward(report)
+        result = passes_of(request, list(map(_array, leaves))).forward(report)
         values = _split(jnp.asarray(_narrowed(result.values, dtype)), result.rows)
         return (values, result.report) if report else values
     if report:

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from . import _algebra_passes
 from ._passes import Passes
 from ._paths import Array
 from ._request import Hole, Request
@@ -38,6 +39,8 @@ def forward(request: Request, leaves: Leaves, axes: int) -> tuple[Array, NDArray
     mapped = np.broadcast_shapes(*(leaf.shape[:axes] for leaf in leaves))
     shape = layout(request, [leaf.shape[axes:] for leaf in leaves]).shape
     plans = np.zeros((*mapped, PLAN_BYTES), np.uint8)
+    if request.command in _algebra_passes.ALGEBRA:
+        return _algebra_passes.forward(request, leaves, axes), plans
     merger = _merger(request, leaves, mapped)
     if merger is not None:
         result = Passes(request, _merged(request, leaves, merger, mapped)).forward()
@@ -62,6 +65,8 @@ def backward(
 ) -> list[Array]:
     """The gradients of the `wanted` leaves, for each element."""
     axes = plans.ndim - 1
+    if request.command in _algebra_passes.ALGEBRA:
+        return _algebra_passes.backward(request, leaves, axes, cotangent, wanted)
     mapped = np.broadcast_shapes(*(own.shape[:axes] for own in (*leaves, plans, cotangent)))
     shapes = [(*mapped, *leaves[index].shape[axes:]) for index in wanted]
     merger = _merger(request, leaves, mapped)

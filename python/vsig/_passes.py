@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from . import _algebra_passes
 from ._call import call_quietly
 from ._inputs import arranged, mended, sides, warn_of_doubts
 from ._options import kernel_text
@@ -94,6 +95,24 @@ class Passes:
             return [flat.reshape(points.shape)], {}
         ends = np.cumsum([len(path) for path in points], dtype=int).tolist()
         return [[flat[end - len(path) : end] for path, end in zip(points, ends, strict=True)]], {}
+
+
+class _Algebra(NamedTuple):
+    """The same two passes for `join`, `log` and `exp`, which have no plan and no report."""
+
+    request: Request
+    leaves: Sequence[NDArray[Any]]
+
+    def forward(self, report: bool = False) -> Result:
+        return Result(_algebra_passes.forward(self.request, self.leaves, 0), None, "", None)
+
+    def backward(self, cotangent: NDArray[Any], plan: str, wanted: Sequence[int]) -> list[Array]:
+        return _algebra_passes.backward(self.request, self.leaves, 0, cotangent, wanted)
+
+
+def passes_of(request: Request, leaves: Sequence[NDArray[Any]]) -> Passes | _Algebra:
+    """For a request of any command."""
+    return (_Algebra if request.command in _algebra_passes.ALGEBRA else Passes)(request, leaves)
 
 
 def _library_options(given: Mapping[str, Any]) -> dict[str, Any]:

@@ -14,6 +14,7 @@ from ._options import KernelOptions, SignatureOptions, checked
 Place = tuple[Any, ...]
 """The keys and indices that lead from the arguments to a leaf."""
 
+# The operands of `join`, `log` and `exp` go by these names too.
 SIDES = ("X", "Y")
 PARAMETERS = ("kernel", "static_kernel", "level_weights", "rbf_gamma")
 

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import _native
+from . import _algebra_passes, _native
 from ._options import count, kernel_text
 from ._request import Hole, Request
 
@@ -57,12 +57,13 @@ def signature_layout(
     if not has_many_rows(options):
         return Layout((paths, width))
     if isinstance(points, list):
-        rows = [_rows(own, options) for own in points]
+        rows = [rows_of_path(own, options) for own in points]
         return Layout((sum(rows), width), rows)
-    return Layout((paths, _rows(points, options) if paths else 0, width))
+    return Layout((paths, rows_of_path(points, options) if paths else 0, width))
 
 
-def _rows(points: int, options: Mapping[str, Any]) -> int:
+def rows_of_path(points: int, options: Mapping[str, Any]) -> int:
+    """The signatures that a path of so many points has."""
     if options.get("windows") is not None:
         return len(options["windows"])
     if options.get("window") is not None:
@@ -82,6 +83,8 @@ def layout(request: Request, shapes: Sequence[Shape]) -> Layout:
     for name in _OF_SHAPES:
         if isinstance(options.get(name), Hole):
             raise TypeError(f"`{name}` decides the shape of the result; give a plain Python value")
+    if request.command in _algebra_passes.ALGEBRA:
+        return Layout(_algebra_passes.shape(request, shapes))
     x = _side("X", options, shapes)
     if request.command == "signature":
         return _traced_signature_layout(request, x, shapes)
@@ -150,14 +153,19 @@ def _is_listed(paths: Any, shapes: Sequence[Shape]) -> bool:
     return len(shape_of(paths[0], shapes)) >= least_axes
 
 
-def _letters(channels: int, options: Mapping[str, Any], shapes: Sequence[Shape]) -> int:
-    kernel = options.get("kernel") or {}
+def mapped_letters(kernel: Any, shapes: Sequence[Shape]) -> int | None:
+    """The letters that a kernel's maps give, if it has any."""
     if not isinstance(kernel, Mapping):
-        kernel = json.loads(_native.describe(kernel_text(kernel)))
-    if kernel.get("maps") is not None:
-        # Leading axes of length 1 may be left out.
-        return int((1, 1, *shape_of(kernel["maps"], shapes))[-2])
-    return channels * (2 if options.get("lead_lag") else 1) + bool(options.get("add_time"))
+        kernel = json.loads(_native.describe(kernel_text(kernel or "classical")))
+    if kernel.get("maps") is None:
+        return None
+    # Leading axes of length 1 may be left out.
+    return int((1, 1, *shape_of(kernel["maps"], shapes))[-2])
+
+
+def _letters(channels: int, options: Mapping[str, Any], shapes: Sequence[Shape]) -> int:
+    transformed = channels * (2 if options.get("lead_lag") else 1) + bool(options.get("add_time"))
+    return mapped_letters(options.get("kernel"), shapes) or transformed
 
 
 def _width(letters: int, depth: int, log: str | None) -> int:

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 import torch
 from torch import Tensor
 
-from ._passes import Passes
+from ._passes import passes_of
 from ._request import SECOND_DERIVATIVE, request_of
 from ._torch_arrays import array_of, gradient_tensors, is_tensor, result_kind, result_tensor
 from ._torch_operators import FORWARD_MODE, transformed
@@ -26,7 +26,7 @@ def eager(command: str, given: Mapping[str, Any], report: bool) -> Any:
         return transformed(request, None, leaves)
     # No change to a tensor reaches the copy that the backward pass reads.
     arrays = [array_of(leaf).copy() if wanted else array_of(leaf) for leaf in leaves]
-    passes = Passes(request, arrays)
+    passes = passes_of(request, arrays)
     result = passes.forward(report)
     tensor = result_tensor(result.values, result_kind(request, leaves))
     values = _Attached.apply((tensor, passes, result.plan, wanted), *leaves)
@@ -39,7 +39,7 @@ class _Attached(torch.autograd.Function):
     """Ties finished values to their leaves."""
 
     @staticmethod
-    def forward(context: Any, found: tuple[Tensor, Passes, str, list[int]], *leaves: Tensor) -> Any:
+    def forward(context: Any, found: tuple[Tensor, Any, str, list[int]], *leaves: Tensor) -> Any:
         values, context.passes, context.plan, context.wanted = found
         varying = [leaves[index] for index in context.wanted]
         context.kinds = [(leaf.dtype, leaf.device) for leaf in varying]

@@ -10,16 +10,18 @@ from __future__ import annotations
 
 from typing import TYPE_CHECKING, Any
 
+from numpy.typing import ArrayLike
+
 from ._functions import plan
 from ._jax_calls import apply as _apply
-from ._options import KernelOptions, SignatureOptions
+from ._options import Basis, KernelOptions, SignatureOptions
 from ._paths import PathsLike
 from ._request import pair
 
 if TYPE_CHECKING:
     from typing import Unpack
 
-__all__ = ["gram", "mmd", "paired", "plan", "score", "signature"]
+__all__ = ["exp", "gram", "join", "log", "mmd", "paired", "plan", "score", "signature"]
 
 
 def gram(
@@ -59,3 +61,18 @@ def signature(
 ) -> Any:
     """As `vsig.signature`."""
     return _apply("signature", {"X": X, "depth": depth, "options": options}, report)
+
+
+def join(a: ArrayLike, b: ArrayLike, channels: int) -> Any:
+    """As `vsig.join`."""
+    return _apply("join", {"X": a, "Y": b, "channels": channels})
+
+
+def log(s: ArrayLike, channels: int, basis: Basis) -> Any:
+    """As `vsig.log`."""
+    return _apply("log", {"X": s, "channels": channels, "basis": basis})
+
+
+def exp(l: ArrayLike, channels: int, basis: Basis) -> Any:  # noqa: E741
+    """As `vsig.exp`."""
+    return _apply("exp", {"X": l, "channels": channels, "basis": basis})

@@ -50,7 +50,7 @@ def classical(*, maps: ArrayLike | None = None) -> Description:
 def exponential(
     rates: ArrayLike, weights: ArrayLike | None = None, *, maps: ArrayLike | None = None
 ) -> Description:
-    """k_p(u) = sum_r weights[p][r] exp(-rates[r] u). The weights default to 1."""
+    """`k_p(u) = sum_r weights[p][r] exp(-rates[r] u)`. The weights default to 1."""
     return _checked(type="exponential", rates=rates, weights=weights, maps=maps)
 
 
@@ -67,7 +67,7 @@ def prony_term(
 ) -> Description:
     """A term for `prony`.
 
-    exp(-rate u) sum_l u^l / l! (cos[p][l] cos(frequency u) + sin[p][l] sin(frequency u))
+    `exp(-rate u) sum_l u^l / l! (cos[p][l] cos(frequency u) + sin[p][l] sin(frequency u))`
     """
     return _given(rate=rate, cos=cos, frequency=frequency, sin=sin)
 
@@ -92,7 +92,7 @@ def gamma(
 def piecewise_constant(
     breaks: ArrayLike, values: ArrayLike, *, maps: ArrayLike | None = None
 ) -> Description:
-    """k_p = values[p][j][i] for t in (breaks[j], breaks[j + 1]] and s in cell i <= j.
+    """`k_p = values[p][j][i]` for t in (breaks[j], breaks[j + 1]] and s in cell i <= j.
 
     The breaks are on the paths' own clock.
     """

@@ -15,7 +15,7 @@ import torch
 from torch import Tensor
 
 from . import _functions
-from ._options import KernelOptions, PlanOptions, SignatureOptions, checked, count
+from ._options import Basis, KernelOptions, PlanOptions, SignatureOptions, checked, count
 from ._plan import Plan
 from ._request import pair
 from ._torch_arrays import array_of
@@ -29,7 +29,10 @@ __all__ = [
     "Memory",
     "Signature",
     "SignatureKernel",
+    "exp",
     "gram",
+    "join",
+    "log",
     "mmd",
     "paired",
     "plan",
@@ -91,6 +94,21 @@ def signature(
 ) -> Any:
     """As `vsig.signature`."""
     return _apply("signature", {"X": X, "depth": depth, "options": options}, report)
+
+
+def join(a: Tensor, b: Tensor, channels: int) -> Any:
+    """As `vsig.join`."""
+    return _apply("join", {"X": a, "Y": b, "channels": channels})
+
+
+def log(s: Tensor, channels: int, basis: Basis) -> Any:
+    """As `vsig.log`."""
+    return _apply("log", {"X": s, "channels": channels, "basis": basis})
+
+
+def exp(l: Tensor, channels: int, basis: Basis) -> Any:  # noqa: E741
+    """As `vsig.exp`."""
+    return _apply("exp", {"X": l, "channels": channels, "basis": basis})
 
 
 class _Layer(torch.nn.Module):

@@ -14,12 +14,16 @@ import vsig.torch
 from numpy.testing import assert_allclose
 from vsig import _mapping, _passes
 
-jax.config.update("jax_enable_x64", True)
-
 CPU = {"device": "cpu"}
 # A fixed scheme is a smooth function, which differences can follow.
 FIXED = {"nodes": 3, "refine": 0, **CPU}
 STEP = 1e-6
+
+
+@pytest.fixture(autouse=True)
+def double_precision():
+    with jax.enable_x64():
+        yield
 
 
 class Framework(NamedTuple):
@@ -98,6 +102,32 @@ CASES = {
         [normal(3, 2), normal(2, 2), Y],
     ),
     "score": (lambda v, x, y: v.score(x, y, **FIXED), [X, Y]),
+    "logarithms of windows with a basepoint": (
+        lambda v, x: v.signature(x, 3, window=2, stride=2, basepoint=True, log="brackets", **CPU),
+        [normal(2, 5, 2)],
+    ),
+    "windows of a list, with memory": (
+        lambda v, a, b, rates: v.signature([a, b], 2, window=3, kernel=fading(rates), **CPU),
+        [normal(5, 2), normal(2, 2), RATES],
+    ),
+    "listed windows": (
+        lambda v, x: v.signature(x, 2, windows=[(0, 3), (1, 4)], log="expanded", **CPU),
+        [X],
+    ),
+    "a static kernel": (
+        lambda v, x, length, alpha: v.gram(
+            x,
+            static_kernel={"type": "rational_quadratic", "length": length, "alpha": alpha},
+            **FIXED,
+        ),
+        [Y, np.array(0.8), np.array(1.5)],
+    ),
+    "the algebra": (
+        lambda v, a, b: v.log(
+            v.join(v.exp(a, 2, "words"), v.exp(b, 2, "brackets"), 2), 2, "expanded"
+        ),
+        [normal(2, 1, 3), normal(3, 3)],
+    ),
     "one path of one axis, and maps": (
         lambda v, x, maps: v.signature(
             x, 3, kernel=fading([1.0], maps=maps), lead_lag=True, add_time=True, **CPU
@@ -105,7 +135,7 @@ CASES = {
         [normal(4), normal(2, 3)],
     ),
     "prefixes of a list": (
-        lambda v, a, b: v.signature([a, b], 2, prefixes=True, lead_lag=True, **CPU),
+        lambda v, a, b: v.signature([a, b], 2, prefixes=True, basepoint=True, lead_lag=True, **CPU),
         [normal(3, 1), normal(2)],
     ),
     "prefixes of padded paths with their channels first": (
@@ -198,6 +228,12 @@ MAPPED = {
         (STACK, STACK + 0.1 * STACK**2),
         (0, 0),
         3,
+    ),
+    "joins": (
+        lambda v, a, b: v.join(v.exp(a, 2, "words"), v.exp(b, 2, "words"), 2),
+        (normal(4, 3), normal(2, 3)),
+        (0, None),
+        0,
     ),
     "a parameter": (
         lambda v, x, rate: v.gram(x, kernel=fading([rate]), **FIXED),

@@ -3,6 +3,8 @@ from math import factorial
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
+import polars as pl
 import pytest
 import vsig
 from numpy.testing import assert_allclose, assert_array_equal
@@ -11,6 +13,7 @@ from sklearn.linear_model import LogisticRegression
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.svm import SVC
+from sklearn.utils import estimator_checks
 from vsig.sklearn import Signature, SignatureKernel
 
 STORED = Path(__file__).parents[3] / "tests" / "stored"
@@ -93,3 +96,71 @@ def test_stored_transformers_transform(version):
     assert_allclose(whole.transform(lines), kernel(30), rtol=0, atol=2e-6)
     assert_allclose(truncated.transform(lines), kernel(2), rtol=1e-13)
     assert whole.report_.scale == 1
+    assert signature.set_output(transform="pandas").transform(lines).shape == (2, 4)
+    assert len(whole.get_feature_names_out()) == len(trained)
+
+
+ESTIMATORS = [Signature(2, device="cpu"), SignatureKernel(scale="auto", nodes=2, device="cpu")]
+NOT_FOR_PATHS = {
+    "check_n_features_in_after_fitting": "a table with other columns has paths of another length",
+    "check_transformer_general": "it ends in the same demand",
+    "check_fit1d": "one axis is one path",
+    "check_fit2d_predict1d": "one axis is one path",
+}
+# `check_estimator` leaves these out.
+OF_FRAMES = [
+    estimator_checks.check_dataframe_column_names_consistency,
+    estimator_checks.check_get_feature_names_out_error,
+    estimator_checks.check_global_output_transform_pandas,
+    estimator_checks.check_set_output_transform,
+    estimator_checks.check_set_output_transform_pandas,
+    estimator_checks.check_set_output_transform_polars,
+    estimator_checks.check_transformer_get_feature_names_out,
+    estimator_checks.check_transformer_get_feature_names_out_pandas,
+]
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("estimator", ESTIMATORS, ids=["Signature", "SignatureKernel"])
+def test_the_estimator_checks_that_apply_to_paths(estimator):
+    estimator_checks.check_estimator(estimator, expected_failed_checks=NOT_FOR_PATHS)
+    for check in OF_FRAMES:
+        check(type(estimator).__name__, estimator)
+
+
+@pytest.mark.parametrize(
+    "frame", [lambda path, names: pd.DataFrame(path, columns=names), pl.DataFrame]
+)
+@pytest.mark.parametrize("kind", [Signature, SignatureKernel])
+def test_frames_with_reordered_channels_are_refused(walks, frame, kind):
+    frames = [frame(path, ["price", "volume"]) for path in walks(3, 5)]
+    model = kind().fit(frames)
+    assert (list(model.feature_names_in_), model.n_features_in_) == (["price", "volume"], 2)
+    turned = [own[["volume", "price"]] for own in frames]
+    with pytest.raises(ValueError, match="same order"):
+        model.transform(turned)
+    with pytest.raises(ValueError, match="different orders"):
+        kind().fit([frames[0], turned[1]])
+    assert not hasattr(model.fit(walks(3, 5)), "feature_names_in_")
+
+
+def test_columns_are_named_by_their_words():
+    path = pd.DataFrame({"a": [0.0, 2, 2], "b": [0.0, 0, 3]})
+    row = Signature(2, add_time=True).set_output(transform="pandas").fit_transform([path]).iloc[0]
+    assert row[["()", "(a)", "(time)", "(a,b)", "(b,a)"]].tolist() == pytest.approx([1, 2, 1, 6, 0])
+    model = Signature(2, lead_lag=True, log="brackets").set_output(transform="pandas")
+    # The lead moves first, so the area is minus half the sum of the squared moves.
+    assert model.fit_transform([path])["[lag a,lead a]"][0] == pytest.approx(-2)
+    mapped = Signature(1, kernel=vsig.kernels.classical(maps=[1, 1])).fit([path])
+    assert list(mapped.get_feature_names_out()) == ["()", "(map0)"]
+
+
+def test_a_row_holds_all_windows_of_its_path():
+    table = np.array([[0.0, 1, 3, 6, 10], [0, 0, 1, 1, 2]])
+    model = Signature(1, window=3, stride=2, log="words").set_output(transform="pandas")
+    assert model.fit_transform(table).to_dict("list") == {
+        "window0 (x0)": [3, 1],
+        "window1 (x0)": [7, 1],
+    }
+    with pytest.raises(ValueError, match="has 1 windows"):
+        model.transform(table[:, :4])
