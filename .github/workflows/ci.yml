@@ -21,6 +21,11 @@ jobs:
           python-version: "3.12"
       - run: rustup update stable
       - run: .ci/${{ matrix.script }}
+      - if: matrix.script == 'run'
+        uses: actions/upload-artifact@v4
+        with:
+          name: site
+          path: target/site
 
   # Their runners have an adapter of their own: Metal, and DX12's software one.
   others:
@@ -41,4 +46,4 @@ jobs:
       # First, so that the log names the adapter and its driver even if a test fails.
       - run: cargo run --locked -- check
       - run: cargo test --locked
-      - run: python -m pip install --upgrade pip && python -m pip install --group test . && python -m pytest
+      - run: python -m pip install --upgrade pip && python -m pip install --group frameworks . && python -m pytest

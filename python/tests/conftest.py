@@ -2,6 +2,13 @@ import numpy as np
 import pytest
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.path.parent.name == "frameworks":
+            item.add_marker(pytest.mark.frameworks)
+
+
 @pytest.fixture
 def walks():
     def make(paths, points, channels=2, seed=0):

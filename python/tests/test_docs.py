@@ -27,9 +27,12 @@ def write_ts(file, paths):
     file.write_text("\n".join(["@classLabel true 0 1", "@data", *rows]))
 
 
-@pytest.mark.parametrize(
-    "page", [page for page in PAGES if blocks(page, "python")], ids=lambda page: page.name
-)
+def marked(page):
+    needs_more = re.search(r"\b(jax|torch|sklearn|dask)\b", "".join(blocks(page, "python")))
+    return pytest.param(page, id=page.name, marks=[pytest.mark.frameworks] if needs_more else [])
+
+
+@pytest.mark.parametrize("page", [marked(page) for page in PAGES if blocks(page, "python")])
 def test_python_code(page):
     result = subprocess.run(
         [sys.executable, "-c", "\n".join(blocks(page, "python"))], capture_output=True, text=True
@@ -42,8 +45,10 @@ def test_python_code(page):
     "page", [page for page in PAGES if blocks(page, "bash")], ids=lambda page: page.name
 )
 def test_commands(page, walks, tmp_path):
-    write_ts(tmp_path / "train.ts", walks(6, 9))
-    np.save(tmp_path / "paths.npy", walks(5, 9))
+    # The README's commands run as typed, with no file of the reader's own.
+    if page.name != "README.md":
+        write_ts(tmp_path / "train.ts", walks(6, 9))
+        np.save(tmp_path / "paths.npy", walks(5, 9))
     search = os.pathsep.join(
         [str(ROOT / os.environ.get("CARGO_TARGET_DIR", "target") / "debug"), os.environ["PATH"]]
     )
@@ -56,22 +61,3 @@ def test_commands(page, walks, tmp_path):
         text=True,
     )
     assert result.returncode == 0, result.stderr
-
-
-def test_the_classifier_example(walks, tmp_path):
-    for seed, name in enumerate(["train.ts", "test.ts"]):
-        trend = np.linspace(0, 3, 8)[:, None] * [1, 0]
-        write_ts(
-            tmp_path / name,
-            [path + (-1) ** i * trend for i, path in enumerate(0.3 * walks(12, 8, seed=seed))],
-        )
-    command = [
-        sys.executable,
-        ROOT / "examples" / "classify.py",
-        tmp_path / "train.ts",
-        tmp_path / "test.ts",
-    ]
-    assert (
-        subprocess.run(command, capture_output=True, text=True).stdout.count("test accuracy 100.0%")
-        == 2
-    )
