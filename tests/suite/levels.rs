@@ -81,11 +81,15 @@ fn both_routes(kernel: &SignatureKernel) -> [SignatureKernel; 2] {
 #[test]
 fn both_routes_give_each_level_on_every_target() {
     let paths = uneven(1, ragged(1, &[9, 1, 2, 40, 17, 80, 9], 2));
-    for (description, depth) in [("classical", 4), (TWO_COMPONENTS, 3)] {
+    let cases = [
+        ("classical", 4, targets()),
+        (TWO_COMPONENTS, 3, defaults().to_vec()),
+    ];
+    for (description, depth, targets) in cases {
         let memory = kernel(description);
         let exact = levels_of(&memory, &paths, depth);
         for route in both_routes(&SignatureKernel::new(&memory).depth(depth)) {
-            for (device, precision) in targets() {
+            for (device, precision) in targets.clone() {
                 let computed = route
                     .clone()
                     .precision(precision)

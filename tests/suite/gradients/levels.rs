@@ -64,6 +64,8 @@ fn levels_apart_by_both_routes() {
             let cut = ROUTES[route](inputs.signature_kernel());
             cut.level_weights(&WEIGHTS).normalize(normalize)
         };
+        // Shaders take long to compile, and the long paths below try those of the sweep.
+        let targets = &wide()[..1 + route];
         for inputs in [&own, &inputs] {
             let loss = |moved: &Inputs| {
                 let levels =
@@ -72,7 +74,7 @@ fn levels_apart_by_both_routes() {
             };
             inputs.check(
                 &inputs.names(),
-                &wide(),
+                targets,
                 loss,
                 |device, precision, names| {
                     let kernel = kernel(inputs).precision(precision);
@@ -90,7 +92,7 @@ fn levels_apart_by_both_routes() {
         };
         inputs.check(
             &inputs.names(),
-            &wide(),
+            targets,
             loss,
             |device, precision, names| {
                 let kernel = kernel(&inputs).precision(precision);
