@@ -63,11 +63,9 @@ pub(super) trait Probe {
         Ok(())
     }
 
-    /// Whether estimates that stop falling show that rounding is the limit. If not, they may only
-    /// show that the schemes are still too coarse.
-    fn can_stall(&self) -> bool {
-        true
-    }
+    /// Whether estimates that stop falling at this one show that rounding is the limit. If not,
+    /// they may only show that the schemes are still too coarse.
+    fn can_stall(&self, estimate: f64) -> bool;
 
     /// A bound on the error of a scheme whose predicted error is `predicted`, if the model of the
     /// error can be relied on.
@@ -174,10 +172,11 @@ pub(super) fn climb<P: Probe>(
             return Ok(Verdict::Met(finding));
         }
         if let Some(least) = least {
-            let has_stalled = best.is_some_and(|best| least.estimate > STALLED * best.estimate);
+            let has_stalled = best.is_some_and(|best| least.estimate > STALLED * best.estimate)
+                && probe.can_stall(least.estimate);
             stalls = if has_stalled { stalls + 1 } else { 0 };
             best = better(best, least);
-            if stalls == PATIENCE && probe.can_stall() {
+            if stalls == PATIENCE {
                 break;
             }
         }

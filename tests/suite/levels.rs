@@ -245,6 +245,23 @@ fn the_tolerance_holds_on_every_entry_at_any_size() {
 }
 
 #[test]
+fn the_search_goes_on_while_a_high_level_is_unresolved() {
+    // With one channel the high levels are tiny, and coarse grains miss them by orders.
+    let memory = kernel("classical");
+    for seed in 0..6 {
+        let paths = walks(seed, 25, 20, 1);
+        let cut = SignatureKernel::new(&memory)
+            .depth(12)
+            .method(Method::Collocation);
+        let levels = cut.gram_levels(&Device::cpu(), &paths, None).unwrap();
+        assert_below!(
+            levels_error(levels.values(), &levels_of(&memory, &paths, 12)),
+            1e-6
+        );
+    }
+}
+
+#[test]
 fn singular_memory_is_swept_through_its_sum_of_exponentials() {
     let paths = ragged(7, &[6, 9, 4], 2);
     for (description, tolerance) in [

@@ -81,11 +81,17 @@ impl LevelMeasure<'_> {
             self.sum_of_sizes(from_one).sqrt()
         };
         let norm: f64 = pair.diagonals.iter().map(root).product();
-        let [found, exact] = [pair.own.found, pair.own.exact].map(|own| self.sum(own));
-        let plain = ratio(found - exact, norm.max(self.sum_of_sizes(pair.own.exact)));
+        // The errors of two levels get no credit for cancelling.
+        let levels = self
+            .mix
+            .levels(pair.own.found)
+            .zip(self.mix.levels(pair.own.exact));
+        let errors = levels.map(|((level, a), (_, b))| (self.mix.weight(level) * (a - b)).abs());
+        let plain = ratio(errors.sum(), norm.max(self.sum_of_sizes(pair.own.exact)));
         if !self.normalize {
             return plain;
         }
+        let [found, exact] = [pair.own.found, pair.own.exact].map(|own| self.sum(own));
         let [of_found, of_exact] = self.divisors(pair);
         largest([plain, (found / of_found - exact / of_exact).abs()])
     }

@@ -26,6 +26,8 @@ const ROUNDING_MARGIN: f64 = 3.0;
 const MOST_ROUNDING: f64 = 0.9;
 /// Below this estimate, it is the rounding of f64 that stops the search.
 const ROUNDING_FLOOR: f64 = 1e-12;
+/// A probe with up to this share of the job's cells may try the dearest cell.
+const USUAL_PROBE: f64 = 1.0 / 12.0;
 
 /// A request with what the sweep would run on.
 pub(in crate::plan) struct SweepPlanner<'a> {
@@ -37,7 +39,8 @@ pub(in crate::plan) struct SweepPlanner<'a> {
     pub(super) survey: Survey,
     /// Of the whole job, before refinement.
     pub cells: f64,
-    /// The search tries no grain whose cell, before refinement, has more multiply-adds.
+    /// The search tries no grain whose cell, before refinement, has more multiply-adds. A probe
+    /// that is much of the job stops sooner, since the search may be in vain.
     pub dearest_cell: f64,
 }
 
@@ -207,7 +210,8 @@ impl<'a> SweepPlanner<'a> {
         let stiffness = self.stiffness(&probe.paths(), tolerance / self.goal.amplification);
         let model = self.model(stiffness);
         let mut ladder = model.ladder(options, probe.largest_pair_cells());
-        ladder.retain(|rung| model.work(rung.scheme) <= self.dearest_cell);
+        let excess = (probe.cells() / (USUAL_PROBE * self.cells.max(1.0))).max(1.0);
+        ladder.retain(|rung| excess * model.work(rung.scheme) <= self.dearest_cell);
         let climb_to = |probe: &mut PairProbe<'_>, allowed: f64| {
             let of_entries = allowed / self.goal.amplification - stiffness.hidden;
             match climb_fully(probe, &ladder, of_entries, widening)? {

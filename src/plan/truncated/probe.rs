@@ -237,7 +237,7 @@ impl Probe for PathProbe<'_> {
         MARGIN
     }
 
-    fn can_stall(&self) -> bool {
+    fn can_stall(&self, _: f64) -> bool {
         false
     }
 }

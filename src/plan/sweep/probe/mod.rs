@@ -70,6 +70,8 @@ const SKETCHED_SHARE: f64 = 0.25;
 const SINGULAR_MARGIN: f64 = 2.0;
 /// What the model of the error may be off by, beyond the probe's margin.
 const MODEL_MARGIN: f64 = 5.0;
+/// Above this estimate a high level may be wrong in its judge too, so that it need not fall.
+const RESOLVED_LEVELS: f64 = 1e-3;
 
 pub(in crate::plan) struct PairProbe<'a> {
     trials: Trials<'a>,
@@ -197,6 +199,12 @@ impl<'a> PairProbe<'a> {
         paths
     }
 
+    /// Of all its pairs, before refinement.
+    pub fn cells(&self) -> f64 {
+        let pairs = self.trials.pairs().iter();
+        pairs.map(|&pair| self.trials.cells(pair)).sum()
+    }
+
     pub fn largest_pair_cells(&self) -> f64 {
         largest(
             self.trials
@@ -308,9 +316,16 @@ impl Probe for PairProbe<'_> {
             margin.max(SKETCH_MARGIN)
         } else if matches!(self.goal.pairing, Pairing::Paired { .. }) && !self.is_the_job() {
             margin * PAIRED_MARGIN
+        } else if self.is_the_job() && self.goal.depth.is_some() {
+            // One level of one pair can decide, and two grains can agree on that by chance.
+            Breadth::Thin.margin()
         } else {
             margin
         }
+    }
+
+    fn can_stall(&self, estimate: f64) -> bool {
+        self.goal.depth.is_none() || estimate < RESOLVED_LEVELS
     }
 
     fn widen(&mut self, coarse: Grain, fine: Grain, ceiling: f64) -> Result<()> {
