@@ -16,12 +16,13 @@ use crate::report::Report;
 use crate::tensor::basis::Basis;
 use crate::tensor::features::Features;
 use crate::tensor::logarithm::Logarithm;
+use crate::tensor::product::wide_dot;
 use crate::truncated::overflow::check_finite;
 
 /// The share by which entries are nudged: far above rounding, and small enough to act linearly.
 const NUDGE: f64 = 1e-8;
 /// Its multiples spread evenly modulo 1, so that no pattern of words meets equal nudges.
-const GOLDEN_RATIO: f64 = 1.618_033_988_749_895;
+const GOLDEN_SECTION: f64 = 0.618_033_988_749_895;
 /// A level within this many times its estimated error cannot be told from 0.
 const NOISE: f64 = 8.0;
 /// A method's error acts like a change of the kernel, and is amplified this much less than noise.
@@ -43,17 +44,18 @@ impl<'a> SignatureCall<'a> {
     ) -> Result<Features> {
         let precision = self.executor.precision;
         let mut logarithms = logarithm.of_features(signatures)?;
+        let exposed = exposed_rows(signatures);
+        let own = logarithms.flat().select(Axis(0), &exposed);
         logarithms.round_to(precision);
         check_finite(&logarithms, self.request.options, precision)?;
 
         let tolerance =
             (report.tolerance()).unwrap_or(self.request.options.tolerance_in(precision));
-        let exposed = exposed_rows(signatures);
-        let rows = signatures.flat().select(Axis(0), &exposed);
-        let errors = amplified(logarithm, rows, self.signature_error(report))?;
+        let rows = nudged(signatures.flat().select(Axis(0), &exposed));
+        let changes = logarithm.of_rows(rows.view())? - &own;
+        let errors = changes * (self.signature_error(report) / NUDGE);
         let miss = |values| first_miss(&logarithms, values, errors.view(), tolerance);
         // The exposed rows nearly always settle it, which saves a pass over all.
-        let own = logarithms.flat().select(Axis(0), &exposed);
         let Some((level, error, size)) = miss(own.view()).and_then(|_| miss(logarithms.flat()))
         else {
             return Ok(logarithms);
@@ -86,31 +88,31 @@ impl<'a> SignatureCall<'a> {
     }
 }
 
-/// The rows that have the largest entry of level 1, and of level 2, which a closed path has too.
+/// The rows that have the largest level 1, and the largest level 2, which a closed path has too.
 fn exposed_rows(signatures: &Features) -> Vec<usize> {
-    let largest_row = |level: ArrayView2<'_, f64>| {
-        let sizes = level
-            .outer_iter()
-            .map(|row| row.fold(0.0, |most, x| x.abs().max(most)));
-        let largest = sizes.enumerate().max_by(|a, b| a.1.total_cmp(&b.1));
-        largest.map(|(row, _)| row)
+    let all = signatures.flat();
+    let largest_row = |level: usize| {
+        let columns = signatures.columns(level);
+        let rows = all.to_slice()?.chunks_exact(all.ncols());
+        let sizes = rows.map(|row| wide_dot(&row[columns.clone()], &row[columns.clone()]));
+        let (row, _) = sizes.enumerate().max_by(|a, b| a.1.total_cmp(&b.1))?;
+        Some(row)
     };
-    let levels = [1, 2]
-        .into_iter()
-        .filter_map(|level| signatures.level(level));
+    let levels = 1..=signatures.depth().min(2);
     let mut rows: Vec<usize> = levels.filter_map(largest_row).collect();
     rows.dedup();
     rows
 }
 
-/// What this relative error in the signatures does to each entry of their logarithms.
-fn amplified(logarithm: &Logarithm<'_>, mut rows: Array2<f64>, error: f64) -> Result<Array2<f64>> {
-    let plain = logarithm.of_rows(rows.view())?;
-    for (index, entry) in rows.iter_mut().enumerate() {
-        let share = 2.0 * (index as f64 * GOLDEN_RATIO).fract() - 1.0;
-        *entry += NUDGE * share * *entry;
-    }
-    Ok((logarithm.of_rows(rows.view())? - plain) * (error / NUDGE))
+/// Changes each entry by up to [`NUDGE`] of itself.
+fn nudged(mut rows: Array2<f64>) -> Array2<f64> {
+    let mut phase = 0.0;
+    rows.mapv_inplace(|entry| {
+        phase += GOLDEN_SECTION;
+        phase -= f64::from(phase >= 1.0);
+        entry + NUDGE * (2.0 * phase - 1.0) * entry
+    });
+    rows
 }
 
 /// The first level whose error is above the tolerance, with that error and its largest value.

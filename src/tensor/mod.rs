@@ -5,6 +5,7 @@ pub(crate) mod basis;
 pub(crate) mod batch;
 mod brackets;
 pub(crate) mod features;
+pub(crate) mod lanes;
 pub(crate) mod layout;
 pub(crate) mod logarithm;
 mod lyndon;

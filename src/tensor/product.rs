@@ -4,6 +4,7 @@
 
 use std::ops::Range;
 
+use super::lanes::{self, LANES};
 use super::layout::Layout;
 use crate::error::Result;
 use crate::limits::zeros;
@@ -13,10 +14,13 @@ use crate::numeric::add_scaled;
 const DOT_LANES: usize = 4;
 
 /// A [`Layout`] with the starts of its levels at hand, for loops over many rows.
+///
+/// [`in_lanes`](Self::in_lanes), it is that of several tensors whose entries alternate.
 #[derive(Clone, Debug)]
 pub(crate) struct Grading {
     pub letters: usize,
     pub depth: usize,
+    lanes: usize,
     starts: Vec<usize>,
 }
 
@@ -26,11 +30,21 @@ impl Grading {
         Self {
             letters: layout.letters,
             depth: layout.depth,
+            lanes: 1,
             starts: starts.collect(),
         }
     }
 
-    /// The number of words below this level, which may be one above the depth.
+    /// For [`LANES`] tensors of this grading.
+    pub fn in_lanes(&self) -> Self {
+        Self {
+            lanes: LANES,
+            starts: self.starts.iter().map(|start| start * LANES).collect(),
+            ..*self
+        }
+    }
+
+    /// The numbers below this level, which may be one above the depth.
     #[inline]
     pub fn start(&self, level: usize) -> usize {
         self.starts[level]
@@ -58,16 +72,39 @@ impl Grading {
         Ok(reverses)
     }
 
+    /// [`add_outer`] in each lane.
+    #[inline]
+    pub fn add_outer(&self, out: &mut [f64], left: &[f64], right: &[f64]) {
+        match self.lanes {
+            1 => add_outer(out, left, right),
+            _ => lanes::add_outer(out, left, right),
+        }
+    }
+
+    /// [`pull_outer`] in each lane.
+    #[inline]
+    pub fn pull_outer(
+        &self,
+        out_bar: &[f64],
+        left: (&[f64], &mut [f64]),
+        right: (&[f64], &mut [f64]),
+    ) {
+        match self.lanes {
+            1 => pull_outer(out_bar, left, right),
+            _ => lanes::pull_outer(out_bar, left, right),
+        }
+    }
+
     /// `out = left (x) right`, for factors whose level 0 counts as 1.
     pub fn join(&self, [left, right]: [&[f64]; 2], out: &mut [f64]) {
         for (out, (left, right)) in out.iter_mut().zip(left.iter().zip(right)) {
             *out = left + right;
         }
-        out[0] = 1.0;
+        out[self.level(0)].fill(1.0);
         for level in 2..=self.depth {
             let out = &mut out[self.level(level)];
             for cut in 1..level {
-                add_outer(out, &left[self.level(cut)], &right[self.level(level - cut)]);
+                self.add_outer(out, &left[self.level(cut)], &right[self.level(level - cut)]);
             }
         }
     }
@@ -79,13 +116,14 @@ impl Grading {
         (left, left_bar): (&[f64], &mut [f64]),
         (right, right_bar): (&[f64], &mut [f64]),
     ) {
-        add_scaled(&mut left_bar[1..], 1.0, &out_bar[1..]);
-        add_scaled(&mut right_bar[1..], 1.0, &out_bar[1..]);
+        let first = self.start(1);
+        add_scaled(&mut left_bar[first..], 1.0, &out_bar[first..]);
+        add_scaled(&mut right_bar[first..], 1.0, &out_bar[first..]);
         for level in 2..=self.depth {
             for cut in 1..level {
                 let head = self.level(cut);
                 let tail = self.level(level - cut);
-                pull_outer(
+                self.pull_outer(
                     &out_bar[self.level(level)],
                     (&left[head.clone()], &mut left_bar[head]),
                     (&right[tail.clone()], &mut right_bar[tail]),

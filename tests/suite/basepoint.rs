@@ -1,6 +1,8 @@
 //! The basepoint, against paths that are given one by hand.
 
-use vsig::io::Reader;
+use std::ops::ControlFlow;
+
+use vsig::io::{GramJob, Output, Reader};
 use vsig::ndarray::{Array2, Axis, array, concatenate, s};
 use vsig::{Device, ErrorKind, Paths, Signature, SignatureKernel, Transforms};
 
@@ -111,6 +113,25 @@ fn each_batch_of_a_kernel_keeps_its_own_rule_for_times() {
             assert_below!(distance(found, &expected), rounding(precision));
         }
     }
+}
+
+#[test]
+fn a_checkpoint_without_it_serves_no_job_with_it() {
+    let folder = tempfile::tempdir().unwrap();
+    let paths = walks(6, 20, 10, 2);
+    let run = |transforms| {
+        let kernel = SignatureKernel::new(&kernel("classical")).transforms(transforms);
+        let stopping = kernel.progress(|progress| {
+            if progress.fraction() > 0.7 {
+                return ControlFlow::Break(());
+            }
+            ControlFlow::Continue(())
+        });
+        let job = GramJob::new(&stopping, &paths).checkpoint(folder.path().join("job"));
+        job.run(&Device::cpu(), &Output::stdout()).unwrap_err()
+    };
+    assert_eq!(run(Transforms::new()).kind(), ErrorKind::Cancelled);
+    assert!(run(based()).to_string().contains("belongs to a run with"));
 }
 
 #[test]

@@ -4,8 +4,8 @@ use vsig::ndarray::{Array2, Array3, Axis, stack};
 use vsig::wgpu::util::DeviceExt;
 use vsig::wgpu::{self, BufferUsages};
 use vsig::{
-    BufferPaths, Device, ErrorKind, Paths, Precision, Signature, SignatureKernel, StaticKernel,
-    Transforms,
+    Basis, BufferPaths, Device, ErrorKind, Paths, Precision, Signature, SignatureKernel,
+    StaticKernel, Transforms,
 };
 
 use crate::common::*;
@@ -185,6 +185,11 @@ fn what_cannot_be_served_is_refused() {
         ErrorKind::Usage,
         &["nodes"],
     );
+    let signature = Signature::new(&kernel("classical"), 2);
+    for signature in [signature.clone().window(2), signature.log(Basis::Words)] {
+        let refused = signature.compute_in_buffer(device, &paths);
+        assert_refused(refused, ErrorKind::Unsupported, &["buffer"]);
+    }
     let fixed = unfixed.nodes(1);
     for kernel in [
         fixed.clone().normalize(true),
@@ -192,6 +197,7 @@ fn what_cannot_be_served_is_refused() {
             .clone()
             .static_kernel(StaticKernel::Rbf { gamma: 1.0 }),
         fixed.clone().transforms(Transforms::new().lead_lag(true)),
+        fixed.clone().transforms(Transforms::new().basepoint(true)),
     ] {
         assert_refused(
             kernel.gram_in_buffer(device, &paths),

@@ -126,6 +126,19 @@ fn sliding_windows_are_paths_of_their_own() {
 }
 
 #[test]
+fn fans_of_one_shape_share_lanes_across_paths() {
+    // Some paths end within a fan, and the last vector is not full.
+    let lengths = [300, 77, 50, 155, 51, 201];
+    for (letters, depth) in [(1, 5), (2, 6), (3, 4), (4, 3), (5, 3), (3, 1)] {
+        let paths = ragged(29, &lengths, letters);
+        let plain = Signature::new(&kernel("classical"), depth);
+        assert_slides(&plain, &paths, [50, 3], &[]);
+        let based = plain.transforms(Transforms::new().basepoint(true));
+        assert_slides(&based, &paths, [50, 1], &[]);
+    }
+}
+
+#[test]
 fn transforms_and_logarithms_apply_to_each_window() {
     let paths = uneven(21, ragged(21, &[260, 130], 1));
     let all = (Transforms::new().scale(0.6).basepoint(true))

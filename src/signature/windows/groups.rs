@@ -14,7 +14,9 @@ const LANE_GAIN: f64 = 4.0;
 const COPY_WORK: f64 = 16.0;
 /// What a fan's step or join costs before its first term.
 const SETUP_WORK: f64 = 100.0;
-/// A fan may take this share of the limit on memory, since each thread holds one.
+/// What a fan costs before its first step.
+const FAN_SETUP_WORK: f64 = 2000.0;
+/// A bundle of fans may take this share of the limit on memory, since each thread holds one.
 const MEMORY_SHARE: f64 = 1.0 / 32.0;
 
 /// The windows of one fan.
@@ -58,7 +60,7 @@ impl WindowGroups {
         };
         // A short window would cut the long ones that hold it far more often than they need.
         let class = |row: usize| windows[row].points.len().ilog2();
-        let most_blades = (MEMORY_SHARE * prices.room / costs.suffix).max(1.0) as usize;
+        let most_blades = (prices.room_of_fan(costs) / costs.suffix).max(1.0) as usize;
         for own in list.by_path() {
             let mut rows: Vec<usize> = own.collect();
             rows.sort_by_key(|&row| (class(row), windows[row].last()));
@@ -86,18 +88,18 @@ impl WindowGroups {
         let steps = ((fan.span.len() - 1) as f64 + heads) * prices.steps_of_segment as f64;
         let work = steps * (costs.step + SETUP_WORK) + blades * (costs.join + SETUP_WORK);
         let of_point = COPY_WORK * (list.paths.channels() + 1) as f64;
-        let singly = |&row: &usize| {
-            let window = &list.windows[row];
-            prices.work(window) + of_point * window.len() as f64
-        };
-        let is_cheaper = LANE_GAIN * work < fan.rows.iter().map(singly).sum();
+        let points: usize = fan.rows.iter().map(|&row| list.windows[row].len()).sum();
+        let singly = prices.work(list, &fan.rows) + of_point * points as f64;
+        // Fans in lanes are about twice as fast, with the copies into the lanes and out of them.
+        let slowness = LANE_GAIN / (costs.lanes as f64).sqrt();
+        let is_cheaper = slowness * (work + FAN_SETUP_WORK) < singly;
         // A reverse walk saves a state every root of its steps, and holds all those between two.
         let states = if prices.keeps_states {
             steps
         } else {
             2.0 * steps.sqrt()
         };
-        if is_cheaper && states * costs.state <= MEMORY_SHARE * prices.room {
+        if is_cheaper && states * costs.state <= prices.room_of_fan(costs) {
             self.work += work;
             self.fans.push(fan);
         } else {
@@ -106,15 +108,22 @@ impl WindowGroups {
     }
 
     fn add_singles(&mut self, list: &WindowList<'_>, prices: &Prices<'_>, rows: &[usize]) {
-        let works = rows.iter().map(|&row| prices.work(&list.windows[row]));
-        self.work += works.sum::<f64>();
+        self.work += prices.work(list, rows);
         self.single_rows.extend_from_slice(rows);
     }
 }
 
 impl Prices<'_> {
-    fn work(&self, window: &PathExcerpt) -> f64 {
-        (self.of_path)((window.len() - 1) * self.steps_of_segment)
+    /// The multiply-adds of these windows, one by one.
+    fn work(&self, list: &WindowList<'_>, rows: &[usize]) -> f64 {
+        let steps = |row: usize| (list.windows[row].len() - 1) * self.steps_of_segment;
+        let equals = rows.chunk_by(|&a, &b| steps(a) == steps(b));
+        let work = |same: &[usize]| same.len() as f64 * (self.of_path)(steps(same[0]));
+        equals.map(work).sum()
+    }
+
+    fn room_of_fan(&self, costs: FanCosts) -> f64 {
+        MEMORY_SHARE * self.room / costs.lanes as f64
     }
 }
 

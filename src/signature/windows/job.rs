@@ -24,6 +24,8 @@ use crate::volterra::VolterraKernel;
 
 /// The numbers in the copies of a batch, with what is computed for them: 32 MiB.
 const BATCH_NUMBERS: f64 = (1 << 22) as f64;
+/// The same where a batch costs little to set up, so that it may as well fit the cache: 2 MiB.
+const CACHED_BATCH_NUMBERS: f64 = (1 << 18) as f64;
 /// A batch has at least so many windows or fans for the lanes and threads, if the limit allows.
 const LEAST_IN_A_BATCH: usize = 32;
 /// Windows that hold each point more often than this are the CPU's, whose fans serve any recursion.
@@ -93,7 +95,13 @@ impl WindowJob<'_> {
         let of_point = (self.options.transforms.channels(list.paths.channels()) + 1) as f64;
         let of_point = of_point * self.options.transforms.copies() as f64;
         let of_single = |&row: &usize| of_point * list.windows[row].len() as f64 + layout.size();
-        for batch in self.batches(&groups.single_rows, of_single) {
+        let is_light = fan_solver.is_some() && !is_on_gpu && bars.is_none();
+        let wanted = if is_light {
+            CACHED_BATCH_NUMBERS
+        } else {
+            BATCH_NUMBERS
+        };
+        for batch in self.batches(&groups.single_rows, of_single, wanted) {
             let own = self.run_singles(solver, batch, bars.as_deref_mut())?;
             let own = own.flat().to_slice().unwrap_or_default();
             for (&row, values) in batch.iter().zip(own.chunks_exact(layout.width())) {
@@ -103,7 +111,7 @@ impl WindowJob<'_> {
         if let Some(fan_solver) = &fan_solver {
             let of_point = of_point + if is_on_gpu { layout.size() } else { 0.0 };
             let of_fan = |fan: &FanGroup| of_point * (fan.span.len() + fan.rows.len()) as f64;
-            for batch in self.batches(&groups.fans, of_fan) {
+            for batch in self.batches(&groups.fans, of_fan, BATCH_NUMBERS) {
                 let solvers = (&mut *solver, fan_solver);
                 self.run_fans(solvers, batch, &mut rows, bars.as_deref_mut())?;
             }
@@ -120,15 +128,20 @@ impl WindowJob<'_> {
         self.options.limits.memory_bytes() / size_of::<f64>() as f64
     }
 
-    /// Cuts items into batches, by the numbers that each takes.
-    fn batches<'i, T>(&self, items: &'i [T], numbers: impl Fn(&T) -> f64) -> Vec<&'i [T]> {
+    /// Cuts items into batches of about the `wanted` numbers, by those that each item takes.
+    fn batches<'i, T>(
+        &self,
+        items: &'i [T],
+        numbers: impl Fn(&T) -> f64,
+        wanted: f64,
+    ) -> Vec<&'i [T]> {
         let most = self.room() / LEAST_IN_A_BATCH as f64;
         let mut batches = Vec::new();
         let mut first = 0;
         let mut total = 0.0;
         for (index, item) in items.iter().enumerate() {
             total += numbers(item);
-            let is_enough = total >= BATCH_NUMBERS && index + 1 - first >= LEAST_IN_A_BATCH;
+            let is_enough = total >= wanted && index + 1 - first >= LEAST_IN_A_BATCH;
             if is_enough || total >= most || index + 1 == items.len() {
                 batches.push(&items[first..=index]);
                 first = index + 1;

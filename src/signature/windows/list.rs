@@ -84,21 +84,32 @@ impl<'a> WindowList<'a> {
         self.grid_steps[path].unwrap_or_else(|| self.paths.step_from_basepoint(path, point))
     }
 
-    /// The first and the last time of a copy.
-    pub fn span(&self, excerpt: &PathExcerpt) -> [f64; 2] {
-        [0, excerpt.len() - 1].map(|point| self.time(excerpt, point))
+    /// The first and the last time of a copy. `times` are those of its whole path.
+    pub fn span(&self, excerpt: &PathExcerpt, times: &[f64]) -> [f64; 2] {
+        match self.grid_steps[excerpt.path] {
+            Some(step) => [0.0, (excerpt.len() - 1) as f64 * step],
+            None => {
+                let first = self.basepoint_time(excerpt, times);
+                [
+                    first.unwrap_or(times[excerpt.points.start]),
+                    times[excerpt.last()],
+                ]
+            }
+        }
     }
 
-    fn time(&self, excerpt: &PathExcerpt, point: usize) -> f64 {
-        let PathExcerpt { path, points, .. } = excerpt;
-        if let Some(step) = self.grid_steps[*path] {
-            return point as f64 * step;
+    fn basepoint_time(&self, excerpt: &PathExcerpt, times: &[f64]) -> Option<f64> {
+        let first = excerpt.points.start;
+        (excerpt.is_based).then(|| times[first] - self.step(excerpt.path, first))
+    }
+
+    fn append_times(&self, excerpt: &PathExcerpt, out: &mut Vec<f64>) {
+        if let Some(step) = self.grid_steps[excerpt.path] {
+            return out.extend((0..excerpt.len()).map(|point| point as f64 * step));
         }
-        let times = &self.paths.times_of(*path)[points.clone()];
-        match point.checked_sub(usize::from(excerpt.is_based)) {
-            Some(given) => times[given],
-            None => times[0] - self.step(*path, points.start),
-        }
+        let times = self.paths.times_of(excerpt.path);
+        out.extend(self.basepoint_time(excerpt, times));
+        out.extend_from_slice(&times[excerpt.points.clone()]);
     }
 
     pub fn copy(&self, excerpts: &[PathExcerpt]) -> Result<Paths> {
@@ -114,7 +125,7 @@ impl<'a> WindowList<'a> {
                 values.resize(values.len() + channels, 0.0);
             }
             (self.paths).append_points(excerpt.path, excerpt.points.clone(), &mut values);
-            times.extend((0..excerpt.len()).map(|point| self.time(excerpt, point)));
+            self.append_times(excerpt, &mut times);
             starts.push(times.len());
         }
         let mut copy = Paths::from_parts(channels, starts, values, Some(times));

@@ -7,9 +7,10 @@ use super::list::{PathExcerpt, WindowList};
 use crate::error::Result;
 use crate::numeric::{distance_squared, dot};
 use crate::paths::Paths;
+use crate::paths::path::Path;
 
 /// The most windows that are spread evenly, and the most numbers in them: 8 MiB.
-const SPREAD: usize = 24;
+const SPREAD: usize = 16;
 const SPREAD_NUMBERS: usize = 1 << 20;
 
 /// What a window can have the most of.
@@ -35,6 +36,7 @@ enum Extreme {
 struct Records([Option<(f64, usize)>; Extreme::Unevenness as usize + 1]);
 
 impl Records {
+    #[inline]
     fn note(&mut self, extreme: Extreme, value: f64, row: usize) {
         let record = &mut self.0[extreme as usize];
         if record.is_none_or(|(most, _)| value > most) {
@@ -53,10 +55,9 @@ impl Records {
         self.note(extreme, -step, row);
     }
 
-    fn note_ends(&mut self, list: &WindowList<'_>, row: usize) {
+    fn note_ends(&mut self, list: &WindowList<'_>, path: Path<'_>, row: usize) {
         let window = &list.windows[row];
-        let path = list.paths.path(window.path);
-        let [start, end] = list.span(window);
+        let [start, end] = list.span(window, path.times);
         self.note(Extreme::Points, window.len() as f64, row);
         self.note(Extreme::Horizon, end - start, row);
         self.note(Extreme::Early, -start, row);
@@ -72,9 +73,8 @@ impl Records {
     }
 
     /// Notes the segments of a window from the one after this point on.
-    fn note_segments(&mut self, list: &WindowList<'_>, row: usize, first: usize) {
+    fn note_segments(&mut self, list: &WindowList<'_>, path: Path<'_>, row: usize, first: usize) {
         let window = &list.windows[row];
-        let path = list.paths.path(window.path);
         for point in first..window.last() {
             let step = list.step(window.path, point);
             let squared_move = distance_squared(path.point(point), path.point(point + 1));
@@ -91,14 +91,15 @@ impl Records {
 /// A copy of the sample, in the order of the rows.
 pub(in crate::signature) fn sample(list: &WindowList<'_>) -> Result<Paths> {
     let mut records = Records::default();
-    for own in list.by_path() {
+    for (index, own) in list.by_path().enumerate() {
+        let path = list.paths.path(index);
         let mut rows: Vec<usize> = own.collect();
         rows.sort_by_key(|&row| list.windows[row].points.start);
         let mut read_up_to = 0;
         for row in rows {
             let window = &list.windows[row];
-            records.note_ends(list, row);
-            records.note_segments(list, row, window.points.start.max(read_up_to));
+            records.note_ends(list, path, row);
+            records.note_segments(list, path, row, window.points.start.max(read_up_to));
             read_up_to = read_up_to.max(window.last());
         }
     }

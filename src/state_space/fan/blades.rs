@@ -1,7 +1,5 @@
 //! What the fans of a call read and write.
 
-use super::rule::Direction;
-use super::walk::Stretch;
 use crate::paths::Paths;
 use crate::progress::Monitor;
 use crate::state_space::model::StateModel;
@@ -38,40 +36,4 @@ pub(crate) struct FanInput<'a> {
     pub paths: &'a Paths,
     /// It counts blades.
     pub monitor: &'a Monitor,
-}
-
-impl FanInput<'_> {
-    /// The ways back and ahead from a fan's cut.
-    pub(super) fn stretches(&self, fan: &Fan<'_>) -> [Stretch; 2] {
-        let path = self.paths.path(fan.path);
-        Stretch::around(path.steps(), self.kernel.increments(path), fan.cut)
-    }
-
-    /// The way back through a head.
-    pub(super) fn head(&self, head: usize) -> Stretch {
-        let path = self.paths.path(head);
-        let [back, _] =
-            Stretch::around(path.steps(), self.kernel.increments(path), path.segments());
-        back
-    }
-}
-
-impl Fan<'_> {
-    /// The blades, each after the steps by which a walk reaches its end, in the order of those.
-    pub(super) fn stops(&self, direction: Direction) -> Vec<(usize, usize)> {
-        let distance = |blade: &Blade<'_>| match direction {
-            Direction::Back => blade.back,
-            Direction::Ahead => blade.ahead,
-        };
-        let mut stops: Vec<_> = self.blades.iter().map(distance).zip(0..).collect();
-        stops.sort_unstable();
-        stops
-    }
-}
-
-/// The blades that end after so many steps.
-pub(super) fn ending_at(stops: &[(usize, usize)], taken: usize) -> impl Iterator<Item = usize> {
-    let later = stops[stops.partition_point(|&(distance, _)| distance < taken)..].iter();
-    let here = later.take_while(move |&&(distance, _)| distance == taken);
-    here.map(|&(_, blade)| blade)
 }

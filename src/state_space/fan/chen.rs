@@ -4,12 +4,19 @@
 //! level `n`, Horner's scheme is `C_0 = 1`, `C_j = S_j + C_(j-1) (x) y / (n - j + 1)`, up to `C_n`.
 //! In `m` letters to depth `N`, a step costs about `m^N (1 + 2 / m)` and a join `N m^N`.
 
+use std::ops::Range;
+
+use super::chen_lanes::ChenLanes;
 use super::rule::{Direction, FanCosts, FanRule, WalkStep, WithBar};
 use crate::error::Result;
 use crate::limits::zeros;
 use crate::numeric::add_scaled;
 use crate::state_space::cotangent::StepTableBars;
-use crate::tensor::product::{Grading, add_outer, pull_outer};
+use crate::tensor::lanes::LANES;
+use crate::tensor::product::Grading;
+
+/// Wider signatures have long loops of their own, and several of them would not fit the cache.
+const MOST_WORDS_IN_LANES: usize = 1 << 12;
 
 pub(super) fn costs(grading: &Grading) -> FanCosts {
     let levels = 1..=grading.depth;
@@ -20,14 +27,22 @@ pub(super) fn costs(grading: &Grading) -> FanCosts {
         join: levels.map(of_join).sum(),
         state: grading.width() as f64,
         suffix: grading.width() as f64,
+        lanes: if grading.width() <= MOST_WORDS_IN_LANES {
+            LANES
+        } else {
+            1
+        },
     }
 }
 
 pub(super) struct ChenRule<'a> {
+    /// That of one fan, or of a bundle in lanes.
     grading: &'a Grading,
+    /// A faster way forward, for some bundles.
+    lanes: Option<&'a ChenLanes>,
     /// The kernel's constant.
     gain: f64,
-    /// `[divisor - 1][letter]`: the step's increment over each divisor.
+    /// `[divisor - 1][letter][lane]`: the step's increment over each divisor.
     shares: Vec<f64>,
     share_bar: Vec<f64>,
     /// Horner's `C_j` below the top, each in the place of its level.
@@ -36,14 +51,15 @@ pub(super) struct ChenRule<'a> {
 }
 
 impl<'a> ChenRule<'a> {
-    pub fn new(grading: &'a Grading, gain: f64) -> Result<Self> {
+    pub fn new(grading: &'a Grading, lanes: Option<&'a ChenLanes>, gain: f64) -> Result<Self> {
         let mut partials = zeros(grading.start(grading.depth))?;
-        partials[0] = 1.0;
+        partials[grading.level(0)].fill(1.0);
         Ok(Self {
             grading,
+            lanes,
             gain,
-            shares: zeros(grading.depth * grading.letters)?,
-            share_bar: zeros(grading.letters)?,
+            shares: zeros(grading.depth * grading.level(1).len())?,
+            share_bar: zeros(grading.level(1).len())?,
             partials_bar: zeros(partials.len())?,
             partials,
         })
@@ -62,28 +78,35 @@ impl<'a> ChenRule<'a> {
     /// Writes the `C_j` of one level, all but the last.
     fn fill_partials(&mut self, direction: Direction, state: &[f64], level: usize) {
         let grading = self.grading;
-        let below = 1..grading.start(level);
+        let below = grading.start(1)..grading.start(level);
         self.partials[below.clone()].copy_from_slice(&state[below]);
         for lower in 1..level {
             let (earlier, own) = self.partials.split_at_mut(grading.start(lower));
-            let share = &self.shares[(level - lower) * grading.letters..][..grading.letters];
-            let earlier = &earlier[grading.level(lower - 1)];
+            let own = &mut own[..grading.level(lower).len()];
+            let share = &self.shares[share_place(grading, level - lower + 1)];
             extend(
+                grading,
                 direction,
-                &mut own[..earlier.len() * share.len()],
-                earlier,
-                share,
+                own,
+                [&earlier[grading.level(lower - 1)], share],
             );
         }
     }
 }
 
+/// Where the increment over this divisor lies among the shares.
+#[inline]
+fn share_place(grading: &Grading, divisor: usize) -> Range<usize> {
+    let size = grading.level(1).len();
+    (divisor - 1) * size..divisor * size
+}
+
 /// `out += tensor (x) share`, with the letter on the side away from the cut.
 #[inline]
-fn extend(direction: Direction, out: &mut [f64], tensor: &[f64], share: &[f64]) {
+fn extend(grading: &Grading, direction: Direction, out: &mut [f64], [tensor, share]: [&[f64]; 2]) {
     match direction {
-        Direction::Back => add_outer(out, share, tensor),
-        Direction::Ahead => add_outer(out, tensor, share),
+        Direction::Back => grading.add_outer(out, share, tensor),
+        Direction::Ahead => grading.add_outer(out, tensor, share),
     }
 }
 
@@ -100,17 +123,20 @@ impl FanRule for ChenRule<'_> {
     fn step(&mut self, step: WalkStep<'_>, state: &[f64], next: &mut [f64]) {
         let grading = self.grading;
         self.fill_shares(step.increments);
+        if let Some(lanes) = self.lanes {
+            return lanes.step(
+                step.direction,
+                [state, &self.shares],
+                [next, &mut self.partials],
+            );
+        }
         next.copy_from_slice(state);
         for level in 1..=grading.depth {
             self.fill_partials(step.direction, state, level);
             let out = &mut next[grading.level(level)];
             let partial = &self.partials[grading.level(level - 1)];
-            extend(
-                step.direction,
-                out,
-                partial,
-                &self.shares[..grading.letters],
-            );
+            let share = &self.shares[share_place(grading, 1)];
+            extend(grading, step.direction, out, [partial, share]);
         }
     }
 
@@ -137,17 +163,19 @@ impl FanRule for ChenRule<'_> {
                 };
                 let place = grading.level(own - 1);
                 let earlier = (&self.partials[place.clone()], &mut earlier_bar[place]);
+                let divisor = level - own + 1;
                 self.share_bar.fill(0.0);
-                let share = &self.shares[(level - own) * grading.letters..][..grading.letters];
+                let share = &self.shares[share_place(grading, divisor)];
                 let share = (share, &mut self.share_bar[..]);
                 match step.direction {
-                    Direction::Back => pull_outer(own_bar, share, earlier),
-                    Direction::Ahead => pull_outer(own_bar, earlier, share),
+                    Direction::Back => grading.pull_outer(own_bar, share, earlier),
+                    Direction::Ahead => grading.pull_outer(own_bar, earlier, share),
                 }
-                let factor = self.gain / (level - own + 1) as f64;
+                let factor = self.gain / divisor as f64;
                 add_scaled(increments_bar, factor, &self.share_bar);
             }
-            add_scaled(&mut state_bar[1..], 1.0, &partials_bar[1..]);
+            let first = grading.start(1);
+            add_scaled(&mut state_bar[first..], 1.0, &partials_bar[first..]);
         }
     }
 
@@ -160,7 +188,10 @@ impl FanRule for ChenRule<'_> {
     }
 
     fn join(&mut self, suffix: &[f64], state: &[f64], row: &mut [f64]) {
-        self.grading.join([suffix, state], row);
+        match self.lanes {
+            Some(lanes) => lanes.join([suffix, state], row),
+            None => self.grading.join([suffix, state], row),
+        }
     }
 
     fn pull_join(&mut self, row_bar: &[f64], suffix: WithBar<'_>, state: WithBar<'_>) {

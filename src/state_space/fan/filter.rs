@@ -189,7 +189,8 @@ impl<'a> FanFilter<'a> {
         let terms = self.terms;
         let grading = &terms.grading;
         let mut readings = self.scratch.readings.chunks_exact(terms.lower_words());
-        row[1..].fill(0.0);
+        row.fill(0.0);
+        row[0] = 1.0;
         for (suffix, reading) in suffix.chunks_exact(grading.width()).zip(&mut readings) {
             for (head, tail) in level_pairs(grading) {
                 let out = &mut row[grading.level(head + tail)];

@@ -6,10 +6,12 @@
 //! tensor products join the two. For the classical kernel that is Chen's identity.
 //!
 //! No step is undone, and there is no error but rounding. Sums are in f64, on the CPU. Sliding
-//! windows cost two steps and one join each.
+//! windows cost two steps and one join each. Without memory, fans of one shape form a [`bundle`].
 
 pub(crate) mod blades;
+mod bundle;
 mod chen;
+mod chen_lanes;
 mod filter;
 mod filter_reverse;
 mod mixing;
@@ -30,7 +32,9 @@ use crate::tensor::batch::Reading;
 use crate::tensor::product::Grading;
 use crate::volterra::parameters::ParameterBars;
 use blades::{Fan, FanInput, PathBars};
+use bundle::FanBundle;
 use chen::ChenRule;
+use chen_lanes::ChenLanes;
 use filter::FanFilter;
 use filter_reverse::FilterRule;
 use rule::{FanCosts, FanRule};
@@ -43,6 +47,8 @@ const WORTH_THREADS: f64 = 2e5;
 /// The fans of one model, whose depth is at least 1.
 pub(crate) struct FanSolver {
     grading: Grading,
+    grading_in_lanes: Grading,
+    chen_lanes: Option<ChenLanes>,
     /// `None` without memory.
     terms: Option<FilterTerms>,
     readout: Vec<f64>,
@@ -62,6 +68,8 @@ impl FanSolver {
         let terms = has_memory.then(|| FilterTerms::new(model));
         Self {
             costs: (terms.as_ref()).map_or_else(|| chen::costs(&grading), FilterTerms::costs),
+            grading_in_lanes: grading.in_lanes(),
+            chen_lanes: ChenLanes::new(&grading).filter(|_| !has_memory),
             grading,
             terms,
             readout: StateReadout::new(system, reading).weights,
@@ -87,11 +95,12 @@ impl FanSolver {
 
     /// Fills the blades' rows.
     pub fn run(&self, input: FanInput<'_>, fans: Vec<Fan<'_>>) -> Result<()> {
-        let run = |fan: Fan<'_>| self.walker(input)?.fill_rows(input, fan);
+        let bundles = FanBundle::all(fans, self.costs.lanes);
+        let run = |bundle: FanBundle<'_>| self.walker(input, &bundle)?.fill_rows(input, bundle);
         if self.costs.step * (input.paths.total_points() as f64) < WORTH_THREADS {
-            return fans.into_iter().try_for_each(run);
+            return bundles.into_iter().try_for_each(run);
         }
-        fans.into_par_iter().try_for_each(run)
+        bundles.into_par_iter().try_for_each(run)
     }
 
     /// As [`run`](Self::run), and pulls the rows' cotangents back.
@@ -102,14 +111,15 @@ impl FanSolver {
         parameters: &mut ParameterBars,
     ) -> Result<PathBars> {
         let FanInput { model, kernel, .. } = input;
-        let pull = |fan| {
-            let mut walker = self.walker(input)?;
-            let increments = walker.pull_rows(input, fan)?;
+        let pull = |bundle| {
+            let mut walker = self.walker(input, &bundle)?;
+            let increments = walker.pull_rows(input, bundle)?;
             Ok((increments, walker.rule.take_table_bars()))
         };
         let mut all = PathBars::new();
         let mut table_bars = StepTableBars::new(model.system());
-        merge_in_order(fans, pull, |(increments, own_table_bars)| {
+        let bundles = FanBundle::all(fans, self.costs.lanes);
+        merge_in_order(bundles, pull, |(increments, own_table_bars)| {
             all.extend(increments);
             if let Some(own) = own_table_bars {
                 table_bars.merge(&model.tables, own);
@@ -122,7 +132,7 @@ impl FanSolver {
         Ok(all)
     }
 
-    fn walker<'a>(&'a self, input: FanInput<'a>) -> Result<Walker<'a>> {
+    fn walker<'a>(&'a self, input: FanInput<'a>, bundle: &FanBundle<'_>) -> Result<Walker<'a>> {
         let system = input.model.system();
         let rule: Box<dyn FanRule + 'a> = match &self.terms {
             Some(terms) => {
@@ -131,7 +141,10 @@ impl FanSolver {
             }
             None => {
                 let gain = dot(&system.readout, &system.inputs);
-                Box::new(ChenRule::new(&self.grading, gain)?)
+                Box::new(match bundle.lanes() {
+                    1 => ChenRule::new(&self.grading, None, gain)?,
+                    _ => ChenRule::new(&self.grading_in_lanes, self.chen_lanes.as_ref(), gain)?,
+                })
             }
         };
         Ok(Walker::new(rule, self.costs.step, input.monitor))

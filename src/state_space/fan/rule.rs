@@ -12,6 +12,8 @@ pub(crate) struct FanCosts {
     pub state: f64,
     /// What a blade holds between the two walks.
     pub suffix: f64,
+    /// The fans of one shape that run together.
+    pub lanes: usize,
 }
 
 /// Which way a walk leads from the cut.
@@ -26,7 +28,7 @@ pub(super) enum Direction {
 pub(super) struct WalkStep<'a> {
     pub direction: Direction,
     pub duration: f64,
-    /// `[component][letter]`.
+    /// `[component][letter][lane]`.
     pub increments: &'a [f64],
 }
 

@@ -189,6 +189,7 @@ impl FilterTerms {
             join: state + suffix * self.grading.depth as f64,
             state: state + self.products() as f64,
             suffix,
+            lanes: 1,
         }
     }
 }
