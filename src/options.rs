@@ -27,7 +27,7 @@ pub enum Method {
     /// The numbers of [`Method::Quadratic`] in `J log J` time, for convolution kernels on even
     /// grids.
     Fft,
-    /// Signatures for fractional and Gamma kernels with beta up to 1, in linear time.
+    /// Signatures for fractional, Gamma and power-law kernels, in linear time.
     ExponentialSum,
     /// Signature kernels as products of signatures, at a depth that meets the tolerance.
     Features,
@@ -130,7 +130,7 @@ macro_rules! option_setters {
 
         /// The error to stay under; the solver picks its settings and reports them.
         /// Default: 1e-6 in f64 and 1e-4 in f32, but 1e-3 for the signature kernel of
-        /// fractional and Gamma kernels.
+        /// power laws, and of fractional and Gamma kernels with a beta that is not whole.
         #[must_use]
         pub fn tolerance(mut self, tolerance: f64) -> Self {
             self.options.tolerance = Some(tolerance);

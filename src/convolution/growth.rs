@@ -193,6 +193,7 @@ fn log_sizes(kernel: &VolterraKernel) -> LogSizes<'_> {
                 law.beta.iter().map(log_size).collect()
             })
         }
+        KernelForm::Shifted(law) => Box::new(|u| vec![-law.exponent * (u / law.shift).ln_1p()]),
         KernelForm::Function(user) => Box::new(|u| vec![(user.function)(u, 0.0).abs().ln()]),
         // No FFT serves it.
         KernelForm::Pieces(_) => Box::new(|_| vec![f64::INFINITY]),

@@ -36,7 +36,7 @@ impl Interpolation {
     pub fn new(kernel: &VolterraKernel, order: u32) -> Self {
         // The whole exponent goes first, so that it is the one that stays beside a beta near it.
         let first_order = match kernel.form() {
-            KernelForm::StateSpace(_) => vec![1.0],
+            KernelForm::StateSpace(_) | KernelForm::Shifted(_) => vec![1.0],
             KernelForm::PowerLaw(family) => {
                 [vec![1.0], family.law(kernel.components()).beta].concat()
             }

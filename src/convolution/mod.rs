@@ -178,7 +178,7 @@ impl<'a> ConvolutionSolver<'a> {
             return Ok(());
         }
         let wanted = parameters.filter(|parameters| parameters.wants_tables());
-        let form = weights::of_form(setup, wanted.as_deref());
+        let form = weights::of_form(setup, &members, wanted.as_deref())?;
         let differentiated = wanted.is_some();
         let run = |cohort: &mut [Member<'_>]| {
             let work = self.work(cohort[0].path.segments()) * cohort.len() as f64;

@@ -143,11 +143,10 @@ fn truncated(request: &Request<'_>, planned: &mut Planned, is_unchecked: bool) -
         depth,
         tolerance,
     };
-    // A beta that was 1 may have been learned since, or be about to.
+    // A beta that was whole may have been learned since, or be about to.
     let needs_sum =
         request.purpose == Purpose::BetaGradients || request.kernel.realization().is_none();
-    let needed =
-        (needs_sum && request.kernel.completely_monotone().is_some()).then(|| ladders.first_sum());
+    let needed = (needs_sum && request.kernel.has_sum()).then(|| ladders.first_sum());
     fit_sum(request, &mut plan.scheme, needed)?;
 
     let Some((_, route)) = plan.scheme.signatures() else {
@@ -185,7 +184,7 @@ fn swept(
                 request,
                 goal,
                 &input,
-                stand_in.map(|stand_in| stand_in.beta),
+                stand_in.and_then(|stand_in| stand_in.singularity),
             );
             measure(&planner, &mut planned, grain, tolerance)?;
         }
@@ -249,7 +248,12 @@ fn fit_sum(request: &Request<'_>, scheme: &mut Scheme, needed: Option<SumSpan>) 
     if request.paths.time_scales().is_none() {
         return Ok(());
     }
-    let wanted = SumSpan::of(request.paths, request.goal.reading().lag, planned.accuracy);
+    let wanted = SumSpan::of(
+        request.kernel,
+        request.paths,
+        request.goal.reading().lag,
+        planned.accuracy,
+    );
     require!(
         planned.covers(&wanted),
         Tolerance,

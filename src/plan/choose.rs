@@ -36,8 +36,8 @@ fn cut(request: &Request<'_>, goal: KernelGoal, depth: usize) -> Result<Planned>
     }
 }
 
-/// A move that takes no time has the weight `K(t, t)`. A state space gives it exactly, and so does
-/// the quadratic method.
+/// A move that takes no time has the weight `K(t, t)`. A state space gives it, and so do a sum of
+/// exponentials and the quadratic method.
 fn check_jumps(request: &Request<'_>) -> Result<()> {
     let Request {
         kernel,
@@ -61,7 +61,7 @@ fn check_jumps(request: &Request<'_>) -> Result<()> {
         without_ties
     );
     require!(
-        kernel.realization().is_some() || goal.depth().is_some(),
+        kernel.realization().is_some() || kernel.has_sum() || goal.depth().is_some(),
         Unsupported,
         "some points share a time, and without a depth such jumps need a kernel with a state \
          space; this is {described}",
@@ -70,7 +70,7 @@ fn check_jumps(request: &Request<'_>) -> Result<()> {
     );
     let method = options.method.or(given.map(|plan| plan.scheme.method()));
     require!(
-        !matches!(method, Some(Method::Fft | Method::ExponentialSum)),
+        method != Some(Method::Fft),
         Unsupported,
         "some points share a time, and this method cannot take such jumps",
         knobs::METHOD.advise("leave out the method"),
@@ -104,7 +104,7 @@ fn swept(request: &Request<'_>, goal: KernelGoal) -> Result<Planned> {
         request,
         goal,
         &input,
-        stand_in.map(|stand_in| stand_in.beta),
+        stand_in.and_then(|stand_in| stand_in.singularity),
     );
     let mut probe = planner.probe()?;
     let plan_of = |scheme, estimate| Plan {

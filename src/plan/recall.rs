@@ -8,6 +8,7 @@ use super::scheme::{Grain, Scheme};
 use super::sweep::stand_in::{stand_in, tolerance_for};
 use super::truncated::ladder::Ladders;
 use crate::error::Result;
+use crate::options::Method;
 
 /// The names of its fields are stored.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -61,7 +62,13 @@ impl Recalled {
 
     /// The rung of the request's ladder that has these settings.
     fn truncated(&self, ladders: Ladders<'_>) -> Result<Option<Scheme>> {
-        for rung in ladders.ladder(&mut Vec::new())? {
+        // Version 1 knew only the general scheme for a beta above 1.
+        let method = if ladders.has_rivals() {
+            Method::Quadratic
+        } else {
+            ladders.method()
+        };
+        for rung in ladders.ladder(method, &mut Vec::new())? {
             let scheme = Scheme::Truncated {
                 depth: ladders.depth,
                 route: rung.scheme,

@@ -10,7 +10,7 @@ use crate::paths::Paths;
 use crate::remedy::knobs;
 use crate::truncated::{TruncatedSolver, Truncation};
 use crate::volterra::VolterraKernel;
-use crate::volterra::realization::Realization;
+use crate::volterra::realization::{Realization, SumRange};
 
 /// Times that differ by this share are the same: they may have been rounded on another machine.
 const TIME_SLACK: f64 = 1e-9;
@@ -80,9 +80,12 @@ pub(crate) struct SumSpan {
 
 impl SumSpan {
     /// For paths that are read `lag` after their points.
-    pub fn of(paths: &Paths, lag: f64, accuracy: f64) -> Self {
+    pub fn of(kernel: &VolterraKernel, paths: &Paths, lag: f64, accuracy: f64) -> Self {
         let (step, horizon) = paths.time_scales().unwrap_or((1.0, 1.0));
-        let shortest = if lag > 0.0 { step.min(lag) } else { step };
+        let mut shortest = if lag > 0.0 { step.min(lag) } else { step };
+        if paths.allows_jumps() && paths.has_jumps() {
+            shortest = shortest.min(kernel.span_of_a_jump());
+        }
         Self {
             shortest,
             horizon: horizon + lag,
@@ -107,9 +110,11 @@ impl SumSpan {
 /// The state space that a scheme runs on: the sum of exponentials if it has one, else the kernel's.
 pub(crate) fn system_of(kernel: &VolterraKernel, sum: Option<SumSpan>) -> Result<Realization> {
     let system = match sum {
-        Some(span) => kernel
-            .completely_monotone()
-            .map(|law| law.exponential_sum(span.shortest, span.horizon, span.accuracy)),
+        Some(span) => kernel.exponential_sum(SumRange {
+            shortest: span.shortest,
+            horizon: span.horizon,
+            accuracy: span.accuracy,
+        }),
         None => kernel.realization(),
     };
     system.ok_or_else(|| {

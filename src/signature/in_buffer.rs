@@ -25,7 +25,7 @@ impl Signature {
     /// precision, and nothing else. It has the usages `STORAGE`, `COPY_SRC` and `COPY_DST`, and is
     /// complete when the call returns.
     ///
-    /// No error is estimated. A state-space kernel is exact to rounding, and a fractional or Gamma
+    /// No error is estimated. A state-space kernel is exact to rounding, and any other
     /// kernel needs a plan from a sample of the paths. A basepoint, lead-lag, windows, logarithms,
     /// and the quadratic and FFT methods are refused.
     pub fn compute_in_buffer(

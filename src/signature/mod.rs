@@ -135,7 +135,7 @@ impl Signature {
         self
     }
 
-    /// The time scales that a [`stream`](Self::stream) of a fractional or Gamma kernel must cover:
+    /// The time scales that a [`stream`](Self::stream) on a sum of exponentials must cover:
     /// its smallest step or positive lag, and its longest span, any lag included.
     #[must_use]
     pub fn stream_range(self, smallest_step: f64, horizon: f64) -> Self {

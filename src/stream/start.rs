@@ -15,6 +15,7 @@ use crate::state_space::StateSpaceSolver;
 use crate::state_space::memory::filled;
 use crate::tensor::features::Features;
 use crate::tensor::layout::Layout;
+use crate::volterra::power_law::GREATEST_REALIZED_BETA;
 use crate::volterra::realization::Realization;
 
 /// What a stream holds for a path besides its state and its last point, in numbers of 8 bytes.
@@ -24,9 +25,9 @@ impl Signature {
     /// A stream of this many paths, none of which has a point yet. `channels` counts before the
     /// transforms.
     ///
-    /// State-space kernels stream exactly. Fractional and Gamma kernels with beta up to 1 stream
-    /// to the tolerance, within their [`stream_range`](Self::stream_range). A
-    /// [plan](Self::with_plan) supplies that range, the precision, the tolerance and an automatic
+    /// State-space kernels and whole betas stream exactly. Other fractional, Gamma and power-law
+    /// kernels stream to the tolerance, within their [`stream_range`](Self::stream_range).
+    /// A [plan](Self::with_plan) supplies that range, the precision, the tolerance and an automatic
     /// scale.
     pub fn stream(&self, device: &Device, paths: usize, channels: usize) -> Result<Stream> {
         self.check()?;
@@ -107,7 +108,8 @@ impl Signature {
             given.scheme.named_depth() == Some(depth) && given.scheme.order().is_none(),
             Usage,
             "the plan is not for a recursion of depth {depth}, which is what a stream runs",
-            knobs::PLAN.advise("plan again with this stream's options")
+            knobs::PLAN.advise("plan again with this stream's options"),
+            knobs::METHOD.advise("above a beta of 1, plan with exponential-sum")
         );
         options.precision = options.precision.or(Some(given.precision));
         options.tolerance = options.tolerance.or(given.tolerance);
@@ -142,11 +144,11 @@ fn is_exact(request: &Signature) -> Result<bool> {
 fn checked_range(request: &Signature) -> Result<(f64, f64)> {
     let kernel = request.kernel.describe();
     require!(
-        request.kernel.completely_monotone().is_some(),
+        request.kernel.has_sum(),
         Unsupported,
         "{kernel} has no state of a fixed size, so it cannot stream",
         "compute whole paths",
-        "use a state-space kernel or a beta up to 1"
+        format!("use a state-space kernel, a power law or a beta up to {GREATEST_REALIZED_BETA}")
     );
     let Some((step, horizon)) = request.stream_range else {
         return Err(fault!(

@@ -23,6 +23,19 @@ impl StateBlock {
         }
     }
 
+    /// A block without inputs yet. One at state `n` gives `exp(-rate u) (coupling u)^n / n!`.
+    pub fn jordan(rate: f64, coupling: f64, size: usize, components: usize) -> Self {
+        let mut lambda = DMatrix::from_diagonal_element(size, size, rate);
+        for row in 1..size {
+            lambda[(row - 1, row)] = -coupling;
+        }
+        Self {
+            lambda,
+            inputs: DMatrix::zeros(components, size),
+            readout: (0..size).map(|state| f64::from(state == 0)).collect(),
+        }
+    }
+
     pub fn size(&self) -> usize {
         self.readout.len()
     }

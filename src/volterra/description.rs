@@ -12,13 +12,14 @@ use super::parameters::MAPS;
 use crate::error::{Error, Result, fault, require};
 
 /// The families that have a description.
-const READERS: [FamilyReader; 7] = [
+const READERS: [FamilyReader; 8] = [
     families::classical::READER,
     families::exponential::READER,
     families::state_space::READER,
     families::prony::READER,
     families::fractional::READER,
     families::gamma::READER,
+    families::power_law::READER,
     families::piecewise_constant::READER,
 ];
 

@@ -1,33 +1,36 @@
-//! Fractional and Gamma kernels with beta up to 1, as short sums of exponentials. The paper has no
-//! such method: it lets the state-space solvers serve these kernels in linear time.
+//! Fractional and Gamma kernels as short sums of exponentials. The paper has no such method: it
+//! lets the state-space solvers serve these kernels in linear time.
 //!
-//! `u^(beta - 1) / Gamma(beta)` is the integral over r of
-//! `exp(-r u) r^(-beta) / (Gamma(beta) Gamma(1 - beta))`. The trapezoid rule in `log r` converges
-//! geometrically, so a sum has about `log(1 / accuracy) log(horizon / shortest) / pi^2` terms. The
-//! rule's two endless tails carry much of the mass near beta = 1 and beta = 0, so each becomes a
-//! few Gauss nodes.
+//! Let n be the whole powers of a beta, and `a = n + 1 - beta`, from 0 to 1. Then `u^(beta - 1)` is
+//! `u^n` times the integral over r of `exp(-r u) r^(a - 1) / Gamma(a)`. The trapezoid rule in
+//! `log r` converges geometrically, so a sum has about
+//! `log(1 / accuracy) log(horizon / shortest) / pi^2` terms, each a Jordan block of `n + 1` states.
+//! The rule's two endless tails carry much of the mass near whole betas, so each becomes a few
+//! Gauss nodes.
 
 use std::f64::consts::PI;
 
-use super::block::StateBlock;
-use super::cotangent::SystemBar;
-use super::power_law::{PowerLaw, PowerLawBar};
-use super::realization::{Origin, Realization, SumRange};
-use crate::numeric::quadrature::{Rule, lagrange};
+use special::Gamma;
 
-const FINEST_ACCURACY: f64 = 1e-15;
-const COARSEST_ACCURACY: f64 = 1e-2;
-/// The slow tail starts at this rate times the horizon, where `exp(-r u)` is near a polynomial.
-const SLOW_START: f64 = 2.0;
-/// The fast tail starts where the shortest span decays by this many e-folds beyond the accuracy.
-const FAST_MARGIN: f64 = 8.0;
-/// The e-folds of accuracy that one Gauss node of each tail gives. The test below holds them.
-const SLOW_NODE_GAIN: f64 = 4.5;
-const FAST_NODE_GAIN: f64 = 7.0;
-/// The e-folds in the whole range of f64.
-const FLOAT_RANGE: f64 = 1500.0;
-/// After this many e-folds a tail's points are 0 to rounding.
-const TAIL_RANGE: f64 = 40.0;
+use super::block::{BlockPacking, StateBlock};
+use super::cotangent::SystemBar;
+use super::power_law::{PowerLaw, PowerLawBar, is_whole, whole_powers};
+use super::realization::{Origin, Realization, SumRange};
+use super::tails::{
+    FAST_MARGIN, FAST_NODE_GAIN, FLOAT_RANGE, SLOW_NODE_GAIN, SLOW_START, Sloped, SlopedTerm,
+    digits_of, geometric_rule,
+};
+use crate::numeric::largest;
+
+/// An integral over `u^n` averages less of the rule's error out. These e-folds make up for it.
+const DIGITS_FOR_POWERS: f64 = 3.2;
+/// Above a beta of 1, the letters of a word on one step lie at even distances. So the kernel counts
+/// at a share of the shortest span: about one over beta, but no less than one over this.
+const MOST_PARTS_OF_A_SPAN: f64 = 3.0;
+/// The e-folds by which the masses of a tail's nodes may differ. Smaller ones would be noise.
+const MASS_RANGE: f64 = 30.0;
+/// Closer than this below a whole beta, the slow tail's slopes cancel more than they change.
+const NEARLY_WHOLE: f64 = 1e-8;
 
 /// What a sum is for. Slopes need terms that the values can do without.
 #[derive(Clone, Copy, PartialEq)]
@@ -39,32 +42,13 @@ pub(super) enum SumUse {
     SlopeOfEachBeta,
 }
 
-/// A number with its derivative in a beta or a power.
-#[derive(Clone, Copy, Default)]
-struct Sloped {
-    value: f64,
-    slope: f64,
-}
-
-impl Sloped {
-    fn new(value: f64, slope: f64) -> Self {
-        Self { value, slope }
-    }
-}
-
-/// One exponential of the fractional kernel.
+/// One exponential of the fractional kernel, times `u^n / n!` with each component's own n.
 struct SumTerm {
     rate: Sloped,
     /// The component on whose beta the rate depends.
     owner: usize,
-    /// For each component, with the slope in its own beta.
-    weights: Vec<Sloped>,
-}
-
-/// One exponential of a tail, for one beta.
-struct TailTerm {
-    rate: Sloped,
-    weight: Sloped,
+    /// For each component, with the slope in its own beta. `None` if it has no part in the term.
+    weights: Vec<Option<Sloped>>,
 }
 
 /// The trapezoid rule in `log r`. Rate 0 starts the slow tail, and rate `fast_start` the fast one.
@@ -77,14 +61,18 @@ struct Trapezoid {
 }
 
 impl Trapezoid {
-    fn new(range: SumRange, law_rate: f64) -> Self {
-        let digits = -(range.accuracy.clamp(FINEST_ACCURACY, COARSEST_ACCURACY)).ln();
+    fn new(range: SumRange, law: &PowerLaw) -> Self {
+        let mut digits = digits_of(range.accuracy);
+        if law.has_powers() {
+            digits += DIGITS_FOR_POWERS;
+        }
         // The integrand is analytic in a strip, which gives an error of `exp(-pi^2 / spacing)`.
         let spacing = PI * PI / digits;
         // A fast Gamma kernel lives on spans shorter than a step.
-        let shortest = range.shortest.min(1.0 / law_rate.abs());
+        let shortest = range.shortest.min(1.0 / law.rate.abs());
         let slowest = SLOW_START / range.horizon.max(shortest);
-        let log_span = (digits + FAST_MARGIN).ln() - shortest.ln() - slowest.ln();
+        let parts = largest(law.beta.iter().copied()).clamp(1.0, MOST_PARTS_OF_A_SPAN);
+        let log_span = (parts * (digits + FAST_MARGIN)).ln() - shortest.ln() - slowest.ln();
         Self {
             digits,
             spacing,
@@ -98,109 +86,138 @@ impl Trapezoid {
     }
 
     fn weight(&self, beta: f64, rate: f64) -> Sloped {
-        let power = self.spacing * rate.powf(1.0 - beta);
-        // The sine is taken from the nearer end, where it is accurate.
-        let density = (PI * beta.min(1.0 - beta)).sin() / PI;
-        let slope = (PI * beta).cos() - density * rate.ln();
-        Sloped::new(power * density, power * slope)
+        let power = self.spacing * rate.powf(beta.ceil() - beta);
+        let density = density(beta);
+        let slope = density.slope - density.value * rate.ln();
+        Sloped::new(power * density.value, power * slope)
     }
 
     fn slow_nodes(&self) -> usize {
         (self.digits / SLOW_NODE_GAIN).ceil() as usize
     }
 
-    /// For a beta below 1.
-    fn slow_tail(&self, beta: f64) -> Vec<TailTerm> {
+    /// For a beta that is not whole.
+    fn slow_tail(&self, beta: f64) -> Vec<SlopedTerm> {
+        let mut terms = self.slow_rule(beta);
+        let steady = beta.ceil() - NEARLY_WHOLE;
+        if beta > steady {
+            for (term, nearby) in terms.iter_mut().zip(self.slow_rule(steady)) {
+                term.rate.slope = nearby.rate.slope;
+                term.weight.slope = nearby.weight.slope;
+            }
+        }
+        terms
+    }
+
+    fn slow_rule(&self, beta: f64) -> Vec<SlopedTerm> {
         let front = self.weight(beta, self.slowest);
-        // The power is `1 - beta`, which turns the signs of the rule's slopes.
-        let term = |(node, mass): (Sloped, Sloped)| TailTerm {
+        // The power falls with beta, which turns the signs of the rule's slopes.
+        let term = |(node, mass): (Sloped, Sloped)| SlopedTerm {
             rate: Sloped::new(self.slowest * node.value, -self.slowest * node.slope),
             weight: Sloped::new(
                 front.value * mass.value,
                 front.slope * mass.value - front.value * mass.slope,
             ),
         };
-        let rule = tail_rule(self.spacing, 1.0 - beta, self.slow_nodes());
+        let rule = geometric_rule(self.spacing, beta.ceil() - beta, self.slow_nodes());
         rule.into_iter().map(term).collect()
     }
 
-    /// At a beta of 1 all mass is at rate 0, but lowering beta moves some to other rates at once.
-    fn slow_tail_at_one(&self, purpose: SumUse) -> Vec<TailTerm> {
-        let front = self.weight(1.0, self.slowest);
+    /// At a whole beta all mass is at rate 0, but lowering beta moves some to other rates at once.
+    fn whole_slow_tail(&self, beta: f64, purpose: SumUse) -> Vec<SlopedTerm> {
+        let front = self.weight(beta, self.slowest);
         let mut terms = Vec::new();
-        let mut slope_at_zero = -(self.slowest.ln() + self.spacing / 2.0);
+        let of_gammas = Gamma::digamma(1.0) - beta.digamma();
+        let mut slope_at_zero = of_gammas - (self.slowest.ln() + self.spacing / 2.0);
         if purpose != SumUse::Values {
-            for (node, mass) in tail_rule(self.spacing, 1.0, self.slow_nodes()) {
+            for (node, mass) in geometric_rule(self.spacing, 1.0, self.slow_nodes()) {
                 let moved = front.slope * mass.value / node.value;
-                terms.push(TailTerm {
+                terms.push(SlopedTerm {
                     rate: Sloped::new(self.slowest * node.value, 0.0),
                     weight: Sloped::new(0.0, moved),
                 });
                 slope_at_zero -= moved;
             }
         }
-        terms.push(TailTerm {
+        terms.push(SlopedTerm {
             rate: Sloped::default(),
             weight: Sloped::new(1.0, slope_at_zero),
         });
         terms
     }
 
-    /// Fast modes act through `weight / rate`, so their Gauss rule is in `1 / rate`.
-    fn fast_tail(&self, beta: f64) -> Vec<TailTerm> {
+    /// Fast modes act through `weight / rate^(n + 1)`, so their Gauss rule is in `1 / rate`.
+    fn fast_tail(&self, beta: f64) -> Vec<SlopedTerm> {
         let start = self.rate(self.fast_start);
         let front = self.weight(beta, start);
-        let term = |(node, mass): (Sloped, Sloped)| {
-            let x = node.value.max(f64::EPSILON);
-            let mass_slope = mass.slope - mass.value * node.slope / x;
-            TailTerm {
-                rate: Sloped::new(start / x, -start * node.slope / x / x),
-                weight: Sloped::new(
-                    front.value * mass.value / x,
-                    (front.slope * mass.value + front.value * mass_slope) / x,
-                ),
-            }
-        };
-        let nodes = (self.digits / FAST_NODE_GAIN).ceil() as usize;
-        let rule = tail_rule(self.spacing, beta, nodes);
+        let term = |node| SlopedTerm::fast(start, front, whole_powers(beta) as i32 + 1, node);
+        let mut nodes = (self.digits / FAST_NODE_GAIN).ceil() as usize;
+        nodes = nodes.min((MASS_RANGE / (self.spacing * beta)).ceil() as usize);
+        let rule = geometric_rule(self.spacing, beta, nodes);
         rule.into_iter().map(term).collect()
     }
 
-    fn tails(&self, beta: f64, purpose: SumUse) -> Vec<TailTerm> {
-        let mut terms = if beta < 1.0 {
-            self.slow_tail(beta)
+    fn tails(&self, beta: f64, purpose: SumUse) -> Vec<SlopedTerm> {
+        let mut terms = if is_whole(beta) {
+            self.whole_slow_tail(beta, purpose)
         } else {
-            self.slow_tail_at_one(purpose)
+            self.slow_tail(beta)
         };
-        if beta < 1.0 || purpose != SumUse::Values {
+        if !is_whole(beta) || purpose != SumUse::Values {
             terms.extend(self.fast_tail(beta));
         }
         terms
     }
 }
 
-impl PowerLaw {
-    /// A sum whose signature weights have about this relative `accuracy`, for time spans from
-    /// `shortest` to `horizon`.
-    pub fn exponential_sum(&self, shortest: f64, horizon: f64, accuracy: f64) -> Realization {
-        let range = SumRange {
-            shortest,
-            horizon,
-            accuracy,
-        };
-        self.sum(range, SumUse::Values)
+/// `n! / (Gamma(a) Gamma(beta))`, with its slope in beta.
+fn density(beta: f64) -> Sloped {
+    if beta <= 1.0 {
+        // The sine is taken from the nearer end, where it is accurate.
+        return Sloped::new((PI * beta.min(1.0 - beta)).sin() / PI, (PI * beta).cos());
     }
+    let a = beta.ceil() - beta;
+    // `1 / Gamma(a)` is `a / Gamma(1 + a)`, which has no pole to cancel at 0.
+    let front = Gamma::gamma(beta.ceil()) / (Gamma::gamma(beta) * Gamma::gamma(1.0 + a));
+    let slope = a * ((1.0 + a).digamma() - beta.digamma()) - 1.0;
+    Sloped::new(front * a, front * slope)
+}
 
+impl PowerLaw {
+    /// A sum whose signature weights have about the range's relative accuracy.
     pub(super) fn sum(&self, range: SumRange, purpose: SumUse) -> Realization {
-        let block = |term: &SumTerm| {
-            let weights = term.weights.iter().map(|weight| self.scale * weight.value);
-            StateBlock::scalar(term.rate.value + self.rate, &Vec::from_iter(weights))
-        };
-        let blocks: Vec<_> = self.terms(range, purpose).iter().map(block).collect();
+        let terms = self.terms(range, purpose);
         Realization {
             origin: Origin::Sum(range),
-            ..Realization::from_blocks(&blocks)
+            ..Realization::from_blocks(&self.blocks(range, &terms))
         }
+    }
+
+    /// What joins the states of a term's block. This choice gives them all the same size, in any
+    /// unit of time. No choice changes the kernel, so it is a constant to the slopes.
+    fn coupling(&self, range: SumRange, term: &SumTerm) -> f64 {
+        let horizon = range.horizon.max(range.shortest);
+        (term.rate.value + self.rate).abs().max(1.0 / horizon)
+    }
+
+    /// Each component that has a part in a term, with its whole powers and its weight.
+    fn parts<'a>(&'a self, term: &'a SumTerm) -> impl Iterator<Item = (usize, usize, Sloped)> {
+        let weights = term.weights.iter().enumerate();
+        weights.filter_map(|(p, weight)| Some((p, whole_powers(self.beta[p]), (*weight)?)))
+    }
+
+    fn blocks(&self, range: SumRange, terms: &[SumTerm]) -> Vec<StateBlock> {
+        let block = |term: &SumTerm| {
+            let coupling = self.coupling(range, term);
+            let size = 1 + self.parts(term).map(|(_, n, _)| n).max().unwrap_or(0);
+            let rate = term.rate.value + self.rate;
+            let mut block = StateBlock::jordan(rate, coupling, size, self.beta.len());
+            for (p, n, weight) in self.parts(term) {
+                block.inputs[(p, n)] = self.scale * weight.value / coupling.powi(n as i32);
+            }
+            block
+        };
+        terms.iter().map(block).collect()
     }
 
     /// The reverse of [`sum`](Self::sum).
@@ -211,35 +228,46 @@ impl PowerLaw {
         bar: &SystemBar,
     ) -> PowerLawBar {
         let terms = self.terms(range, purpose);
+        let blocks = self.blocks(range, &terms);
+        let packing = BlockPacking::new(&blocks);
         let mut beta_bar = vec![0.0; self.beta.len()];
+        let mut rate_bar = 0.0;
         let mut scale_bar = 0.0;
-        for (state, term) in terms.iter().enumerate() {
-            beta_bar[term.owner] += bar.lambda[state] * term.rate.slope;
-            for (p, weight) in term.weights.iter().enumerate() {
-                let input_bar = bar.inputs[p * terms.len() + state];
-                beta_bar[p] += input_bar * self.scale * weight.slope;
-                scale_bar += input_bar * weight.value;
+        for (index, (term, block)) in terms.iter().zip(&blocks).enumerate() {
+            let diagonal = (0..block.size()).map(|row| bar.lambda[packing.entry(index, row, row)]);
+            let trace: f64 = diagonal.sum();
+            rate_bar += trace;
+            beta_bar[term.owner] += trace * term.rate.slope;
+            for (p, n, weight) in self.parts(term) {
+                let input_bar = bar.inputs[p * packing.states + packing.starts[index] + n];
+                let weight_bar = input_bar / self.coupling(range, term).powi(n as i32);
+                beta_bar[p] += weight_bar * self.scale * weight.slope;
+                scale_bar += weight_bar * weight.value;
             }
         }
         PowerLawBar {
             beta: Some(beta_bar),
-            rate: bar.lambda.iter().sum(),
+            rate: rate_bar,
             scale: scale_bar,
         }
     }
 
     /// The rates between the tails, which all components share, and then the tails of each beta.
     fn terms(&self, range: SumRange, purpose: SumUse) -> Vec<SumTerm> {
-        let rule = Trapezoid::new(range, self.rate);
+        let rule = Trapezoid::new(range, self);
+        // A whole beta has no weight between the tails. Stored jobs with a beta of 1 count those
+        // states all the same.
+        let has_part = |beta: f64| !is_whole(beta) || purpose != SumUse::Values || beta == 1.0;
         let mut terms = Vec::new();
         for rate in (1..rule.fast_start).map(|index| rule.rate(index)) {
-            let weights = self.beta.iter().map(|&beta| rule.weight(beta, rate));
+            let weight = |&beta: &f64| has_part(beta).then(|| rule.weight(beta, rate));
             terms.push(SumTerm {
                 rate: Sloped::new(rate, 0.0),
                 owner: 0,
-                weights: weights.collect(),
+                weights: self.beta.iter().map(weight).collect(),
             });
         }
+        terms.retain(|term| term.weights.iter().any(Option::is_some));
         let share_tails = |p: usize, other: usize| {
             p == other || (purpose != SumUse::SlopeOfEachBeta && self.beta[p] == self.beta[other])
         };
@@ -247,11 +275,8 @@ impl PowerLaw {
             if (0..owner).any(|earlier| share_tails(owner, earlier)) {
                 continue;
             }
-            for TailTerm { rate, weight } in rule.tails(beta, purpose) {
-                let weight_in = |p| match share_tails(p, owner) {
-                    true => weight,
-                    false => Sloped::default(),
-                };
+            for SlopedTerm { rate, weight } in rule.tails(beta, purpose) {
+                let weight_in = |p| share_tails(p, owner).then_some(weight);
                 terms.push(SumTerm {
                     rate,
                     owner,
@@ -263,45 +288,8 @@ impl PowerLaw {
     }
 }
 
-/// The Gauss nodes and masses for masses `x^power` at `x = exp(-k spacing)`, k = 0, 1, ..., with
-/// their derivatives in `power`. The rule is exact for its Hermite basis, which gives those.
-fn tail_rule(spacing: f64, power: f64, nodes: usize) -> Vec<(Sloped, Sloped)> {
-    let last = (TAIL_RANGE / spacing) as usize;
-    let points: Vec<f64> = (0..=last).map(|k| (-spacing * k as f64).exp()).collect();
-    let mut masses: Vec<f64> = points.iter().map(|x| x.powf(power)).collect();
-    // The last point takes the masses of all beyond it, which form a geometric series.
-    masses[last] /= -(-spacing * power).exp_m1();
-    let mut slopes: Vec<f64> = (0..=last).map(|k| masses[k] * points[k].ln()).collect();
-    slopes[last] -= masses[last] * spacing / (spacing * power).exp_m1();
-
-    let measure = Rule {
-        nodes: points,
-        weights: masses,
-    };
-    let rule = measure.compressed(nodes);
-    let with_slopes = |(j, (node, mass)): (usize, (f64, f64))| {
-        // The slope of the node's Lagrange polynomial at the node.
-        let others = rule.nodes.iter().enumerate().filter(|&(i, _)| i != j);
-        let steepness: f64 = others.map(|(_, other)| 1.0 / (node - other)).sum();
-        let mut level = 0.0;
-        let mut moment = 0.0;
-        for (&x, slope) in measure.nodes.iter().zip(&slopes) {
-            let part = slope * lagrange(&rule.nodes, j, x).powi(2);
-            level += part;
-            moment += part * (x - node);
-        }
-        (
-            Sloped::new(node, moment / mass),
-            Sloped::new(mass, level - 2.0 * steepness * moment),
-        )
-    };
-    rule.iter().enumerate().map(with_slopes).collect()
-}
-
 #[cfg(test)]
 mod tests {
-    use special::Gamma;
-
     use super::*;
 
     #[test]
@@ -313,7 +301,12 @@ mod tests {
                 scale: 1.0,
             };
             for accuracy in [1e-3, 1e-6, 1e-9, 1e-12] {
-                let sum = law.exponential_sum(1e-3, 5.0, accuracy);
+                let range = SumRange {
+                    shortest: 1e-3,
+                    horizon: 5.0,
+                    accuracy,
+                };
+                let sum = law.sum(range, SumUse::Values);
                 for k in 0..=100 {
                     let u = 1e-3 * 5e3f64.powf(f64::from(k) / 100.0);
                     let terms = sum.lambda.iter().zip(&sum.inputs);

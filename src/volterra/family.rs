@@ -11,6 +11,7 @@ use super::cotangent::SystemBar;
 use super::parameters::{Parameter, ParameterBars};
 use super::power_law::{PowerLaw, PowerLawBar};
 use super::realization::Realization;
+use super::shifted_power::ShiftedPower;
 
 /// The scalar components `k_p` of a memory kernel. The maps are no part of a family.
 pub(crate) trait Family: fmt::Debug + Send + Sync {
@@ -35,6 +36,8 @@ pub(crate) enum KernelForm<'a> {
     /// A finite state space.
     StateSpace(&'a dyn RealizedFamily),
     PowerLaw(&'a dyn PowerLawFamily),
+    /// A power law that is finite at 0.
+    Shifted(&'a ShiftedPower),
     Pieces(&'a PieceTable),
     Function(&'a UserFunction),
 }

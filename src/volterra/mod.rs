@@ -1,7 +1,7 @@
 //! The memory kernel `K(t, s)`: its families, and the forms in which solvers ask for it.
 //!
 //! A family is one file in [`families`], and one line in the table of [`description`]. Solvers know
-//! no families, only the four [forms](family::KernelForm) that a family can take.
+//! no families, only the five [forms](family::KernelForm) that a family can take.
 
 mod block;
 pub(crate) mod cotangent;
@@ -16,7 +16,11 @@ mod pullback;
 pub(crate) mod realization;
 pub(crate) mod segment_weights;
 mod segment_weights_reverse;
+pub(crate) mod shifted_power;
 mod structure;
+#[cfg(test)]
+mod sum_tests;
+mod tails;
 
 use std::borrow::Cow;
 use std::collections::BTreeMap;
@@ -29,11 +33,12 @@ use crate::limits::Limits;
 use crate::numeric::dot;
 use crate::paths::Paths;
 use crate::paths::path::Path;
+use exponential_sum::SumUse;
 use family::{Family, KernelForm};
 use fields::check_numbers;
 use parameters::MAPS;
 use power_law::PowerLaw;
-use realization::Realization;
+use realization::{Realization, SumRange};
 
 /// How many arrays of the size of `lambda` its decompositions and exponentials hold at once.
 const MATRIX_COPIES: f64 = 64.0;
@@ -169,7 +174,7 @@ impl VolterraKernel {
                 let block = family.law(self.components()).exact_block()?;
                 Some(Realization::from_blocks(&[block]))
             }
-            KernelForm::Pieces(_) | KernelForm::Function(_) => None,
+            KernelForm::Shifted(_) | KernelForm::Pieces(_) | KernelForm::Function(_) => None,
         }
     }
 
@@ -177,7 +182,10 @@ impl VolterraKernel {
     pub(crate) fn check_size(&self, limits: &Limits) -> Result<()> {
         let entries = match self.form() {
             KernelForm::StateSpace(family) => family.matrix_entries(),
-            KernelForm::PowerLaw(_) | KernelForm::Pieces(_) | KernelForm::Function(_) => 0.0,
+            KernelForm::PowerLaw(_)
+            | KernelForm::Shifted(_)
+            | KernelForm::Pieces(_)
+            | KernelForm::Function(_) => 0.0,
         };
         limits.check_numbers(
             "the kernel's matrices",
@@ -186,31 +194,77 @@ impl VolterraKernel {
         )
     }
 
-    pub(crate) fn power_law(&self) -> Option<PowerLaw> {
+    /// The law of a fractional or Gamma kernel.
+    fn beta_law(&self) -> Option<PowerLaw> {
         match self.form() {
             KernelForm::PowerLaw(family) => Some(family.law(self.components())),
+            KernelForm::StateSpace(_)
+            | KernelForm::Shifted(_)
+            | KernelForm::Pieces(_)
+            | KernelForm::Function(_) => None,
+        }
+    }
+
+    /// Whether it is a fractional or Gamma kernel with a beta above 1, whose state space is large.
+    pub(crate) fn has_powers(&self) -> bool {
+        self.beta_law().is_some_and(|law| law.has_powers())
+    }
+
+    /// Infinite if it has no beta.
+    pub(crate) fn least_beta(&self) -> f64 {
+        let betas = self.beta_law().into_iter().flat_map(|law| law.beta);
+        betas.fold(f64::INFINITY, f64::min)
+    }
+
+    /// Whether a sum of exponentials can stand in for it.
+    pub(crate) fn has_sum(&self) -> bool {
+        match self.form() {
+            KernelForm::PowerLaw(family) => family.law(self.components()).is_realizable(),
+            KernelForm::Shifted(_) => true,
+            KernelForm::StateSpace(_) | KernelForm::Pieces(_) | KernelForm::Function(_) => false,
+        }
+    }
+
+    /// That sum, if there is one.
+    pub(crate) fn exponential_sum(&self, range: SumRange) -> Option<Realization> {
+        match self.form() {
+            KernelForm::PowerLaw(family) => {
+                let law = family.law(self.components());
+                law.is_realizable().then(|| law.sum(range, SumUse::Values))
+            }
+            KernelForm::Shifted(law) => Some(law.sum(range, self.components())),
             KernelForm::StateSpace(_) | KernelForm::Pieces(_) | KernelForm::Function(_) => None,
         }
     }
 
-    /// The power law, if a sum of exponentials can stand in for it.
-    pub(crate) fn completely_monotone(&self) -> Option<PowerLaw> {
-        self.power_law()
-            .filter(|law| law.beta.iter().all(|&beta| beta <= 1.0))
+    /// For a kernel with a sum: the shortest span that the sum must cover to be right at 0 too,
+    /// which a path that jumps needs.
+    pub(crate) fn span_of_a_jump(&self) -> f64 {
+        match self.form() {
+            KernelForm::Shifted(law) => law.first_fall(),
+            // A sum for a beta from 1 on is exact at 0.
+            KernelForm::PowerLaw(_)
+            | KernelForm::StateSpace(_)
+            | KernelForm::Pieces(_)
+            | KernelForm::Function(_) => f64::INFINITY,
+        }
     }
 
     /// The times at which a piecewise constant kernel jumps, with its first and its last.
     pub(crate) fn breaks(&self) -> Option<&[f64]> {
         match self.form() {
             KernelForm::Pieces(pieces) => Some(&pieces.breaks),
-            KernelForm::StateSpace(_) | KernelForm::PowerLaw(_) | KernelForm::Function(_) => None,
+            KernelForm::StateSpace(_)
+            | KernelForm::PowerLaw(_)
+            | KernelForm::Shifted(_)
+            | KernelForm::Function(_) => None,
         }
     }
 
     /// Whether the kernel depends on `t - s` alone.
     pub(crate) fn is_convolution(&self) -> bool {
         match self.form() {
-            KernelForm::StateSpace(_) | KernelForm::PowerLaw(_) => true,
+            KernelForm::StateSpace(_) | KernelForm::PowerLaw(_) | KernelForm::Shifted(_) => true,
             KernelForm::Pieces(_) => false,
             KernelForm::Function(function) => function.is_convolution,
         }
@@ -219,7 +273,7 @@ impl VolterraKernel {
     /// Whether `K(t, t)` is finite, which a path that jumps needs.
     pub(crate) fn is_finite_at_zero(&self) -> bool {
         match self.form() {
-            KernelForm::StateSpace(_) | KernelForm::Pieces(_) => true,
+            KernelForm::StateSpace(_) | KernelForm::Shifted(_) | KernelForm::Pieces(_) => true,
             KernelForm::PowerLaw(family) => {
                 let law = family.law(self.components());
                 law.beta.iter().all(|&beta| beta >= 1.0)
@@ -231,7 +285,7 @@ impl VolterraKernel {
     /// The family, as error messages name it.
     pub(crate) fn describe(&self) -> String {
         let name = self.family.name();
-        match self.power_law() {
+        match self.beta_law() {
             Some(law) => format!("a {name} kernel with beta {:?}", law.beta),
             None => format!("a kernel of type {name}"),
         }

@@ -5,7 +5,6 @@ use super::cotangent::SystemBar;
 use super::exponential_sum::SumUse;
 use super::family::{KernelForm, PowerLawFamily};
 use super::parameters::{MAPS, Parameter, ParameterBars};
-use super::power_law::PowerLawBar;
 use super::realization::{Origin, Realization};
 use crate::numeric::{add_product, pull_right};
 
@@ -71,7 +70,9 @@ impl VolterraKernel {
                 Origin::Sum(range) => family.law(components).sum(range, sum_use(family, wanted)),
                 Origin::Exact => system.clone(),
             },
-            KernelForm::Pieces(_) | KernelForm::Function(_) => system.clone(),
+            KernelForm::Shifted(_) | KernelForm::Pieces(_) | KernelForm::Function(_) => {
+                system.clone()
+            }
         };
         Realization {
             differentiated: true,
@@ -95,13 +96,14 @@ impl VolterraKernel {
                 let law = family.law(self.components());
                 let law_bar = match system.origin {
                     Origin::Sum(range) => law.pull_sum(range, sum_use(family, out), bar),
-                    Origin::Exact => PowerLawBar {
-                        beta: None,
-                        rate: bar.lambda.iter().sum(),
-                        scale: bar.inputs.iter().sum(),
-                    },
+                    Origin::Exact => law.pull_exact(bar),
                 };
                 family.pull(&law_bar, out);
+            }
+            KernelForm::Shifted(law) => {
+                if let Origin::Sum(range) = system.origin {
+                    law.pull_sum(range, bar, out);
+                }
             }
             // These have no realization.
             KernelForm::Pieces(_) | KernelForm::Function(_) => {}

@@ -32,7 +32,7 @@ pub(crate) struct Realization {
 pub(crate) enum Origin {
     #[default]
     Exact,
-    /// It stands in for a fractional or Gamma kernel.
+    /// It stands in for a fractional, Gamma or power-law kernel.
     Sum(SumRange),
 }
 

@@ -323,7 +323,7 @@ fn wrong_usage_is_status_2_and_failure_is_1() {
     }
     folder.run("gram absent.csv", 1, &["absent.csv"]);
     folder.run("gram x.csv --kernel absent.json", 1, &["absent.json"]);
-    folder.run("gram x.csv --kernel fractional:beta=1.5", 1, &["--depth"]);
+    folder.run("gram x.csv --kernel fractional:beta=0.3", 1, &["--depth"]);
     folder.run("gram x.csv --device 99", 1, &["vsig devices"]);
     folder.write("swapped.csv", "x1,x0\n1,2\n3,4\n");
     folder.run(

@@ -262,13 +262,19 @@ fn the_planner_picks_the_method() {
         ("gamma:beta=0.3:rate=1", &long, Method::ExponentialSum),
         ("fractional:beta=1.4", &long, Method::Fft),
         ("fractional:beta=1.4", &short, Method::Quadratic),
-        ("fractional:beta=1.4", &long_uneven, Method::Quadratic),
+        ("fractional:beta=1.4", &long_uneven, Method::ExponentialSum),
+        ("fractional:beta=3", &long, Method::StateSpace),
+        (
+            "power_law:exponent=2:shift=1",
+            &long,
+            Method::ExponentialSum,
+        ),
     ] {
         let signature = Signature::new(&kernel(description), 2).tolerance(1e-4);
         let computed = signature.compute(&Device::cpu(), paths).unwrap();
         assert_eq!(computed.report().method(), method, "for {description}");
     }
-    let by_sum = Signature::new(&kernel("fractional:beta=1.4"), 2).method(Method::ExponentialSum);
+    let by_sum = Signature::new(&kernel("fractional:beta=70"), 2).method(Method::ExponentialSum);
     let result = by_sum.compute(&Device::cpu(), &short);
-    assert_refused(result, ErrorKind::Unsupported, &["beta up to 1"]);
+    assert_refused(result, ErrorKind::Unsupported, &["beta up to 64"]);
 }

@@ -12,6 +12,7 @@ mod classical;
 #[cfg(feature = "cli")]
 mod command;
 mod devices;
+mod families;
 mod features;
 mod general_scheme;
 mod gradients;

@@ -162,7 +162,7 @@ fn a_plan_for_something_else_is_refused() {
         &["untruncated"],
     );
     let exact = signature.plan(&device, &paths).unwrap().into_values();
-    let other = Signature::new(&kernel("fractional:beta=1.5"), 2).with_plan(&exact);
+    let other = Signature::new(&kernel("fractional:beta=64.5"), 2).with_plan(&exact);
     assert_refused(
         other.compute(&device, &paths),
         ErrorKind::Usage,

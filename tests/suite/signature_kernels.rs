@@ -40,7 +40,7 @@ fn straight_lines_give_the_bessel_function() {
 #[test]
 fn fractional_kernels_of_lines_meet_their_tolerance_over_the_whole_range() {
     let ends = [0.4, -0.8, 1.0];
-    for beta in [0.5, 0.6, 0.75, 0.9, 0.999, 1.0] {
+    for beta in [0.5, 0.6, 0.75, 0.9, 0.999, 1.0, 1.001, 1.5, 2.0, 3.7] {
         let expected = Array2::from_shape_fn((3, 3), |(i, j)| line_kernel(ends[i] * ends[j], beta));
         for (tolerance, points) in [(1e-2, 2), (1e-3, 2), (1e-3, 12), (1e-4, 5)] {
             let gram = SignatureKernel::new(&kernel(&format!("fractional:beta={beta}")))
@@ -56,7 +56,7 @@ fn fractional_kernels_of_lines_meet_their_tolerance_over_the_whole_range() {
     }
     for refused in [
         "fractional:beta=0.3",
-        "fractional:beta=1.2",
+        "fractional:beta=64.5",
         r#"{"type": "piecewise_constant", "breaks": [0, 1], "values": [[1]]}"#,
     ] {
         assert_refused(

@@ -19,28 +19,75 @@ use rayon::prelude::*;
 
 use super::discretization::Discretization;
 use super::grid::{CellGrid, CellTarget};
-use crate::error::{Result, fault};
+use crate::error::{Result, fault, require};
 use crate::limits::zeros;
+use crate::remedy::knobs;
+use crate::tensor::batch::Member;
 use crate::volterra::VolterraKernel;
 use crate::volterra::family::KernelForm;
 use crate::volterra::parameters::ParameterBars;
+use crate::volterra::realization::SumRange;
 use form::{CellTimes, CellWeights, FormWeights};
 
 /// The cells of a stored row in a share of one thread.
 const CELLS_PER_TASK: usize = 64;
+/// A shifted power law has no weights in closed form. They are those of a sum of exponentials that
+/// is exact to rounding, and has at most this many states: enough for spans 1e12 apart.
+const SUM_ACCURACY: f64 = 1e-14;
+const MOST_STATES_OF_A_SUM: usize = 160;
+/// No node but the first is closer to its cell's start than this share of the width.
+const FIRST_NODE: f64 = 0.5;
 
 /// `wanted` has the parameters that the weights will be differentiated for.
 pub(super) fn of_form<'a>(
     setup: &'a Discretization<'a>,
+    members: &[Member<'_>],
     wanted: Option<&ParameterBars>,
-) -> Box<dyn FormWeights + 'a> {
-    match setup.kernel.form() {
+) -> Result<Box<dyn FormWeights + 'a>> {
+    Ok(match setup.kernel.form() {
         KernelForm::StateSpace(family) => {
-            Box::new(state_space::StateSpaceWeights::new(setup, family, wanted))
+            let system = family.realization(setup.components());
+            Box::new(state_space::StateSpaceWeights::new(setup, system, wanted))
+        }
+        KernelForm::Shifted(law) => {
+            let system = law.sum(sum_range(setup, members), setup.components());
+            require!(
+                system.states() <= MOST_STATES_OF_A_SUM,
+                Limit,
+                "the shift, the steps and the horizon lie too many orders of magnitude apart for \
+                 the general scheme",
+                knobs::METHOD.advise("leave out the method and the order")
+            );
+            Box::new(state_space::StateSpaceWeights::new(setup, system, wanted))
         }
         KernelForm::PowerLaw(family) => Box::new(power_law::PowerLawWeights::new(setup, family)),
         KernelForm::Pieces(table) => Box::new(pieces::PieceWeights { setup, table }),
         KernelForm::Function(user) => Box::new(function::FunctionWeights::new(setup, user)),
+    })
+}
+
+/// The spans at which the weights of these paths are read.
+fn sum_range(setup: &Discretization<'_>, members: &[Member<'_>]) -> SumRange {
+    let lag = setup.reading.lag;
+    let mut shortest = if lag > 0.0 { lag } else { f64::INFINITY };
+    let mut horizon = 0.0f64;
+    for path in members.iter().map(|member| member.path) {
+        horizon = horizon.max(path.horizon() + lag);
+        for pair in path.times.windows(2) {
+            let gap = FIRST_NODE * (pair[1] - pair[0]) / f64::from(setup.refine).exp2();
+            let span = if gap > 0.0 {
+                gap
+            } else {
+                setup.kernel.span_of_a_jump()
+            };
+            shortest = shortest.min(span);
+        }
+    }
+    SumRange {
+        // Paths without steps read no weights.
+        shortest: if shortest.is_finite() { shortest } else { 1.0 },
+        horizon,
+        accuracy: SUM_ACCURACY,
     }
 }
 
@@ -51,6 +98,7 @@ pub(super) fn numbers_per_source(kernel: &VolterraKernel) -> usize {
         KernelForm::PowerLaw(family) => {
             power_law::numbers_per_source(&family.law(kernel.components()))
         }
+        KernelForm::Shifted(_) => MOST_STATES_OF_A_SUM,
         KernelForm::Pieces(_) => 2,
         KernelForm::Function(_) => function::NUMBERS_PER_SOURCE,
     }

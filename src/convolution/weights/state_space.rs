@@ -7,7 +7,6 @@ use crate::convolution::grid::CellTarget;
 use crate::error::Result;
 use crate::numeric::{add_scaled, pull_left, pull_right};
 use crate::volterra::cotangent::SystemBar;
-use crate::volterra::family::RealizedFamily;
 use crate::volterra::parameters::ParameterBars;
 use crate::volterra::realization::Realization;
 use crate::volterra::segment_weights::SegmentWeights;
@@ -26,10 +25,9 @@ struct StateSpaceCell<'a> {
 impl<'a> StateSpaceWeights<'a> {
     pub fn new(
         setup: &'a Discretization<'a>,
-        family: &dyn RealizedFamily,
+        mut system: Realization,
         wanted: Option<&ParameterBars>,
     ) -> Self {
-        let mut system = family.realization(setup.components());
         if let Some(wanted) = wanted {
             system = setup.kernel.differentiable(&system, wanted);
         }

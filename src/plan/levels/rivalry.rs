@@ -49,7 +49,9 @@ pub(in crate::plan) fn route(
     if !goal.is_linear() || goal.nodes.is_some() || options.method == Some(Method::Collocation) {
         return Ok(CutRoute::Sweep);
     }
-    if options.method.is_some() || options.order.is_some() {
+    // Above a beta of 1, a refinement belongs to the general scheme.
+    let refines_products = options.refine.is_some() && request.kernel.has_powers();
+    if options.method.is_some() || options.order.is_some() || refines_products {
         return Ok(CutRoute::Products);
     }
     let layout = checked_layout(request, depth).ok();
@@ -71,7 +73,13 @@ pub(in crate::plan) fn route(
         .and_then(|work| options.limits.check_work(work))
         .is_err()
     {
-        return Ok(CutRoute::Sweep);
+        // Above a beta of 1, the general scheme may fit where the recursion does not.
+        let has_other = request.kernel.has_powers();
+        return Ok(if has_other {
+            CutRoute::Products
+        } else {
+            CutRoute::Sweep
+        });
     }
 
     let system = system_of(request.kernel, sum)?;
@@ -123,7 +131,7 @@ fn as_accurate(
     };
     let sum = stand_in.map(|stand_in| stand_in.span);
     let input = SweepInput::of(request, goal, sum)?;
-    let beta = stand_in.map(|stand_in| stand_in.beta);
+    let beta = stand_in.and_then(|stand_in| stand_in.singularity);
     let mut planner = SweepPlanner::new(request, goal, &input, beta);
     planner.dearest_cell = DEAREST_JUDGE * to_beat / planner.cells.max(1.0);
     let mut probe = planner.probe()?;

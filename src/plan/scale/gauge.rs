@@ -20,6 +20,7 @@ use crate::tensor::batch::Reading;
 use crate::tensor::features::Features;
 use crate::tensor::layout::Layout;
 use crate::truncated::Truncation;
+use crate::volterra::VolterraKernel;
 
 /// Methods whose cost is quadratic in the length see sketches of about this many segments.
 const SKETCH_SEGMENTS: usize = 192;
@@ -74,18 +75,15 @@ impl<'a> Gauge<'a> {
         }
         let kernel = scaling.kernel;
         let is_exact = kernel.realization().is_some();
-        let law = kernel.completely_monotone();
-        let has_sweep = is_exact
-            || law
-                .as_ref()
-                .is_some_and(|law| law.beta.iter().all(|&beta| beta >= SMALLEST_BETA));
+        let has_sweep = is_exact || kernel.has_sum() && kernel.least_beta() >= SMALLEST_BETA;
         let sweep_sees_all = has_sweep && sketches.total_points() == paths.total_points();
         let truncated = if !scaling.static_kernel.is_linear() {
             // Without a sweep the call will refuse this kernel, so any scale will do.
             (!has_sweep).then(|| sketches.clone())
-        } else if sweep_sees_all {
+        } else if sweep_sees_all || has_sweep && kernel.has_powers() {
+            // A beta above 1 smooths out what a sketch leaves out.
             None
-        } else if is_exact || law.is_some() {
+        } else if is_exact || has_small_sum(kernel) {
             Some(paths)
         } else {
             // The general scheme is quadratic in the length too.
@@ -123,7 +121,7 @@ impl<'a> Gauge<'a> {
     /// The sum of exponentials, for a kernel that has no state space of its own.
     fn sum(&self, paths: &Paths) -> Option<SumSpan> {
         let is_needed = self.scaling.kernel.realization().is_none();
-        is_needed.then(|| SumSpan::of(paths, 0.0, SUM_ACCURACY))
+        is_needed.then(|| SumSpan::of(self.scaling.kernel, paths, 0.0, SUM_ACCURACY))
     }
 
     fn by_signatures(&self, paths: &Paths) -> Result<Vec<Growth>> {
@@ -135,7 +133,7 @@ impl<'a> Gauge<'a> {
             depth: DEPTHS.1,
         };
         let sum = self.sum(paths);
-        let has_recursion = sum.is_none() || kernel.completely_monotone().is_some();
+        let has_recursion = sum.is_none() || has_small_sum(kernel);
         // The general scheme's sources multiply with the depth, whatever the letters.
         let steps = (paths.longest() as f64).powi(if has_recursion { 1 } else { 2 });
         let words = |layout: Layout| {
@@ -219,6 +217,10 @@ impl<'a> Gauge<'a> {
         };
         (0..paths.len()).map(of_path).collect()
     }
+}
+
+fn has_small_sum(kernel: &VolterraKernel) -> bool {
+    kernel.has_sum() && !kernel.has_powers()
 }
 
 /// A line of length `r` has the norm `r^n / n!` at level `n`, and a kernel below `exp(2 r)`. The

@@ -11,6 +11,7 @@ use crate::plan::scheme::{Route, SumSpan};
 use crate::plan::search::Rung;
 use crate::remedy::{Message, knobs};
 use crate::volterra::VolterraKernel;
+use crate::volterra::power_law::GREATEST_REALIZED_BETA;
 
 /// From this many cells on, the FFT is faster than the triangular product.
 const FFT_CELLS: usize = 128;
@@ -39,7 +40,9 @@ pub(crate) fn leans_on_fft(kernel: &VolterraKernel, options: &Options, paths: &P
     if let Some(method) = options.method {
         return method == Method::Fft;
     }
-    let has_recursion = || kernel.completely_monotone().is_some() || kernel.realization().is_some();
+    // A sum for a beta above 1 seldom beats the FFT.
+    let has_recursion =
+        || kernel.has_sum() && !kernel.has_powers() || kernel.realization().is_some();
     paths.longest() >= FFT_CELLS
         && (options.order.is_some() || !has_recursion())
         && kernel.is_convolution()
@@ -56,9 +59,8 @@ pub(in crate::plan) struct Ladders<'a> {
 
 impl Ladders<'_> {
     /// An exact or fixed method has a single rung.
-    pub fn ladder(&self, warnings: &mut Vec<Message>) -> Result<Vec<Rung<Route>>> {
+    pub fn ladder(&self, method: Method, warnings: &mut Vec<Message>) -> Result<Vec<Rung<Route>>> {
         let kernel = self.request.kernel;
-        let method = self.method();
         let is_convolution = matches!(method, Method::Quadratic | Method::Fft);
         require!(
             self.request.options.order.is_none() || is_convolution,
@@ -70,11 +72,15 @@ impl Ladders<'_> {
         match method {
             Method::StateSpace if kernel.realization().is_none() => Err(self.unsuited(
                 method,
-                "a classical, exponential, state_space or prony kernel",
+                "a classical, exponential, state_space or prony kernel, or whole betas",
             )),
-            Method::ExponentialSum if kernel.completely_monotone().is_none() => {
-                Err(self.unsuited(method, "a fractional or Gamma kernel with beta up to 1"))
-            }
+            Method::ExponentialSum if !kernel.has_sum() => Err(self.unsuited(
+                method,
+                &format!(
+                    "a power_law kernel, or a fractional or Gamma kernel with beta up to \
+                     {GREATEST_REALIZED_BETA}"
+                ),
+            )),
             Method::Fft if !kernel.is_convolution() => {
                 Err(self.unsuited(method, "a kernel that depends on t - s alone"))
             }
@@ -91,23 +97,32 @@ impl Ladders<'_> {
         }
     }
 
-    /// The user's method, or the fastest family that serves the kernel.
-    fn method(&self) -> Method {
+    /// The user's method, or the family that serves the kernel in the least order of time.
+    pub fn method(&self) -> Method {
         let Request {
             kernel,
             options,
             purpose,
             ..
         } = *self.request;
-        let has_sum = || kernel.completely_monotone().is_some();
         match options.method {
             Some(method) => method,
             None if options.order.is_some() => Method::Quadratic,
-            None if purpose == Purpose::BetaGradients && has_sum() => Method::ExponentialSum,
+            None if purpose == Purpose::BetaGradients && kernel.has_sum() => Method::ExponentialSum,
+            // Only the general scheme has something to refine.
+            None if kernel.has_powers() && options.refine.is_some() => Method::Quadratic,
             None if kernel.realization().is_some() => Method::StateSpace,
-            None if has_sum() => Method::ExponentialSum,
+            None if kernel.has_sum() => Method::ExponentialSum,
             None => Method::Quadratic,
         }
+    }
+
+    /// Whether the planner is free to take the general scheme in place of [`Self::method`], and
+    /// may gain by it.
+    pub fn has_rivals(&self) -> bool {
+        let request = self.request;
+        let is_free = request.options.method.is_none() && request.purpose != Purpose::BetaGradients;
+        is_free && request.kernel.has_powers() && self.method() != Method::Quadratic
     }
 
     fn unsuited(&self, method: Method, needs: &str) -> Error {
@@ -123,11 +138,13 @@ impl Ladders<'_> {
     pub fn first_sum(&self) -> SumSpan {
         let accuracy =
             sum_accuracy(self.tolerance, self.depth).clamp(SUM_ACCURACIES.0, SUM_ACCURACIES.1);
-        SumSpan::of(
-            self.request.paths,
-            self.request.goal.reading().lag,
-            accuracy,
-        )
+        let Request {
+            kernel,
+            paths,
+            goal,
+            ..
+        } = *self.request;
+        SumSpan::of(kernel, paths, goal.reading().lag, accuracy)
     }
 
     fn sums(&self) -> Vec<Rung<Route>> {
@@ -168,24 +185,42 @@ impl Ladders<'_> {
         if is_fft_named {
             self.check_fft(first, warnings)?;
         }
-        let may_choose_fft = options.method.is_none() && kernel.is_convolution() && self.is_even();
-        let mean_segments = (paths.total_points() - paths.len()) / paths.len().max(1);
-
+        let may_take_fft = self.may_take_fft();
         let mut rungs = Vec::new();
         for refine in first..=last {
-            let is_faster = may_choose_fft && mean_segments << refine >= FFT_CELLS;
-            let fft = (is_fft_named || is_faster) && self.is_fft_accurate(refine);
-            if is_fft_named && !fft {
+            let route = self.route_at(refine, may_take_fft);
+            if is_fft_named && route.method() != Method::Fft {
                 break;
             }
-            let order = options.order.unwrap_or(HIGHEST_ORDER);
-            let eligible = options.refine.is_none_or(|asked| asked == refine);
             rungs.push(Rung {
-                eligible,
-                ..rung(Route::Convolution { fft, order, refine })
+                eligible: options.refine.is_none_or(|asked| asked == refine),
+                ..rung(route)
             });
         }
         Ok(rungs)
+    }
+
+    /// The general scheme at this refinement.
+    pub(super) fn general_route(&self, refine: u32) -> Route {
+        self.route_at(refine, self.may_take_fft())
+    }
+
+    /// Whether the planner may choose the FFT unasked.
+    fn may_take_fft(&self) -> bool {
+        let request = self.request;
+        request.options.method.is_none() && request.kernel.is_convolution() && self.is_even()
+    }
+
+    fn route_at(&self, refine: u32, may_take_fft: bool) -> Route {
+        let Request { options, paths, .. } = *self.request;
+        let mean_segments = (paths.total_points() - paths.len()) / paths.len().max(1);
+        let is_faster = may_take_fft && mean_segments << refine >= FFT_CELLS;
+        let is_named = options.method == Some(Method::Fft);
+        Route::Convolution {
+            fft: (is_named || is_faster) && self.is_fft_accurate(refine),
+            order: options.order.unwrap_or(HIGHEST_ORDER),
+            refine,
+        }
     }
 
     fn is_even(&self) -> bool {

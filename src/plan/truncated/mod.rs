@@ -4,3 +4,4 @@ pub(crate) mod ladder;
 mod pick;
 pub(super) mod planner;
 pub(super) mod probe;
+mod rivals;

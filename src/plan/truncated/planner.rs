@@ -2,6 +2,7 @@
 
 use super::ladder::{Ladders, rung};
 use super::probe::PathProbe;
+use super::rivals;
 use crate::convolution::grid;
 use crate::error::{Error, ErrorKind, Result, fault, require};
 use crate::options::Method;
@@ -31,19 +32,39 @@ pub(in crate::plan) fn checked_layout(request: &Request<'_>, depth: usize) -> Re
 }
 
 pub(in crate::plan) fn plan(request: &Request<'_>, depth: usize) -> Result<Planned> {
+    checked_layout(request, depth)?;
+    check_reachable(request.options, request.precision)?;
+    let ladders = Ladders {
+        request,
+        depth,
+        tolerance: request.options.tolerance_in(request.precision),
+    };
+    let (method, rival) = rivals::methods(ladders);
+    let planned = plan_by(ladders, method);
+    let is_final = |planned: &Result<Planned>| match planned {
+        Ok(planned) => planned.warnings.is_empty(),
+        Err(error) => error.kind() == ErrorKind::Cancelled,
+    };
+    let Some(rival) = rival.filter(|_| !is_final(&planned)) else {
+        return planned;
+    };
+    let other = plan_by(ladders, rival);
+    let is_better = is_final(&other) || other.is_ok() && planned.is_err();
+    if is_better { other } else { planned }
+}
+
+fn plan_by(ladders: Ladders<'_>, method: Method) -> Result<Planned> {
+    let Ladders {
+        request,
+        depth,
+        tolerance,
+    } = ladders;
     let Request {
         options, precision, ..
     } = *request;
     let layout = checked_layout(request, depth)?;
-    check_reachable(options, precision)?;
-    let tolerance = options.tolerance_in(precision);
     let mut warnings = Vec::new();
-    let ladder = Ladders {
-        request,
-        depth,
-        tolerance,
-    }
-    .ladder(&mut warnings)?;
+    let ladder = ladders.ladder(method, &mut warnings)?;
     let mut route = ladder[0].scheme;
     check_beta(request, route)?;
 
@@ -163,10 +184,7 @@ fn check_beta(request: &Request<'_>, route: Route) -> Result<()> {
         request.purpose != Purpose::BetaGradients || method == Method::ExponentialSum,
         Unsupported,
         "the {method} method gives no gradient for `beta`",
-        knobs::METHOD.set(
-            Method::ExponentialSum,
-            "use the method that does, for a beta up to 1"
-        ),
+        knobs::METHOD.set(Method::ExponentialSum, "use the method that does"),
         "leave `beta` out"
     );
     Ok(())

@@ -38,7 +38,7 @@ pub(in crate::signature) fn points_for_gpu(
     transforms: Transforms,
 ) -> f64 {
     let points: f64 = list.windows.iter().map(|window| window.len() as f64).sum();
-    let has_recursion = || kernel.completely_monotone().is_some() || kernel.realization().is_some();
+    let has_recursion = || kernel.has_sum() || kernel.realization().is_some();
     if points > HEAVY_OVERLAP * list.paths.total_points() as f64 && has_recursion() {
         return 0.0;
     }

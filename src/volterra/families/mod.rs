@@ -7,6 +7,7 @@ pub(super) mod exponential;
 pub(super) mod fractional;
 pub(super) mod gamma;
 pub(super) mod piecewise_constant;
+pub(super) mod power_law;
 pub(crate) mod prony;
 pub(super) mod state_space;
 

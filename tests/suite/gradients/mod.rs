@@ -1,6 +1,7 @@
 //! Gradients against central differences.
 
 mod differences;
+mod families;
 mod levels;
 mod long_paths;
 mod samples;
