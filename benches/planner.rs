@@ -145,9 +145,12 @@ impl Row {
         let mut worst = 0.0f64;
         for tolerance in TOLERANCES {
             let fixed = |nodes| self.kernel.clone().nodes(nodes);
-            while nodes < MOST_NODES && error(self.run(&fixed(nodes))?.values()) > tolerance {
+            let fixed_share =
+                |nodes| vsig::Result::Ok(error(self.run(&fixed(nodes))?.values()) / tolerance);
+            while nodes < MOST_NODES && fixed_share(nodes)? > 1.0 {
                 nodes += 1;
             }
+            let cheapest_share: f64 = fixed_share(nodes)?;
             let asked = self.kernel.clone().tolerance(tolerance);
             let found = self.run(&asked)?;
             let share = error(found.values()) / tolerance;
@@ -158,8 +161,8 @@ impl Row {
             let method = found.report().method();
             let chosen = found.report().nodes().unwrap_or_default();
             println!(
-                "{name:<48} {tolerance:.0e}  {method:<11} {chosen} for {nodes} nodes  error \
-                 {share:.0e} of it  {:9.3} ms  ratio {ratio:.2}",
+                "{name:<48} {tolerance:.0e}  {method:<11} {chosen} for {nodes} nodes  errors \
+                 {share:.0e} and {cheapest_share:.0e} of it  {:9.3} ms  ratio {ratio:.2}",
                 1e3 * searched
             );
         }

@@ -3,7 +3,7 @@
 use numpy::PyReadonlyArray2;
 use pyo3::exceptions::{PyTypeError, PyValueError};
 use pyo3::prelude::*;
-use vsig::ndarray::ArrayView2;
+use vsig::ndarray::{ArrayView2, Axis};
 use vsig::{Device, Result};
 
 use crate::alone::{SMALL_WORK, try_alone};
@@ -30,6 +30,8 @@ enum Command<'a> {
     Gram,
     CrossGram(&'a vsig::Paths),
     Paired(&'a vsig::Paths),
+    GramLevels(Option<&'a vsig::Paths>),
+    PairedLevels(&'a vsig::Paths),
     Mmd(&'a vsig::Paths),
     Score(&'a vsig::Paths),
     /// Its values are the statistic and the p-value.
@@ -54,6 +56,22 @@ impl<'a> Command<'a> {
                 return Err(PyValueError::new_err(format!(
                     "there is no command {name:?}"
                 )));
+            }
+        })
+    }
+
+    /// The same with each level apart.
+    fn by_levels(self) -> PyResult<Self> {
+        Ok(match self {
+            Self::Gram => Self::GramLevels(None),
+            Self::CrossGram(y) => Self::GramLevels(Some(y)),
+            Self::Paired(y) => Self::PairedLevels(y),
+            Self::KernelPlan(_) => self,
+            _ => {
+                return Err(PyValueError::new_err(
+                    "`levels` is for `gram` and `paired`; to single out a level here, give \
+                     `level_weights`",
+                ));
             }
         })
     }
@@ -92,6 +110,8 @@ impl Call<'_> {
             Command::Gram => kernel()?.gram(device, x)?.into(),
             Command::CrossGram(y) => kernel()?.cross_gram(device, x, y)?.into(),
             Command::Paired(y) => kernel()?.paired(device, x, y)?.into(),
+            Command::GramLevels(y) => kernel()?.gram_levels(device, x, y)?.into(),
+            Command::PairedLevels(y) => kernel()?.paired_levels(device, x, y)?.into(),
             Command::Mmd(y) => kernel()?.mmd(device, x, y)?.into(),
             Command::Score(y) => kernel()?.score(device, x, y)?.into(),
             Command::Test(y) => {
@@ -125,6 +145,18 @@ impl Call<'_> {
             Command::Paired(y) => kernel()?
                 .paired_gradients(device, x, y, bar.flatten().view(), wanted)?
                 .into(),
+            Command::GramLevels(y) => {
+                let levels = bar.nrows().checked_div(x.len());
+                let levels = levels.unwrap_or(self.options.depth.unwrap_or(0) + 1);
+                let shape = (levels, x.len(), bar.ncols());
+                // The library says what is wrong with the shape of any other cotangent.
+                let as_it_is = || bar.insert_axis(Axis(0)).into();
+                let bar = bar.to_shape(shape).unwrap_or_else(|_| as_it_is());
+                (kernel()?.gram_levels_gradients(device, x, y, bar.view(), wanted)?).into()
+            }
+            Command::PairedLevels(y) => kernel()?
+                .paired_levels_gradients(device, x, y, bar, wanted)?
+                .into(),
             Command::Mmd(y) => kernel()?
                 .mmd_gradients(device, x, y, bar.sum(), wanted)?
                 .into(),
@@ -148,7 +180,10 @@ pub fn compute<'py>(
     reverse: Option<(PyReadonlyArray2<'py, f64>, Vec<String>)>,
     progress: Option<Py<PyAny>>,
 ) -> PyResult<Outcome<'py>> {
-    let command = Command::new(command, y.map(|y| &y.paths))?;
+    let mut command = Command::new(command, y.map(|y| &y.paths))?;
+    if options.wants_levels() {
+        command = command.by_levels()?;
+    }
     let device = device(&options.device)?;
     let cotangent = reverse.as_ref().map(|(cotangent, _)| cotangent.as_array());
     let names = reverse.iter().flat_map(|(_, names)| names);

@@ -21,10 +21,12 @@ pub struct Options {
     nodes: Option<usize>,
     order: Option<u32>,
     refine: Option<u32>,
-    depth: Option<usize>,
+    pub depth: Option<usize>,
     rbf_gamma: Option<f64>,
     /// A short form, or JSON.
     static_kernel: Option<String>,
+    level_weights: Option<Vec<f64>>,
+    levels: Option<bool>,
     normalize: Option<bool>,
     prefixes: Option<bool>,
     lag: Option<f64>,
@@ -80,6 +82,10 @@ macro_rules! with_common {
 }
 
 impl Options {
+    pub fn wants_levels(&self) -> bool {
+        self.levels == Some(true)
+    }
+
     pub fn may_use_cpu(&self) -> bool {
         matches!(self.device.as_str(), "cpu" | "auto")
     }
@@ -152,6 +158,7 @@ impl Options {
             SignatureKernel::new(&self.kernel.parse()?),
             static_kernel = self.rbf_gamma.map(|gamma| StaticKernel::Rbf { gamma }),
             static_kernel = self.static_kernel.as_deref().map(str::parse).transpose()?,
+            level_weights = self.level_weights.as_deref(),
             normalize = self.normalize,
             nodes = self.nodes,
             depth = self.depth

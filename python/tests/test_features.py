@@ -85,3 +85,19 @@ def test_a_static_kernel_is_a_text_or_a_dictionary():
 def test_bad_requests_name_their_cause(call, error, words):
     with pytest.raises(error, match=words):
         call()
+
+
+def test_levels_apart_sum_to_their_weighted_kernel():
+    weights = np.array([0.0, 1.0, 2.0, 0.5])
+    ends = np.cumsum([2**level for level in range(4)])[:-1]
+    parts = np.split(vsig.signature(X, 3, kernel=MEMORY), ends, axis=1)
+    expected = np.stack([part @ part.T for part in parts])
+    options = {"kernel": MEMORY, "depth": 3}
+    assert_allclose(vsig.gram(X, levels=True, **options), expected, atol=1e-6)
+    assert_allclose(vsig.gram(X, X[:2], levels=True, **options), expected[:, :, :2], atol=1e-6)
+    paired = vsig.paired(X, X, levels=True, **options)
+    assert_allclose(paired, expected.diagonal(axis1=1, axis2=2), atol=1e-6)
+    plan = vsig.plan(X, level_weights=weights, **options)
+    assert_allclose(vsig.gram(X, plan=plan), np.tensordot(weights, expected, 1), atol=1e-6)
+    with pytest.raises(ValueError, match="`level_weights`"):
+        vsig.mmd(X, X, levels=True, **options)

@@ -96,7 +96,7 @@ def _checked(values: ArrayLike, name: str) -> Array:
 
 def _rows(array: Array) -> Array:
     matrix = array.reshape(math.prod(array.shape[:-1]), array.shape[-1])
-    return np.require(matrix, requirements="CA") if matrix.size else matrix.copy()
+    return np.require(matrix, requirements=["C", "A"]) if matrix.size else matrix.copy()
 
 
 def _broadcast(a: Array, b: Array) -> tuple[Array, Array]:

@@ -107,6 +107,10 @@ def settings(X: PathsLike, Y: PathsLike | None = None, **options: Unpack[KernelO
     return call("plan", x.followed_by(y, keywords.get("dt")), None, keywords).report
 
 
+def _is_set(value: object) -> bool:
+    return value is not None and value is not False
+
+
 def plan(X: PathsLike, Y: PathsLike | None = None, **options: Unpack[PlanOptions]) -> Plan:
     """The plan that `gram` would follow for these arguments, without the matrix.
 
@@ -115,8 +119,8 @@ def plan(X: PathsLike, Y: PathsLike | None = None, **options: Unpack[PlanOptions
     """
     keywords = checked(options, PlanOptions)
     x, y = batches(X, Y, keywords)
-    of_kernels = ("nodes", "rbf_gamma", "static_kernel", "normalize")
-    is_kernel = y is not None or any(keywords.get(name) for name in of_kernels)
+    of_kernels = ("nodes", "rbf_gamma", "static_kernel", "level_weights", "levels", "normalize")
+    is_kernel = y is not None or any(_is_set(keywords.get(name)) for name in of_kernels)
     if is_kernel or keywords.get("depth") is None:
         checked({name: None for name in options if name != "plan"}, KernelOptions)
         outcome = call("plan", x, y, keywords)

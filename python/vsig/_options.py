@@ -54,6 +54,8 @@ class KernelOptions(BatchOptions, total=False):
     depth: int | None
     rbf_gamma: Any
     static_kernel: Mapping[str, Any] | str | None
+    level_weights: Any
+    levels: bool
     normalize: bool
 
 
@@ -88,7 +90,7 @@ _COUNT_BITS = {"max_memory": 63, "seed": 64}
 _LIFTS = ("rbf_gamma", "static_kernel")
 # What a plan remembers. The rest is about one call's paths or its machine, or is in the plan.
 _REMEMBERED = (
-    *("kernel", "rbf_gamma", "static_kernel", "normalize", "depth", "lag", "prefixes", "method"),
+    *("kernel", "rbf_gamma", "static_kernel", "level_weights", "normalize", "depth", "lag", "prefixes", "method"),
     *("scale", "basepoint", "lead_lag", "add_time", "dt", "log", "window", "stride"),
     *("max_depth", "max_refine", "max_memory", "max_work", "max_search_work"),
 )
@@ -166,6 +168,17 @@ def window_ends(windows: Any) -> list[tuple[int, int]]:
     return [(count("windows", start), count("windows", stop)) for start, stop in pairs]
 
 
+def _weights(weights: Any) -> list[float]:
+    try:
+        return [
+            float(weight) for weight in (weights.split(",") if isinstance(weights, str) else weights)
+        ]
+    except (TypeError, ValueError):
+        raise TypeError(
+            f"`level_weights` is {weights!r}; give a number for each level from 0 on"
+        ) from None
+
+
 def for_native(options: Mapping[str, Any]) -> dict[str, object]:
     """Every key that the library reads, with values of its types."""
     complete: dict[str, Any] = {**_UNSET, **options}
@@ -179,6 +192,8 @@ def for_native(options: Mapping[str, Any]) -> dict[str, object]:
         complete["static_kernel"] = _static_kernel_text(complete)
     if complete["windows"] is not None:
         complete["windows"] = window_ends(complete["windows"])
+    if complete["level_weights"] is not None:
+        complete["level_weights"] = _weights(complete["level_weights"])
     if isinstance(complete["scale"], str):
         if complete["scale"] != "auto":
             raise ValueError(f'`scale` is {complete["scale"]!r}; give a number or "auto"')

@@ -46,6 +46,8 @@ def gram(
     keywords = checked(options, KernelOptions)
     if count("chunks", chunks) == 0:
         raise ValueError("`chunks` is 0; give the number of paths on each side of a tile")
+    if keywords.get("levels"):
+        raise ValueError("`levels` needs `vsig.gram`; to single out a level, give `level_weights`")
     # The caller may change an array before the tasks run.
     x, y = copy.deepcopy(batches(X, Y, keywords))
     dt = keywords.get("dt")

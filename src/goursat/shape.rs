@@ -7,7 +7,7 @@ use crate::volterra::realization::Realization;
 
 pub(crate) const MOST_NODES: usize = 8;
 /// With more nodes, the classical kernel's modes cancel each other too much.
-pub(super) const MOST_MODES: usize = 4;
+pub(crate) const MOST_MODES: usize = 4;
 /// Four lose almost two digits, which f32 cannot spare.
 const MOST_NARROW_MODES: usize = 3;
 /// A cell whose series has not converged after this many passes has failed.
@@ -201,14 +201,19 @@ impl CellShape {
         /// For 1 to 4 modes: their times with AVX2, in those of the general cell's multiply-adds.
         const MODAL: [f64; MOST_MODES] = [9.0, 28.0, 56.0, 150.0];
         if self.is_modal(Precision::F64) {
-            MODAL[self.nodes() - 1]
-        } else {
-            self.shader_work()
+            return MODAL[self.nodes() - 1];
         }
+        // The CPU has a formula for three nodes too.
+        let has_formula = self.nodes() == 3 && self.components == 1;
+        self.nodal_work(self.iterates() && !has_formula)
     }
 
     /// The same in a shader, which makes no use of modes.
     pub fn shader_work(&self) -> f64 {
+        self.nodal_work(self.iterates())
+    }
+
+    fn nodal_work(&self, iterates: bool) -> f64 {
         let q = self.components as f64;
         let r = self.states as f64;
         let block = self.block as f64;
@@ -221,7 +226,7 @@ impl CellShape {
                 let within = 2.0 * q * p * p * p;
                 let system = if self.depth.is_some() {
                     2.0 * q * p * p * p
-                } else if self.iterates() {
+                } else if iterates {
                     TYPICAL_PASSES * (2.0 * q * p + 3.0) * p * p
                 } else {
                     5.0 * p * p * p

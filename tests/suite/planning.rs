@@ -317,3 +317,26 @@ fn a_caller_who_pins_the_grain_gets_the_sweep() {
         Method::Collocation
     );
 }
+
+/// Lines are the worst case of the bound that spares small jobs without memory their probe.
+#[test]
+fn the_estimate_of_a_small_classical_job_covers_its_error() {
+    let bessel = |product: f64| {
+        let terms = (1..60).scan(1.0, |term, n: i32| {
+            *term *= product / f64::from(n * n);
+            Some(*term)
+        });
+        1.0 + terms.sum::<f64>()
+    };
+    for (size, points) in [(0.1, 2), (1.0, 2), (1.0, 9), (3.0, 5), (6.0, 40)] {
+        let ends = [size, -size, 0.4 * size];
+        let exact = Array2::from_shape_fn((3, 3), |(x, y)| bessel(ends[x] * ends[y]));
+        for tolerance in [1e-2, 1e-4, 1e-6, 1e-8] {
+            let asked = SignatureKernel::new(&kernel("classical")).tolerance(tolerance);
+            let found = asked.gram(&Device::cpu(), &lines(&ends, points)).unwrap();
+            let estimate = found.report().error_estimate().unwrap();
+            assert_below!(estimate, tolerance);
+            assert_below!(kernel_error(found.values(), &exact), 2.0 * estimate + 1e-15);
+        }
+    }
+}

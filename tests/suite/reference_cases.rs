@@ -85,6 +85,10 @@ fn inner_product_error(case: &Value, device: &Device, precision: Precision) -> f
     if let Some(lift) = options["static-kernel"].as_str() {
         asked = asked.static_kernel(lift.parse().unwrap());
     }
+    if let Some(weights) = options["level-weights"].as_str() {
+        let weights = weights.split(',').map(|weight| weight.parse().unwrap());
+        asked = asked.level_weights(&weights.collect::<Vec<f64>>());
+    }
     let x = paths(&case["x"]).unwrap();
     let found = match (case["command"].as_str().unwrap(), &paths(&case["y"])) {
         ("gram", None) => asked.gram(device, &x).unwrap().into_values(),
@@ -148,4 +152,9 @@ fn general() {
 #[test]
 fn hard() {
     check(include_str!("../cases/hard.json"), 6);
+}
+
+#[test]
+fn features() {
+    check(include_str!("../cases/features.json"), 26);
 }

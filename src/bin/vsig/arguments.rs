@@ -132,6 +132,14 @@ pub struct InnerProduct {
     /// Cut the signatures at this level
     #[arg(long, value_name = "N")]
     pub depth: Option<usize>,
+    /// With a depth: sum the levels with these weights, from level 0 on
+    #[arg(
+        long,
+        value_name = "W0,...,WN",
+        value_delimiter = ',',
+        allow_hyphen_values = true
+    )]
+    pub level_weights: Option<Vec<f64>>,
     /// Lift the points with exp(-G |x - y|^2); other packages' sigma is 1/G
     #[arg(long, value_name = "G", allow_negative_numbers = true)]
     pub rbf_gamma: Option<f64>,

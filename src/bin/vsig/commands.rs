@@ -36,6 +36,10 @@ fn signature_kernel(options: &InnerProduct, session: &Session) -> SignatureKerne
     let kernel = SignatureKernel::new(&session.kernel)
         .static_kernel(lift)
         .normalize(options.normalize);
+    let kernel = match &options.level_weights {
+        Some(weights) => kernel.level_weights(weights),
+        None => kernel,
+    };
     let kernel = with_given!(kernel, options, static_kernel, nodes, depth);
     with_common!(kernel, options.common, session)
 }

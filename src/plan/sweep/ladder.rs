@@ -13,6 +13,9 @@ const GAIN: f64 = 8.0;
 const SINGULAR_GAIN: f64 = 1.7;
 /// Above this growth across a cell, the series that solves the cell cancels.
 const LARGEST_GROWTH: f64 = 5.0;
+/// A grain that another one judges may have this much more growth than a stable one. Its cells'
+/// systems are then still at less than half of what would make them singular.
+const CANDIDATE_SLACK: f64 = 1.2;
 /// Paths that hardly move are ranked as if they had this growth, which keeps logarithms finite.
 const SMALLEST_GROWTH: f64 = 1e-3;
 /// No finer rung can matter once the logarithm of the predicted error is below this.
@@ -84,8 +87,10 @@ impl ErrorModel<'_> {
                 let mut rung = self.rung(Grain { nodes, refine }, growth);
                 let is_asked = options.refine == Some(refine);
                 rung.eligible = is_asked || options.refine.is_none();
-                // A grain that misses a fast mode cannot judge, but it may still be good enough.
-                let is_useful = rung.trusted || refine == 0 && is_stable(nodes, growth);
+                // A grain that misses a fast mode, or is barely stable in the worst cell, cannot
+                // judge. It may still be good enough.
+                let is_candidate = refine == 0 && is_stable(nodes, growth / CANDIDATE_SLACK);
+                let is_useful = rung.trusted || is_candidate;
                 let work = self.work(rung.scheme) * cells;
                 if is_asked || is_useful && options.limits.allows_search(refine - first, work) {
                     rungs.push(rung);
@@ -122,7 +127,7 @@ impl ErrorModel<'_> {
             if rung.predicted <= best - gain.ln() && rung.trusted {
                 best = rung.predicted;
                 kept.push(rung);
-            } else if !rung.trusted && best == f64::INFINITY {
+            } else if !rung.trusted && rung.predicted < best {
                 kept.push(rung);
             }
         }
@@ -160,7 +165,7 @@ pub(in crate::plan) fn is_stable(nodes: usize, growth: f64) -> bool {
 }
 
 /// The logarithm of the error constant of Gauss collocation, `(P!)^2 / ((2P)! (2P + 1)!)`.
-fn gauss_constant(nodes: usize) -> f64 {
+pub(super) fn gauss_constant(nodes: usize) -> f64 {
     let factor = |p: usize| 4.0 * (4.0 * (p * p) as f64 - 1.0);
     -(1..=nodes).map(|p| factor(p).ln()).sum::<f64>()
 }

@@ -1,6 +1,7 @@
 //! Plans the sweep, whole or cut at a depth: nodes and refinement from a tolerance.
 
 pub(crate) mod advice;
+mod bound;
 pub(super) mod fixed;
 pub(crate) mod hardness;
 pub(super) mod ladder;

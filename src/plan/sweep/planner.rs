@@ -197,7 +197,7 @@ impl<'a> SweepPlanner<'a> {
         Ok(self.search(probe, tolerance, Widening::Never)?.grain)
     }
 
-    /// The cheapest grain that the probe shows to meet the tolerance.
+    /// The cheapest grain that a bound or the probe shows to meet the tolerance.
     pub fn search(
         &self,
         probe: &mut PairProbe<'_>,
@@ -207,6 +207,9 @@ impl<'a> SweepPlanner<'a> {
         let Request {
             options, precision, ..
         } = *self.request;
+        if let Some(choice) = self.bounded(tolerance) {
+            return Ok(choice);
+        }
         let stiffness = self.stiffness(&probe.paths(), tolerance / self.goal.amplification);
         let model = self.model(stiffness);
         let mut ladder = model.ladder(options, probe.largest_pair_cells());

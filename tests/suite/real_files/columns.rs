@@ -151,3 +151,13 @@ fn a_front_end_words_the_options_in_notices() {
     let worded = data.worded_notices(|remedy| Some(format!("{}=", remedy.option()?)));
     assert!(worded[0].contains("(time_column=)") && !worded[0].contains("--"));
 }
+
+#[test]
+fn remarks_are_left_out_and_other_text_is_not() {
+    let data = read(&Reader::new(), "x,Remarks,y\n1,checked,2\n3,,4");
+    assert_eq!(values(&data), [[1.0, 2.0, 3.0, 4.0]]);
+    assert!(data.to_string().contains(r#"left out: "Remarks""#));
+    let counted = read(&Reader::new(), "x,comments\n1,5\n3,7");
+    assert_eq!(values(&counted), [[1.0, 5.0, 3.0, 7.0]]);
+    refused(&Reader::new(), "x,city\n1,Oslo\n3,Bern", &["--id-column"]);
+}

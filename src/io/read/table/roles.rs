@@ -43,7 +43,7 @@ impl RoleEvidence<'_> {
             }
             if roles.label.is_none() && self.is_label(column) {
                 roles.label = Some(column);
-            } else if self.asked.channels.is_some() {
+            } else if self.asked.channels.is_some() || self.holds_remarks(column) {
                 continue;
             } else if self.is_index(column)? {
                 roles.indices.push(column);
@@ -177,6 +177,12 @@ impl RoleEvidence<'_> {
         let is_safe = self.asked.channels.is_none()
             || self.survey.is_steady(column) && self.survey.profiles[column].missing == 0;
         words::is_label_name(self.names.name(column)) && is_text && is_safe
+    }
+
+    /// Any other column of text may be an id, and leaving that out would merge paths.
+    fn holds_remarks(&self, column: usize) -> bool {
+        let profile = &self.survey.profiles[column];
+        words::is_remark_name(self.names.name(column)) && profile.numbers == 0 && profile.texts > 0
     }
 
     /// Whether the column is the row index that pandas or R wrote, or is empty and nameless.

@@ -60,6 +60,15 @@ const LABEL_NAMES: [&str; 6] = [
     "classlabel",
     "class_label",
 ];
+/// Names of free text, which never tells paths apart.
+const REMARK_NAMES: [&str; 6] = [
+    "remark",
+    "remarks",
+    "comment",
+    "comments",
+    "notes",
+    "description",
+];
 
 /// The words of `open_time`, `Time (s)` or `PatientID`, in lower case.
 fn words(name: &str) -> Vec<String> {
@@ -117,6 +126,10 @@ pub fn is_id_name(name: &str) -> bool {
 
 pub fn is_label_name(name: &str) -> bool {
     is_one_of(name, &LABEL_NAMES)
+}
+
+pub fn is_remark_name(name: &str) -> bool {
+    is_one_of(name, &REMARK_NAMES)
 }
 
 /// Whether a column of this name can get its role unasked.

@@ -368,7 +368,7 @@ fn sketches_for(
 }
 
 /// A bound on the rounding of a sweep in f64, against `sqrt(k(x, x) k(y, y))`.
-fn rounding_bound(system: &Realization, lifted: &Lifted, survey: &Survey) -> f64 {
+pub(super) fn rounding_bound(system: &Realization, lifted: &Lifted, survey: &Survey) -> f64 {
     /// Units of rounding in one step of a well-behaved pair.
     const UNITS: f64 = 16.0;
     let strength = survey.strength(system);

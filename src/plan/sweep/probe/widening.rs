@@ -15,7 +15,9 @@ use crate::plan::search::Probe;
 use crate::plan::sweep::pick;
 
 /// The share of the job's work that widening may take. Going up a rung would take 1 to 3.
-const WIDE_SHARE: f64 = 0.5;
+const WIDE_SHARE: f64 = 0.7;
+/// What a pair costs a probe beside its sweeps: each line ranks all pairs so far again.
+const PROBED_PAIR: f64 = 6.0 * cost::PAIR;
 /// A finer rung that costs less than this many times the coarser one is simply taken.
 const WORTH_WIDENING: f64 = 2.1;
 /// Widening ends after this many lines in a row have shown no larger error.
@@ -34,6 +36,7 @@ impl PairProbe<'_> {
         let pair_cells = self.job_cells / self.goal.pairing.count();
         let of_cell = |grain| cost::cell(self.system, self.lifted, grain) + cost::PAIR / pair_cells;
         let [of_coarse, of_fine] = [coarse, fine].map(of_cell);
+        let of_probed_cell = of_coarse + of_fine + PROBED_PAIR / pair_cells;
         // Each line starts two sweeps.
         let budget =
             WIDE_SHARE * self.job_cells * of_coarse - 2.0 * cost::SWEEP * FEWEST_LINES as f64;
@@ -41,7 +44,7 @@ impl PairProbe<'_> {
             return Ok(());
         }
         self.has_widened = true;
-        let cells = budget / (of_coarse + of_fine);
+        let cells = budget / of_probed_cell;
         if self.trials.is_sketched() {
             return self.try_whole_pairs([coarse, fine], cells);
         }
