@@ -181,6 +181,7 @@ class SignatureKernel(_Transformer):
     depth: int | None = None
     _: KW_ONLY
     static_kernel: str | Mapping[str, Any] | None = None
+    level_weights: Sequence[float] | None = None
 
     def fit(
         self, X: Any, y: Any = None, *, times: Any = None, lengths: Any = None

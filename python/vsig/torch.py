@@ -134,6 +134,9 @@ class Signature(_Layer):
     def __init__(self, depth: int, **options: Any) -> None:
         super().__init__(checked(options, SignatureOptions))
         self.depth = count("depth", depth)
+        if hasattr(self.memory, "raw_beta") and self._options.get("plan") is None:
+            # The planner might pick a method that has no gradient for beta.
+            self._options.setdefault("method", "exponential-sum")
 
     def forward(self, X: Paths, **options: Unpack[SignatureOptions]) -> Any:
         """`signature`, with further keywords such as the `times` of these paths."""

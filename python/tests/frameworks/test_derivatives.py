@@ -122,6 +122,10 @@ CASES = {
         ),
         [Y, np.array(0.8), np.array(1.5)],
     ),
+    "levels apart, with their weights": (
+        lambda v, x, y, weights: v.gram(x, y, depth=2, levels=True, level_weights=weights, **CPU),
+        [X, Y, np.array([0.5, 1.0, 2.0])],
+    ),
     "the algebra": (
         lambda v, a, b: v.log(
             v.join(v.exp(a, 2, "words"), v.exp(b, 2, "brackets"), 2), 2, "expanded"
@@ -221,6 +225,7 @@ MAPPED = {
     ),
     "rows": (lambda v, x, y: v.gram(x, y, **FIXED), (STACK, X), (1, None), 1),
     "columns": (lambda v, x, y: v.gram(x, y, **FIXED), (X, STACK), (None, 0), 1),
+    "levels": (lambda v, x, y: v.gram(x, y, depth=2, levels=True, **CPU), (STACK, X), (0, None), 1),
     "scores": (lambda v, x, y: v.score(x, y, **FIXED), (X, STACK), (None, 0), 1),
     "pairs": (lambda v, x, y: v.paired(x, y, **FIXED), (STACK, Y), (0, None), 1),
     "both sides": (

@@ -164,3 +164,10 @@ def test_a_row_holds_all_windows_of_its_path():
     }
     with pytest.raises(ValueError, match="has 1 windows"):
         model.transform(table[:, :4])
+
+
+def test_a_kernel_takes_a_lift_level_weights_and_a_basepoint(walks):
+    train, test = walks(4, 6), walks(2, 5, seed=1)
+    options = {"static_kernel": "matern32:length=2", "level_weights": [0, 1, 3], "basepoint": True}
+    found = SignatureKernel(depth=2, device="cpu", **options).fit(train).transform(test)
+    assert_allclose(found, vsig.gram(test, train, depth=2, device="cpu", **options), atol=1e-5)
