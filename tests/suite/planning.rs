@@ -224,11 +224,9 @@ fn a_batch_without_paths_may_claim_any_number_of_channels() {
                 .clone()
                 .static_kernel(StaticKernel::Rbf { gamma: 1.0 });
             assert_eq!(rbf.paired(&device, &none, &none).unwrap().values().len(), 0);
-            assert_refused(
-                asked.depth(2).gram(&device, &none),
-                ErrorKind::Limit,
-                &["--max-memory"],
-            );
+            // A kernel may be swept level by level, but signatures have a column for each word.
+            let signature = Signature::new(&kernel(memory), 2).compute(&device, &none);
+            assert_refused(signature, ErrorKind::Limit, &["--max-memory"]);
         }
     }
 }

@@ -158,3 +158,8 @@ fn hard() {
 fn features() {
     check(include_str!("../cases/features.json"), 26);
 }
+
+#[test]
+fn families() {
+    check(include_str!("../cases/families.json"), 9);
+}
