@@ -101,3 +101,9 @@ def test_levels_apart_sum_to_their_weighted_kernel():
     assert_allclose(vsig.gram(X, plan=plan), np.tensordot(weights, expected, 1), atol=1e-6)
     with pytest.raises(ValueError, match="`level_weights`"):
         vsig.mmd(X, X, levels=True, **options)
+
+
+def test_a_power_law_weighs_a_line_by_its_integral():
+    memory = vsig.kernels.power_law(2.0, 0.5, 3.0)
+    found = vsig.signature([0.0, 1.0], 1, kernel=memory)
+    assert_allclose(found, [[1.0, 3 * (1 / 0.5 - 1 / 1.5)]], rtol=1e-6)

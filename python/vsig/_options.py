@@ -90,7 +90,17 @@ _COUNT_BITS = {"max_memory": 63, "seed": 64}
 _LIFTS = ("rbf_gamma", "static_kernel")
 # What a plan remembers. The rest is about one call's paths or its machine, or is in the plan.
 _REMEMBERED = (
-    *("kernel", "rbf_gamma", "static_kernel", "level_weights", "normalize", "depth", "lag", "prefixes", "method"),
+    *(
+        "kernel",
+        "rbf_gamma",
+        "static_kernel",
+        "level_weights",
+        "normalize",
+        "depth",
+        "lag",
+        "prefixes",
+        "method",
+    ),
     *("scale", "basepoint", "lead_lag", "add_time", "dt", "log", "window", "stride"),
     *("max_depth", "max_refine", "max_memory", "max_work", "max_search_work"),
 )
@@ -171,7 +181,8 @@ def window_ends(windows: Any) -> list[tuple[int, int]]:
 def _weights(weights: Any) -> list[float]:
     try:
         return [
-            float(weight) for weight in (weights.split(",") if isinstance(weights, str) else weights)
+            float(weight)
+            for weight in (weights.split(",") if isinstance(weights, str) else weights)
         ]
     except (TypeError, ValueError):
         raise TypeError(

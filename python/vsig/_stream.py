@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 class Stream:
     """The running signatures of `paths` paths of `channels` channels.
 
-    Memory does not grow with the history. Fractional and Gamma kernels need
+    Memory does not grow with the history. Fractional, Gamma and power-law kernels need
     `stream_range=(smallest_step, horizon)` or a `plan`. A stream can be pickled.
     """
 

@@ -22,6 +22,7 @@ __all__ = [
     "fractional",
     "gamma",
     "piecewise_constant",
+    "power_law",
     "prony",
     "prony_term",
     "state_space",
@@ -87,6 +88,13 @@ def gamma(
 ) -> Description:
     """k(u) = scale exp(-rate u) u^(beta - 1) / Gamma(beta)."""
     return _checked(type="gamma", beta=beta, rate=rate, scale=scale, maps=maps)
+
+
+def power_law(
+    exponent: ArrayLike, shift: ArrayLike, scale: ArrayLike = 1.0, *, maps: ArrayLike | None = None
+) -> Description:
+    """k(u) = scale (u + shift)^-exponent."""
+    return _checked(type="power_law", exponent=exponent, shift=shift, scale=scale, maps=maps)
 
 
 def piecewise_constant(
