@@ -90,17 +90,8 @@ _COUNT_BITS = {"max_memory": 63, "seed": 64}
 _LIFTS = ("rbf_gamma", "static_kernel")
 # What a plan remembers. The rest is about one call's paths or its machine, or is in the plan.
 _REMEMBERED = (
-    *(
-        "kernel",
-        "rbf_gamma",
-        "static_kernel",
-        "level_weights",
-        "normalize",
-        "depth",
-        "lag",
-        "prefixes",
-        "method",
-    ),
+    *("kernel", "rbf_gamma", "static_kernel", "level_weights", "normalize"),
+    *("depth", "lag", "prefixes", "method"),
     *("scale", "basepoint", "lead_lag", "add_time", "dt", "log", "window", "stride"),
     *("max_depth", "max_refine", "max_memory", "max_work", "max_search_work"),
 )
@@ -179,11 +170,9 @@ def window_ends(windows: Any) -> list[tuple[int, int]]:
 
 
 def _weights(weights: Any) -> list[float]:
+    listed = weights.split(",") if isinstance(weights, str) else weights
     try:
-        return [
-            float(weight)
-            for weight in (weights.split(",") if isinstance(weights, str) else weights)
-        ]
+        return [float(weight) for weight in listed]
     except (TypeError, ValueError):
         raise TypeError(
             f"`level_weights` is {weights!r}; give a number for each level from 0 on"
