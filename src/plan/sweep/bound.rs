@@ -1,12 +1,12 @@
 //! A bound on the error of collocation without memory, which spares a small job its probe.
 //!
 //! With `P` nodes the sweep gives the exact kernel of other signatures: those in which each
-//! increment's exponential is replaced by its Pade approximant of order `(P, P)`. Take as a tensor's
-//! norm the sum of its levels' lengths, under which the norm of a product is at most the product of
-//! the norms. For an increment of length `a <= 1` the approximant is then off by at most
-//! `e c_P a^(2P + 1) exp(a)`, with the Gauss constant `c_P`. So the signature of a path of length
-//! `L` is off by at most `exp(L) (exp(e c_P sum a^(2P + 1)) - 1)`. Cauchy-Schwarz takes that to the
-//! entries, since no signature is shorter than 1.
+//! increment's exponential is replaced by its Pade approximant of order `(P, P)`. Take as a
+//! tensor's norm the sum of its levels' lengths, under which the norm of a product is at most the
+//! product of the norms. For an increment of length `a <= 1` the approximant is then off by at
+//! most `e c_P a^(2P + 1) exp(a)`, with the Gauss constant `c_P`. So the signature of a path of
+//! length `L` is off by at most `exp(L) (exp(e c_P sum a^(2P + 1)) - 1)`. Cauchy-Schwarz takes
+//! that to the entries, since no signature is shorter than 1.
 
 use std::f64::consts::E;
 
