@@ -13,16 +13,18 @@ use std::f64::consts::E;
 use super::ladder::gauss_constant;
 use super::planner::{Choice, SweepPlanner};
 use super::probe::rounding_bound;
-use crate::goursat::shape::{CellShape, MOST_MODES};
+use crate::goursat::shape::CellShape;
 use crate::numeric::largest;
 use crate::plan::cost;
 use crate::plan::planned::Found;
 use crate::plan::scheme::Grain;
 use crate::precision::Precision;
 
+/// A fourth node costs three times as much, which larger jobs would pay if they followed the plan.
+const MOST_BOUNDED: usize = 3;
 /// Beyond this length the bound's exponential leaves nothing of it.
 const LONGEST_PATH: f64 = 30.0;
-/// The modes of four nodes round this much worse than a usual cell.
+/// A cell that goes by modes rounds at most this much worse than a usual cell.
 const MODAL_ROUNDING: f64 = 100.0;
 /// A normalised entry has the errors of two diagonals as well, each halved by its root.
 const NORMALIZED_ERRORS: f64 = 3.0;
@@ -34,7 +36,7 @@ const PROBED_PAIRS: f64 = 16.0;
 const PROBED_CELLS: f64 = 1e5;
 
 /// For each number of nodes, from 1 on.
-type ByNodes = [f64; MOST_MODES];
+type ByNodes = [f64; MOST_BOUNDED];
 
 impl SweepPlanner<'_> {
     /// A grain that is sure to meet the tolerance, if it costs less than a search and its result.
@@ -47,7 +49,7 @@ impl SweepPlanner<'_> {
             .map(|path| self.local_errors(path))
             .collect();
         let bound = |nodes: usize| self.bound(local.iter().map(|own| own[nodes - 1]));
-        let nodes = (1..=MOST_MODES).find(|&nodes| bound(nodes) <= allowed)?;
+        let nodes = (1..=MOST_BOUNDED).find(|&nodes| bound(nodes) <= allowed)?;
 
         let usual = |nodes: usize| USUAL_SHARE * largest(local.iter().map(|own| own[nodes - 1]));
         let likely = (1..nodes).find(|&fewer| usual(fewer) <= allowed);
