@@ -171,7 +171,7 @@ class Reference:
 
     @staticmethod
     def _of_signatures(shape: Shape, x: Walks) -> "Reference":
-        values = with_pysiglib(shape, x, x, {"n_jobs": -1})()[0]
+        values = np.asarray(with_pysiglib(shape, x, x, {"n_jobs": -1})()[0])
         if shape.log is not None:
             return Reference(values, np.abs(values).max(axis=0))
         starts = np.cumsum([0, *shape.level_widths[:-1]])
