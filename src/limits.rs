@@ -1,7 +1,7 @@
 //! Bounds on a request, checked before the work starts.
 
 use crate::error::{Result, fault, require};
-use crate::remedy::{Remedy, knobs};
+use crate::remedy::{IntoRemedy, knobs};
 
 /// No limit allows a finer refinement, whose parts could not be counted in 32 bits.
 const FINEST_REFINEMENT: u32 = 24;
@@ -137,7 +137,7 @@ impl Limits {
         &self,
         what: impl std::fmt::Display,
         numbers: f64,
-        remedy: impl Into<Remedy>,
+        remedy: impl IntoRemedy,
     ) -> Result<()> {
         let bytes = size_of::<f64>() as f64 * numbers;
         require!(

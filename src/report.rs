@@ -1,7 +1,5 @@
 //! What a computation says about itself.
 
-use serde::Serialize;
-
 use crate::device::Device;
 use crate::device::executor::Executor;
 use crate::error::Result;
@@ -50,12 +48,10 @@ impl<T> Computed<T> {
 ///
 /// Passing its [`plan`](Self::plan) to a later call gives a test matrix the scheme of the training
 /// matrix.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug)]
 pub struct Report {
     device: String,
-    #[serde(with = "crate::named::as_text")]
     precision: Precision,
-    #[serde(with = "crate::named::as_text")]
     method: Method,
     nodes: Option<usize>,
     order: Option<u32>,
@@ -69,9 +65,7 @@ pub struct Report {
     compile_seconds: f64,
     /// In Rust's words.
     warnings: Vec<String>,
-    #[serde(skip)]
     messages: Vec<Message>,
-    #[serde(skip)]
     plan: Plan,
 }
 
@@ -216,8 +210,23 @@ impl Report {
 
     /// A JSON object with one field for each method from [`device`](Self::device) on.
     pub fn to_json(&self) -> String {
-        // Only a map with keys that are no strings can fail, and a report has none.
-        serde_json::to_string_pretty(self).unwrap_or_default()
+        let object = serde_json::json!({
+            "device": self.device,
+            "precision": self.precision.to_string(),
+            "method": self.method.to_string(),
+            "nodes": self.nodes,
+            "order": self.order,
+            "refine": self.refine,
+            "depth": self.depth,
+            "states": self.states,
+            "scale": self.scale,
+            "tolerance": self.tolerance,
+            "error_estimate": self.error_estimate,
+            "compute_seconds": self.compute_seconds,
+            "compile_seconds": self.compile_seconds,
+            "warnings": self.warnings,
+        });
+        format!("{object:#}")
     }
 }
 

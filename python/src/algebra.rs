@@ -13,15 +13,25 @@ fn run<T: Send>(py: Python<'_>, work: impl FnOnce() -> vsig::Result<T> + Send) -
     Watch::default().run(py, None, work)
 }
 
+#[derive(FromPyObject)]
+pub enum Channels {
+    Count(usize),
+    Names(Vec<String>),
+}
+
 #[pyfunction]
 pub fn words(
     py: Python<'_>,
-    names: Vec<String>,
+    channels: Channels,
     depth: usize,
     log: Option<&str>,
 ) -> PyResult<Vec<String>> {
     run(py, || {
-        vsig::words(&names, depth, log.map(str::parse).transpose()?)
+        let log = log.map(str::parse).transpose()?;
+        match channels {
+            Channels::Count(count) => vsig::words(0..count, depth, log),
+            Channels::Names(names) => vsig::words(names, depth, log),
+        }
     })
 }
 

@@ -6,7 +6,9 @@ use std::str::FromStr;
 use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
+use vsig::Transforms;
 use vsig::io::{Dataset, Reader};
+use vsig::ndarray::s;
 
 use crate::paths::{Paths, count_points};
 use crate::wording::{exception, keyword};
@@ -121,20 +123,30 @@ pub fn read(py: Python<'_>, source: Source, options: ReadOptions) -> PyResult<Co
     Ok(Contents::of(py, &data.map_err(exception)?))
 }
 
-/// Keeps the GIL, since the arrays are the caller's.
+/// Keeps the GIL, since the arrays are the caller's. With `for_basepoint`, the points get the
+/// times that they have behind a basepoint, which takes its share of the default grid.
 #[pyfunction]
 pub fn read_arrays<'py>(
     py: Python<'py>,
     arrays: Vec<PyReadonlyArray2<'py, f64>>,
     times: Option<Vec<PyReadonlyArray1<'py, f64>>>,
     options: ReadOptions,
+    for_basepoint: bool,
 ) -> PyResult<Contents<'py>> {
     let reader = options.reader().map_err(exception)?;
     let views = Vec::from_iter(arrays.iter().map(PyReadonlyArray2::as_array));
     let copy = |own: &PyReadonlyArray1<'_, f64>| own.as_array().to_vec();
     let times = times.map(|times| Vec::from_iter(times.iter().map(copy)));
     let data = reader.read_arrays(&views, times.as_deref());
-    Ok(Contents::of(py, &data.map_err(exception)?))
+    let data = data.map_err(exception)?;
+    let mut contents = Contents::of(py, &data);
+    if for_basepoint {
+        let based = Transforms::new().basepoint(true).apply(data.paths());
+        let based = based.map_err(exception)?;
+        let times = |path| Some(PyArray1::from_array(py, &based.times(path)?.slice(s![1..])));
+        contents.times = (0..based.len()).filter_map(times).collect();
+    }
+    Ok(contents)
 }
 
 /// A batch of what `read_arrays` returned, in which points may share a time.

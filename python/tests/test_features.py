@@ -80,6 +80,7 @@ def test_a_static_kernel_is_a_text_or_a_dictionary():
         (lambda: vsig.join(np.ones((2, 3)), np.ones((3, 3)), 2), ValueError, "as many"),
         (lambda: vsig.log(np.ones(5), 2, "words"), ValueError, "5"),
         (lambda: vsig.words("xy", 2), TypeError, "list of names"),
+        (lambda: vsig.words(2**31, 1), ValueError, "far too many"),
     ],
 )
 def test_bad_requests_name_their_cause(call, error, words):

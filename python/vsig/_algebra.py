@@ -15,9 +15,6 @@ from . import _native
 from ._options import Basis, count
 from ._paths import Array, real_array
 
-# A list of more names than this would not fit in memory at depth 2.
-_MOST_CHANNELS = 2**24
-
 
 def words(channels: int | Iterable[str], depth: int, log: Basis | None = None) -> list[str]:
     """The names of the columns that `signature` gives for this `depth` and `log`.
@@ -27,12 +24,8 @@ def words(channels: int | Iterable[str], depth: int, log: Basis | None = None) -
     if isinstance(channels, str):
         raise TypeError(f"`channels` is {channels!r}; give a count, or a list of names")
     if isinstance(channels, Iterable):
-        names = [str(name) for name in channels]
-    elif count("channels", channels) <= _MOST_CHANNELS:
-        names = [str(channel) for channel in range(channels)]
-    else:
-        raise ValueError(f"`channels` is {channels}, which is far too large")
-    return _native.words(names, count("depth", depth), log)
+        return _native.words([str(name) for name in channels], count("depth", depth), log)
+    return _native.words(count("channels", channels), count("depth", depth), log)
 
 
 def join(a: ArrayLike, b: ArrayLike, channels: int) -> Array:

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from . import _native
 from ._frames import column_array, has_date_index, is_pandas
+from ._options import has_windows
 from ._paths import Array, Batch, lists_arrays
 from ._reading import reader_options
 from ._report import warn
@@ -194,33 +195,17 @@ def mended(batch: Batch, options: Mapping[str, Any]) -> Batch:
     rules = reader_options({name: options.get(name) for name in (*_RULES, "dt")})
     arrays = [np.require(path, np.float64, "A") for path in batch.points]
     times = None if batch.times is None else [np.require(own, None, "A") for own in batch.times]
-    contents = _native.read_arrays(arrays, times, rules)
+    # Each window has a basepoint of its own, which leaves the times as they are.
+    for_basepoint = bool(options.get("basepoint")) and not has_windows(options)
+    contents = _native.read_arrays(arrays, times, rules, for_basepoint)
     paths = contents["paths"]
     if any(len(new) != len(old) for new, old in zip(paths, arrays, strict=True)):
-        kept_times = contents["times"]
-        if batch.times is None and dt is None and _has_one_basepoint(options):
-            kept_times = [_after_basepoint(own) for own in kept_times]
-        return Batch(paths, kept_times, is_mended=True)
+        return Batch(paths, contents["times"], is_mended=True)
     # An array stays one, and so do the results that have a row for each of its points.
     points = paths if isinstance(batch.points, list) else np.stack(paths)
     if batch.times is None:
         return Batch(points, None)
     return Batch(points, contents["times"], is_mended=True)
-
-
-def _has_one_basepoint(options: Mapping[str, Any]) -> bool:
-    """Whether each path gets one, and not each of its windows."""
-    has_windows = options.get("window") is not None or options.get("windows") is not None
-    return bool(options.get("basepoint")) and not has_windows
-
-
-def _after_basepoint(times: Array) -> Array:
-    """Shrinks what is left of the default grid, so that it spans 0 to 1 with the basepoint."""
-    if len(times) < 2:
-        return times
-    first = times[0] - (times[1] - times[0])
-    shrunk: Array = (times - first) / (times[-1] - first)
-    return shrunk
 
 
 def _check_times(lists: list[Array], dt: float | None) -> None:

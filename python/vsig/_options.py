@@ -123,6 +123,10 @@ def plan_with_options(plan: str, options: Mapping[str, Any]) -> Plan:
     return Plan(json.dumps({**json.loads(plan), "options": given}, default=_as_lists))
 
 
+def has_windows(options: Mapping[str, Any]) -> bool:
+    return options.get("window") is not None or options.get("windows") is not None
+
+
 def count(name: str, value: Any) -> int:
     try:
         number = operator.index(value)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from . import _algebra_passes, _native
-from ._options import count, kernel_text
+from ._options import count, has_windows, kernel_text
 from ._request import Hole, Request
 
 Shape = tuple[int, ...]
@@ -41,8 +41,7 @@ class _Side(NamedTuple):
 
 def has_many_rows(options: Mapping[str, Any]) -> bool:
     """Whether a path's signature has a row for each prefix or window."""
-    has_windows = options.get("window") is not None or options.get("windows") is not None
-    return has_windows or bool(options.get("prefixes"))
+    return has_windows(options) or bool(options.get("prefixes"))
 
 
 def may_lose_points(options: Mapping[str, Any]) -> bool:

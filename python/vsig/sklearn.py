@@ -25,7 +25,7 @@ from . import words
 from ._call import Outcome, call, call_quietly
 from ._columns import check_names, names_in, samples_of
 from ._inputs import ARRAY_KEYWORDS, Side, batch_of, needs_mending
-from ._options import Basis, KernelLike
+from ._options import Basis, KernelLike, has_windows
 from ._paths import Array, Batch
 from ._plan import Plan
 from ._shapes import mapped_letters, rows_of_path
@@ -162,7 +162,7 @@ class Signature(_Transformer):
         if (mapped := mapped_letters(self.kernel, [])) is not None:
             letters = [f"map{index}" for index in range(mapped)]
         columns = words(letters, self.depth, self.log)
-        if self.window is not None or self.windows is not None:
+        if has_windows(self.get_params()):
             columns = [f"window{at} {word}" for at in range(self.windows_) for word in columns]
         return np.array(columns, object)
 

@@ -8,8 +8,8 @@ use crate::error::{Result, require};
 use crate::goursat::shape::MOST_NODES;
 use crate::io::record::StoredFormat;
 use crate::options::Method;
-use crate::plan::Plan;
 use crate::plan::recall::Recalled;
+use crate::plan::stored::StoredPlan;
 use crate::precision::Precision;
 use crate::signature_kernel::tiling::Tiling;
 
@@ -33,7 +33,7 @@ pub(super) struct Head {
     #[serde(flatten)]
     pub settings: Recalled,
     /// From version 2 on.
-    pub plan: Option<Plan>,
+    pub plan: Option<StoredPlan>,
     #[serde(flatten)]
     pub tiling: Tiling,
     pub shards: usize,
@@ -71,7 +71,7 @@ impl Head {
             "the header of the {name} contradicts itself",
             "restore a copy"
         );
-        head.plan.as_ref().map_or(Ok(()), Plan::check)?;
+        head.plan.map(StoredPlan::checked).transpose()?;
         Ok(head)
     }
 

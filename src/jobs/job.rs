@@ -16,6 +16,7 @@ use crate::paths::Paths;
 use crate::plan::Plan;
 use crate::plan::recall::Recalled;
 use crate::plan::request::Purpose;
+use crate::plan::stored::StoredPlan;
 use crate::report::{Computed, Report};
 use crate::signature_kernel::builder::SignatureKernel;
 use crate::signature_kernel::call::{Call, Inputs};
@@ -243,7 +244,7 @@ impl<'a> GramJob<'a> {
                 states: report.states(),
                 error_estimate: report.error_estimate(),
             },
-            plan: Some(report.plan().clone()),
+            plan: Some(StoredPlan::of(report.plan())),
             tiling,
             shards,
             shard,
@@ -276,8 +277,8 @@ fn stored_plan(log: &TileLog, call: &Call<'_>) -> Result<Option<Plan>> {
     if log.head.precision != call.executor.precision {
         return Err(other_settings(log));
     }
-    let plan = match &log.head.plan {
-        Some(plan) => Some(plan.clone()),
+    let plan = match log.head.plan {
+        Some(stored) => Some(stored.checked()?),
         None => log.head.settings.plan(&call.request(Purpose::Values))?,
     };
     Ok(plan.map(Plan::unchecked))

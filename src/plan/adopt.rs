@@ -18,7 +18,6 @@ const TOLERATED_MISS: f64 = 100.0;
 const OTHER_PATHS_MARGIN: f64 = 10.0;
 
 pub(super) fn adopt(request: &Request<'_>, given: &Plan) -> Result<Planned> {
-    given.check()?;
     check_agreement(request, given)?;
     request.kernel.letters_of(request.paths)?;
     request.options.limits.check_refine(given.scheme.refine())?;

@@ -10,6 +10,7 @@
 //! | `features` | the depth at which signatures give the untruncated kernel |
 //! | `levels` | the route and the errors of a kernel that is cut at a depth |
 //! | `scale` | the automatic scale |
+//! | `stored` | a plan as JSON |
 //!
 //! Costs are counts and never timings, because shards plan apart and must agree.
 
@@ -25,19 +26,14 @@ pub(crate) mod request;
 pub(crate) mod scale;
 pub(crate) mod scheme;
 mod search;
+pub(crate) mod stored;
 pub(crate) mod stream;
 pub(crate) mod sweep;
 pub(crate) mod truncated;
 
-use serde::{Deserialize, Serialize};
-
-use crate::error::{Result, fault, require};
 use crate::precision::Precision;
 use scheme::Scheme;
 use sweep::hardness::Hardness;
-
-/// The version of the format that [`Plan::to_json`] writes.
-const VERSION: u32 = 1;
 
 /// All that decides the numbers of a call: the method, its settings and the precision.
 ///
@@ -59,11 +55,9 @@ const VERSION: u32 = 1;
 /// assert!(planned.gram(&device, &line(9.0)?).is_err());
 /// # Ok::<(), vsig::Error>(())
 /// ```
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Plan {
-    version: u32,
     pub(crate) scheme: Scheme,
-    #[serde(with = "crate::named::as_text")]
     pub(crate) precision: Precision,
     /// The factor by which the points were multiplied.
     pub(crate) scale: f64,
@@ -73,7 +67,6 @@ pub struct Plan {
     /// How hard the planned paths were, if the estimate says anything about others like them.
     pub(crate) hardness: Option<Hardness>,
     /// Whether calls skip the check that the plan covers their paths.
-    #[serde(default)]
     pub(crate) unchecked: bool,
 }
 
@@ -81,7 +74,6 @@ impl Plan {
     /// A plan that makes no claim about its error.
     pub(crate) fn fixed(scheme: Scheme, precision: Precision, scale: f64) -> Self {
         Self {
-            version: VERSION,
             scheme,
             precision,
             scale,
@@ -106,53 +98,4 @@ impl Plan {
             ..self
         }
     }
-
-    /// The text that [`from_json`](Self::from_json) reads back, in this and every later release.
-    pub fn to_json(&self) -> String {
-        // Only a map with keys that are no strings can fail, and a plan has none.
-        serde_json::to_string(self).unwrap_or_default()
-    }
-
-    /// Reads what [`to_json`](Self::to_json) wrote.
-    pub fn from_json(text: &str) -> Result<Self> {
-        #[derive(Deserialize)]
-        struct Versioned {
-            version: u32,
-        }
-        let damaged = |cause| fault!(Input, "this is not a plan of vsig: {cause}", "plan again");
-        check_version(
-            serde_json::from_str::<Versioned>(text)
-                .map_err(damaged)?
-                .version,
-        )?;
-        let plan: Self = serde_json::from_str(text).map_err(damaged)?;
-        plan.check()?;
-        Ok(plan)
-    }
-
-    /// Refuses numbers that no search gives, since a plan may come from anywhere.
-    pub(crate) fn check(&self) -> Result<()> {
-        check_version(self.version)?;
-        let is_sound = self.scheme.is_sound()
-            && self.scale.is_finite()
-            && self.tolerance.is_none_or(|tolerance| tolerance > 0.0)
-            && self.error_estimate.is_none_or(|estimate| estimate >= 0.0);
-        require!(
-            is_sound,
-            Input,
-            "the plan holds settings that are out of range",
-            "plan again"
-        );
-        Ok(())
-    }
-}
-
-fn check_version(version: u32) -> Result<()> {
-    require!(
-        version <= VERSION,
-        Unsupported,
-        "the plan has format version {version}, and this release reads up to {VERSION}",
-        "upgrade vsig"
-    );
-    Ok(())
 }

@@ -70,6 +70,15 @@ pub struct Remedy {
 }
 
 impl Remedy {
+    /// Advice that no option carries out.
+    pub(crate) fn plain(advice: impl Into<String>) -> Self {
+        Self {
+            advice: advice.into(),
+            knob: None,
+            value: None,
+        }
+    }
+
     /// What to do, in words that suit every front end.
     pub fn advice(&self) -> &str {
         &self.advice
@@ -104,19 +113,20 @@ impl Remedy {
     }
 }
 
-impl From<String> for Remedy {
-    fn from(advice: String) -> Self {
-        Self {
-            advice,
-            knob: None,
-            value: None,
-        }
+/// A remedy, or its advice alone. With `From`, users could make remedies too.
+pub(crate) trait IntoRemedy {
+    fn into_remedy(self) -> Remedy;
+}
+
+impl IntoRemedy for Remedy {
+    fn into_remedy(self) -> Remedy {
+        self
     }
 }
 
-impl From<&str> for Remedy {
-    fn from(advice: &str) -> Self {
-        advice.to_owned().into()
+impl<T: Into<String>> IntoRemedy for T {
+    fn into_remedy(self) -> Remedy {
+        Remedy::plain(self)
     }
 }
 
@@ -136,8 +146,8 @@ impl Message {
     }
 
     /// Adds one more thing to try.
-    pub fn or(mut self, remedy: impl Into<Remedy>) -> Self {
-        self.remedies.push(remedy.into());
+    pub fn or(mut self, remedy: impl IntoRemedy) -> Self {
+        self.remedies.push(remedy.into_remedy());
         self
     }
 

@@ -1,4 +1,4 @@
-//! Saved streams. `docs/formats.md` describes the bytes.
+//! Saved streams. `docs/jobs.md` describes the bytes.
 
 use std::io::{Read, Write};
 

@@ -102,7 +102,6 @@ impl Signature {
             );
             return Ok(settled);
         };
-        given.check()?;
         let depth = self.depth;
         require!(
             given.scheme.named_depth() == Some(depth) && given.scheme.order().is_none(),

@@ -1,6 +1,7 @@
 //! The names of the columns of signatures and logarithms.
 
 use std::collections::HashSet;
+use std::fmt::Display;
 
 use super::basis::Basis;
 use super::layout::Layout;
@@ -12,28 +13,43 @@ use crate::limits::Limits;
 const PUNCTUATION: [char; 6] = [',', '(', ')', '[', ']', '"'];
 /// What a string takes besides its text, in bytes.
 const BYTES_OF_A_STRING: f64 = 40.0;
+/// More names than this would not fit in memory at depth 2.
+const MOST_CHANNELS: usize = 1 << 24;
 /// One letter has few words at any depth, but their names grow.
 pub(super) const DEEPEST: usize = 256;
 
 /// The name of each column of a signature, or of its logarithm in a basis.
 ///
-/// `names` are those of the letters: the channels after the transforms and the kernel's maps. A
-/// word is written `(a,b)`, and a bracket `[a,[a,b]]`. A letter's name is put in quotes if it is
-/// empty or holds a comma, a bracket or a quote, so that no two columns read alike.
+/// `channels` names the letters, which are the channels after the transforms and the kernel's maps.
+/// For a count, give `0..count`. A word is written `(a,b)`, and a bracket `[a,[a,b]]`. A letter's
+/// name is put in quotes if it is empty or holds a comma, a bracket or a quote, so that no two
+/// columns read alike.
 ///
 /// ```
 /// use vsig::Basis;
-/// assert_eq!(vsig::words(&["x", "t"], 1, None)?, ["()", "(x)", "(t)"]);
-/// assert_eq!(vsig::words(&["x", "t"], 2, Some(Basis::Words))?, ["(x)", "(t)", "(x,t)"]);
-/// assert_eq!(vsig::words(&["x", "t"], 3, Some(Basis::Brackets))?[3], "[x,[x,t]]");
+/// assert_eq!(vsig::words(0..2, 1, None)?, ["()", "(0)", "(1)"]);
+/// assert_eq!(vsig::words(["x", "t"], 2, Some(Basis::Words))?, ["(x)", "(t)", "(x,t)"]);
+/// assert_eq!(vsig::words(["x", "t"], 3, Some(Basis::Brackets))?[3], "[x,[x,t]]");
 /// # Ok::<(), vsig::Error>(())
 /// ```
-pub fn words(names: &[impl AsRef<str>], depth: usize, log: Option<Basis>) -> Result<Vec<String>> {
-    let names: Vec<&str> = names.iter().map(AsRef::as_ref).collect();
+pub fn words(
+    channels: impl IntoIterator<Item = impl Display>,
+    depth: usize,
+    log: Option<Basis>,
+) -> Result<Vec<String>> {
+    let channels = channels.into_iter();
+    let (count, _) = channels.size_hint();
+    require!(
+        count <= MOST_CHANNELS,
+        Usage,
+        "{count} channels are far too many to name",
+        "give fewer"
+    );
+    let names: Vec<String> = channels.map(|name| name.to_string()).collect();
     checked_names(&names, depth, log)
 }
 
-fn checked_names(names: &[&str], depth: usize, log: Option<Basis>) -> Result<Vec<String>> {
+fn checked_names(names: &[String], depth: usize, log: Option<Basis>) -> Result<Vec<String>> {
     require!(
         !names.is_empty(),
         Usage,

@@ -9,6 +9,7 @@ use super::names::DEEPEST;
 use super::rows::RowMatrix;
 use crate::error::{Error, Result, fault, require};
 use crate::paths::shared::all_finite;
+use crate::remedy::Remedy;
 
 /// How far a leading entry may be off. It is never read, so this only has to tell it from an entry
 /// of level 1, and leaves room for a check of gradients by differences.
@@ -159,8 +160,9 @@ impl RowShape {
         );
         let lacks_one = self.width(depth) == width as f64 + 1.0;
         let leading = self.leading().filter(|_| lacks_one);
-        let prepend = |leading| format!("put a column of {leading} before the others").into();
-        let count = "count the channels after the transforms, and check the basis".into();
+        let prepend =
+            |leading| Remedy::plain(format!("put a column of {leading} before the others"));
+        let count = Remedy::plain("count the channels after the transforms, and check the basis");
         error.or(leading.map(prepend)).or([count])
     }
 }

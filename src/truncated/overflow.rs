@@ -5,6 +5,7 @@ use crate::numeric::largest;
 use crate::options::Options;
 use crate::paths::shared::all_finite;
 use crate::precision::Precision;
+use crate::remedy::Remedy;
 use crate::tensor::features::Features;
 
 pub(crate) fn check_finite(
@@ -34,5 +35,7 @@ pub(crate) fn check_finite(
     )
     .or(precision.wider())
     .or(options.smaller_scale(scale))
-    .or(["check that the kernel does not grow too fast for these times".into()]))
+    .or([Remedy::plain(
+        "check that the kernel does not grow too fast for these times",
+    )]))
 }

@@ -9,6 +9,11 @@ use vsig::{Device, ErrorKind, SignatureKernel};
 use crate::command::{Folder, table};
 use crate::common::*;
 
+fn stored(name: &str) -> Vec<u8> {
+    let samples = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored");
+    std::fs::read(samples.join(name)).unwrap()
+}
+
 #[test]
 fn shards_merge_to_the_unsharded_bytes() {
     let lengths: Vec<usize> = (0..23).map(|path| 1 + path * 7 % 40).collect();
@@ -176,7 +181,7 @@ fn a_checkpoint_resumes_detects_damage_and_refuses_other_jobs() {
 }
 
 #[test]
-fn version_1_of_checkpoints_and_shards_opens() {
+fn stored_shards_merge_and_the_first_checkpoint_resumes() {
     let folder = Folder::with(&[("x.csv", &lines(&[0.5, 1.0, -1.5], 3))]);
     let bessel = |g: f64| {
         (0..30)
@@ -186,13 +191,13 @@ fn version_1_of_checkpoints_and_shards_opens() {
     let expected = vsig::ndarray::Array2::from_shape_fn((3, 3), |(i, j)| {
         bessel([0.5, 1.0, -1.5][i] * [0.5, 1.0, -1.5][j])
     });
-    folder.write("0", include_bytes!("../stored/lines-0-of-2-v1.shard"));
-    folder.write("1", include_bytes!("../stored/lines-1-of-2-v1.shard"));
-    assert_below!(
-        distance(&table(&folder.run("merge 0 1", 0, &[]).stdout), &expected),
-        1e-6
-    );
-    folder.write("job", include_bytes!("../stored/lines-v1.checkpoint"));
+    for version in [1, 2] {
+        folder.write("0", stored(&format!("lines-0-of-2-v{version}.shard")));
+        folder.write("1", stored(&format!("lines-1-of-2-v{version}.shard")));
+        let merged = table(&folder.run("merge 0 1", 0, &[]).stdout);
+        assert_below!(distance(&merged, &expected), 1e-6, "version {version}");
+    }
+    folder.write("job", stored("lines-v1.checkpoint"));
     assert_below!(
         distance(
             &table(
@@ -210,7 +215,6 @@ fn version_1_of_checkpoints_and_shards_opens() {
 fn stored_checkpoints_of_every_method_resume() {
     const ENDS: [f64; 3] = [0.5, 1.0, -1.5];
     let folder = Folder::with(&[("x.csv", &lines(&ENDS, 3))]);
-    let stored = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/stored");
     for (name, options, beta, depth, tolerance) in [
         ("singular-v1", "--kernel fractional:beta=0.8", 0.8, 40, 1e-3),
         (
@@ -234,10 +238,7 @@ fn stored_checkpoints_of_every_method_resume() {
             let level = |n| (ENDS[i] * ENDS[j]).powi(n) / gamma(f64::from(n) * beta + 1.0).powi(2);
             (0..=depth).map(level).sum()
         };
-        folder.write(
-            "job",
-            std::fs::read(stored.join(format!("{name}.checkpoint"))).unwrap(),
-        );
+        folder.write("job", stored(&format!("{name}.checkpoint")));
         let resumed = folder.run(
             &format!("gram x.csv --device cpu {options} --checkpoint job"),
             0,

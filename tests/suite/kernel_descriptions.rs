@@ -10,7 +10,7 @@ use crate::common::*;
 fn stored_descriptions_open_and_keep_their_meaning() {
     let samples: Vec<serde_json::Value> =
         serde_json::from_str(include_str!("../stored/kernels-v1.json")).unwrap();
-    assert_eq!(samples.len(), 7);
+    assert_eq!(samples.len(), 8);
     for sample in samples {
         let memory = VolterraKernel::from_json(&sample["kernel"].to_string()).unwrap();
         assert_eq!(

@@ -268,28 +268,25 @@ fn cancellation_is_warned_of() {
 fn names_are_unique_whatever_the_channels_are_called() {
     let channels = ["a", "a,a", "(a)", "[a,b]", "b", "", "\"a\""];
     for log in BASES.map(Some).into_iter().chain([None]) {
-        let names = vsig::words(&channels, 3, log).unwrap();
+        let names = vsig::words(channels, 3, log).unwrap();
         assert_eq!(HashSet::<&String>::from_iter(&names).len(), names.len());
         let signature = log.map_or(classical(3), |basis| classical(3).log(basis));
         let features = on_cpu(&signature, &walks(13, 1, 3, 2));
-        assert_eq!(
-            vsig::words(&["0", "1"], 3, log).unwrap(),
-            features.word_names()
-        );
+        assert_eq!(vsig::words(0..2, 3, log).unwrap(), features.word_names());
     }
     assert_refused(
-        vsig::words(&["a", "a"], 2, None),
+        vsig::words(["a", "a"], 2, None),
         ErrorKind::Usage,
         &["\"a\""],
     );
     assert_refused(
-        vsig::words(&[""; 0], 2, None),
+        vsig::words([""; 0], 2, None),
         ErrorKind::Usage,
         &["no channels"],
     );
     for depth in [60, usize::MAX] {
         assert_refused(
-            vsig::words(&["a", "b"], depth, None),
+            vsig::words(["a", "b"], depth, None),
             ErrorKind::Limit,
             &["depth"],
         );

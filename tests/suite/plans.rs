@@ -201,6 +201,9 @@ fn stored_plans_of_version_1_run() {
         (0.8, None, 1e-3),
         (0.6, Some(3), 1e-6),
         (1.5, Some(3), 1e-6),
+        (1.0, Some(3), 1e-6),
+        // The paper's stencil is of second order, here on 64 steps.
+        (1.0, None, 1e-4),
     ];
     let plans: Vec<&str> = include_str!("../stored/plans-v1.json").lines().collect();
     assert_eq!(plans.len(), cases.len());

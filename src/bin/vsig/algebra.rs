@@ -7,12 +7,9 @@ use vsig::Basis;
 use vsig::io::Output;
 use vsig::ndarray::{Array2, ArrayView2};
 
-use crate::failure::{Failure, Outcome};
+use crate::failure::Outcome;
 use crate::files::{self, Content};
 use crate::rows;
-
-/// More names than this would not fit in memory at depth 2.
-const MOST_CHANNELS: usize = 1 << 24;
 
 #[derive(Args)]
 pub struct WordsArguments {
@@ -67,15 +64,13 @@ impl RowOptions {
 }
 
 pub fn words(arguments: &WordsArguments) -> Outcome<()> {
-    let names: Vec<String> = match arguments.channels.parse::<usize>() {
-        Ok(count) if count > MOST_CHANNELS => {
-            return Err(Failure::Usage(format!("{count} channels are far too many")));
-        }
-        Ok(count) => (0..count).map(|channel| channel.to_string()).collect(),
-        Err(_) => arguments.channels.split(',').map(str::to_owned).collect(),
+    let &WordsArguments { depth, log, .. } = arguments;
+    let words = match arguments.channels.parse::<usize>() {
+        Ok(count) => vsig::words(0..count, depth, log),
+        Err(_) => vsig::words(arguments.channels.split(','), depth, log),
     };
     let mut lines = String::new();
-    for word in vsig::words(&names, arguments.depth, arguments.log)? {
+    for word in words? {
         lines += &word;
         lines.push('\n');
     }

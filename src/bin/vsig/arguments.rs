@@ -166,7 +166,7 @@ pub struct Common {
     #[arg(long, value_name = "P")]
     pub precision: Option<Precision>,
     /// The error to stay under [default: 1e-6 in f64, 1e-4 in f32, 1e-3 for the signature kernel
-    /// of fractional and Gamma kernels]
+    /// of fractional, Gamma and power-law kernels]
     #[arg(long, value_name = "E", allow_negative_numbers = true)]
     pub tolerance: Option<f64>,
     /// collocation, features or predictor-corrector; with a depth: state-space, quadratic, fft or

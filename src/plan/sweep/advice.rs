@@ -32,7 +32,7 @@ pub(crate) fn smaller_paths(input: &SweepInput, options: &Options) -> Vec<Remedy
     let scale = workable_scale(&input.system, &input.lifted) * options.transforms.scale;
     let mut remedies = options.smaller_scale(Some(scale));
     if !scale.is_normal() {
-        remedies.push("check the kernel's rates".into());
+        remedies.push(Remedy::plain("check the kernel's rates"));
     }
     if options.transforms.add_time {
         // Time is not scaled, so it can be too large by itself.

@@ -356,7 +356,7 @@ impl<'a> SweepPlanner<'a> {
                          day and the times in seconds, divide the times by 86400";
             vec![
                 knobs::TIME_SCALE.set("1/86400", units),
-                "drop the fastest rate".into(),
+                Remedy::plain("drop the fastest rate"),
             ]
         } else {
             self.easier_job()
