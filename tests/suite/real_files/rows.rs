@@ -94,3 +94,13 @@ fn a_gap_or_a_bad_cell_in_a_row_is_named() {
     refused(&rows(), "0.5,1,2\n3,oops,5\n3,4,5", &["line 2", "oops"]);
     refused(&rows(), "0.5,1,oops\n3,4,5", &["line 1", "oops"]);
 }
+
+#[test]
+fn a_last_row_of_sums_is_no_path() {
+    for column in ["id", "label"] {
+        let text = format!("{column},t0,t1\na,1,2\nb,3,5\nTotal,4,7\n");
+        refused(&rows(), &text, &["\"Total\"", "sums"]);
+    }
+    let classes = read(&rows(), "label,t0,t1\nsum,1,2\nproduct,3,5\nsum,4,7\n");
+    assert_eq!(classes.labels(), ["sum", "product", "sum"]);
+}

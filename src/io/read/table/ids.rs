@@ -91,15 +91,9 @@ impl PathIndex {
     /// Refuses a last row that sums up the others.
     pub fn check_no_sums(&self) -> Result<()> {
         let is_lone = self.last_path.is_some_and(|path| self.points[path] == 1);
-        require!(
-            !(is_lone && words::is_one_of(&self.last_id, &SUMS)),
-            Input,
-            format!(
-                "the last row, {}, looks like a spreadsheet's sums and not like a path",
-                quoted(&self.last_id)
-            ),
-            "delete it"
-        );
+        if is_lone {
+            check_not_sums(&self.last_id)?;
+        }
         Ok(())
     }
 
@@ -114,6 +108,20 @@ impl PathIndex {
         }
         ids
     }
+}
+
+/// Refuses the name of a table's last row, if no other row has it and it is that of sums.
+pub fn check_not_sums(name: &str) -> Result<()> {
+    require!(
+        !words::is_one_of(name, &SUMS),
+        Input,
+        format!(
+            "the last row, {}, looks like a spreadsheet's sums and not like a path",
+            quoted(name)
+        ),
+        "delete it"
+    );
+    Ok(())
 }
 
 /// Warns of ids that are probably one id in two spellings. They may not be, so they stay apart.

@@ -4,6 +4,7 @@ use std::collections::HashSet;
 
 use super::body::TableBody;
 use super::columns::{AskedColumns, ColumnNames};
+use super::ids::check_not_sums;
 use super::kinds::{CellKind, ColumnKinds, has_values};
 use super::layout::is_like_labels;
 use super::long::not_a_number;
@@ -281,6 +282,13 @@ pub fn read(reader: &Reader, mut outline: Outline<'_>, mut findings: Findings) -
             .extend(roles.label.map(|label| plain_label(row.cell(label))));
         Ok(())
     })?;
+    for row_names in [&findings.ids, &findings.labels] {
+        if let Some((last, others)) = row_names.split_last()
+            && !others.contains(last)
+        {
+            check_not_sums(last)?;
+        }
+    }
 
     findings.roles = names.describe(&[
         ("id:", roles.id.as_slice()),
