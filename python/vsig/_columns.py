@@ -7,10 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import issparse
-from sklearn.utils.validation import validate_data
+from sklearn.utils import validation
 
 from ._frames import is_pandas
 from ._paths import lists_arrays, real_array
+
+
+class _ComplexError(TypeError, ValueError):
+    """vsig's error for a wrong dtype is the first, and scikit-learn's the second."""
 
 
 class Samples(NamedTuple):
@@ -26,7 +30,7 @@ def samples_of(X: Any, channels_first: bool | None) -> Samples:
     if issparse(X):
         raise TypeError("X is sparse, and paths are dense; give X.toarray()")
     if isinstance(X, np.ndarray) and X.dtype.kind == "c":
-        raise ValueError("Complex data not supported; give X as real numbers")
+        raise _ComplexError("Complex data not supported; give X as real numbers")
     if isinstance(X, np.ndarray) and X.dtype == object and X.ndim > 1:
         X = X.astype(np.float64)
     if lists_arrays(X, 1):
@@ -47,16 +51,29 @@ def samples_of(X: Any, channels_first: bool | None) -> Samples:
 
 def check_names(estimator: Any, samples: Samples, is_fit: bool) -> None:
     """Keeps `feature_names_in_` in `fit`, and holds later frames to them."""
-    distinct = {tuple(getattr(frame, "columns", ())): frame for frame in samples.frames}
+    named = filter(_has_names, samples.frames)
+    distinct = {tuple(frame.columns): frame for frame in named}
     if len(set(map(frozenset, distinct))) < len(distinct):
         raise ValueError("the frames in X have the same columns in different orders; give them one")
     frames = list(distinct.values())
     # Paths that each name their channels in their own way have no names in common.
     is_unnamed = len(frames) > 1 and (is_fit or not hasattr(estimator, "feature_names_in_"))
     for frame in [None] if is_unnamed or not frames else frames:
-        # Without `ensure_2d` the number of columns is free, as the length of a path is.
-        table = np.empty((0, 0)) if frame is None else frame
-        validate_data(estimator, table, reset=is_fit, skip_check_array=True, ensure_2d=False)
+        _check_feature_names(estimator, np.empty((0, 0)) if frame is None else frame, is_fit)
+
+
+def _has_names(frame: Any) -> bool:
+    """scikit-learn takes only texts for names."""
+    return hasattr(frame, "columns") and all(isinstance(name, str) for name in frame.columns)
+
+
+def _check_feature_names(estimator: Any, table: Any, is_fit: bool) -> None:
+    if not hasattr(validation, "validate_data"):
+        # Before scikit-learn 1.6.
+        estimator._check_feature_names(table, reset=is_fit)
+        return
+    # Without `ensure_2d` the number of columns is free, as the length of a path is.
+    validation.validate_data(estimator, table, reset=is_fit, skip_check_array=True, ensure_2d=False)
 
 
 def names_in(estimator: Any, given: Sequence[str] | None, features: int) -> list[str]:

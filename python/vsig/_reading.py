@@ -61,6 +61,10 @@ class Dataset:
     summary: str = ""
     """One line that says what became of each column."""
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The first pickles have no names of channels.
+        vars(self).update({"channel_names": [], **state})
+
 
 def _names(value: Any) -> list[str]:
     """Columns from a list, or from one text with commas as the command takes it."""

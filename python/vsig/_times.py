@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from ._frames import column_array
 from ._paths import Array, real_array
+from ._report import warn
 
 _DAY = 86_400
 _SECONDS = {
@@ -141,6 +142,17 @@ def from_start(times: NDArray[Any], unit: str | None) -> Array:
     return np.asarray(times, np.float64) if ticks is None else ticks.since(ticks.first())
 
 
+def _as_they_stand(times: NDArray[Any]) -> Array:
+    """Plain numbers get no origin in a stream, since `save` would lose it."""
+    floats = np.asarray(times, np.float64)
+    if times.dtype.kind in "iu" and floats.tolist() != times.tolist():
+        warn(
+            "`times` has whole numbers beyond 2^53, which were rounded; count them from the "
+            "stream's start, or if they count from 1970 give a `time_unit`"
+        )
+    return floats
+
+
 @dataclass(frozen=True)
 class StreamClock:
     """Counts the times of all pushes to a stream from one origin."""
@@ -155,16 +167,18 @@ class StreamClock:
         if self.origin is not None and unit and unit_name(unit) != (self.unit or "day"):
             raise ValueError(f"`time_unit` is {unit!r}, but the stream began in another; keep that")
         unit = self.unit if unit is None else unit_name(unit)
+        if unit is None and not any(own.dtype.kind in "mM" for own in lists):
+            return self, list(map(_as_they_stand, lists))
         ticks = [Ticks.of(own, unit) for own in lists]
         firsts = [own.first() for own in ticks if own is not None]
         origin = self.origin
         if firsts and origin is None:
-            if not is_empty() and (unit or any(own.dtype.kind in "mM" for own in lists)):
+            if not is_empty():
                 raise ValueError(
                     "the stream does not know the date at which its times began; push numbers "
                     "that follow `last_time()`, or keep the stream by pickle, which has that date"
                 )
-            origin = min(firsts) if is_empty() else Fraction(0)
+            origin = min(firsts)
         floats = [
             np.asarray(own, np.float64) if exact is None else exact.since(origin or Fraction(0))
             for own, exact in zip(lists, ticks, strict=True)

@@ -16,7 +16,8 @@ from torch.fx.experimental.symbolic_shapes import guard_scalar
 from ._plan import Plan, remembered
 from ._shapes import has_many_rows, may_lose_points
 from ._torch_eager import eager
-from ._torch_operators import parsed, transformed
+from ._torch_operators import parsed
+from ._torch_transforms import transformed
 
 _INFINITIES = {"inf": "1e999", "-inf": "-1e999"}
 

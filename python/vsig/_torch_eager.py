@@ -11,10 +11,10 @@ from torch import Tensor
 from ._passes import passes_of
 from ._request import SECOND_DERIVATIVE, request_of
 from ._torch_arrays import array_of, gradient_tensors, is_tensor, result_kind, result_tensor
-from ._torch_operators import FORWARD_MODE, transformed
+from ._torch_transforms import FORWARD_MODE, transformed
 
 
-def eager(command: str, given: Mapping[str, Any], report: bool) -> Any:
+def eager(command: str, given: Mapping[str, Any], report: bool = False) -> Any:
     """The result as the caller gets it."""
     request, leaves = request_of(command, given, is_tensor)
     is_recorded = torch.is_grad_enabled()

@@ -97,6 +97,16 @@ class Memory(torch.nn.Module):
     def extra_repr(self) -> str:
         return kernel_text(self())
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_fields": [tuple(field) for field in self._fields]}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__({**state, "_fields": [_Field(*own) for own in state["_fields"]]})
+
+
+# Pickles name the class, and the public name is the one that lasts.
+Memory.__module__ = "vsig.torch"
+
 
 def _valid(raw: Tensor, field: _Field) -> Tensor:
     low, high = field.bounds

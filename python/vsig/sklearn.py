@@ -32,6 +32,12 @@ from ._shapes import mapped_letters, rows_of_path
 
 __all__ = ["Signature", "SignatureKernel"]
 
+_NO_PATHS = "X has no paths; fit needs at least one"
+
+
+def _channels(paths: Any) -> int:
+    return int(paths[0].shape[1]) if len(paths) else 0
+
 
 @dataclass(eq=False, repr=False, kw_only=True)
 class _Transformer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
@@ -65,9 +71,9 @@ class _Transformer(TransformerMixin, BaseEstimator):  # type: ignore[misc]
         keywords = {name: getattr(self, name, None) for name in (*ARRAY_KEYWORDS, "dt")}
         batch = batch_of(Side("X", samples.paths, times, lengths), keywords)
         if is_fit:
-            if not len(batch):
-                raise ValueError("X has no paths; fit needs at least one")
-            self.n_features_in_ = samples.points_of_table or batch.points[0].shape[1]
+            if samples.points_of_table and not len(batch):
+                raise ValueError(_NO_PATHS)
+            self.n_features_in_ = samples.points_of_table or _channels(batch.points)
         return batch
 
     def _keep(self, outcome: Outcome) -> None:
@@ -111,10 +117,12 @@ class Signature(_Transformer):
     def fit(self, X: Any, y: Any = None, *, times: Any = None, lengths: Any = None) -> Signature:
         """Notes the number of channels, and makes the plan, which has an automatic scale."""
         batch = self._batch(X, times, lengths, is_fit=True)
+        if not len(batch):
+            raise ValueError(_NO_PATHS)
         self._keep(call("signature_plan", batch, None, self.get_params()))
         self.windows_ = rows_of_path(len(batch.points[0]), self.get_params())
         self._check_windows(batch)
-        self.channels_ = batch.points[0].shape[1]
+        self.channels_ = _channels(batch.points)
         return self
 
     def fit_transform(
@@ -217,7 +225,7 @@ class SignatureKernel(_Transformer):
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """A name for each training path: `signaturekernel0` and so on."""
         check_is_fitted(self)
-        names_in(self, input_features, getattr(self, "n_features_in_", self.paths_[0].shape[1]))
+        names_in(self, input_features, getattr(self, "n_features_in_", _channels(self.paths_)))
         return np.array([f"signaturekernel{index}" for index in range(len(self.paths_))], object)
 
     def _options_of_version_1(self, batch: Batch) -> dict[str, Any]:

@@ -42,13 +42,25 @@ __all__ = [
 
 Paths = Tensor | Sequence[Tensor]
 
+# Before this version of PyTorch a call breaks the graph.
+_FIRST_WITH_OPERATORS = "2.7"
 
-def _apply(command: str, given: Mapping[str, Any], report: bool = False) -> Any:
+
+def _eager_or_compiled(command: str, given: Mapping[str, Any], report: bool = False) -> Any:
     if torch.compiler.is_compiling():
         from ._torch_compiled import compiled
 
         return compiled(command, given, report)
     return eager(command, given, report)
+
+
+if torch.__version__ >= _FIRST_WITH_OPERATORS:
+    # An exported graph needs the operators before any call.
+    from . import _torch_operators  # noqa: F401
+
+    _apply = _eager_or_compiled
+else:
+    _apply = torch.compiler.disable(eager)
 
 
 def _arrays(value: Any) -> Any:
