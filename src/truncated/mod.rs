@@ -230,8 +230,7 @@ impl TruncatedSolver<'_> {
         } = self.truncation;
         match &self.solver {
             Either::Recursion(solver) if layout.depth > 0 => {
-                let fans = FanSolver::new(&solver.model, reading.lag);
-                (executor.gpu.is_none() || !fans.has_memory()).then_some(fans)
+                FanSolver::new(&solver.model, reading.lag, executor)
             }
             Either::Recursion(_) | Either::Convolution(_) => None,
         }
@@ -250,7 +249,7 @@ impl TruncatedSolver<'_> {
         let Either::Recursion(solver) = &mut self.solver else {
             unreachable!("only a recursion has a solver of fans");
         };
-        if executor.gpu.is_some() {
+        if executor.gpu.is_some() && !fan_solver.has_memory() {
             let mut truncation = self.truncation;
             truncation.reading.prefixes = true;
             let mut of_prefixes = Self::recursion(truncation, solver.system().clone())?;
@@ -263,10 +262,7 @@ impl TruncatedSolver<'_> {
             paths,
             monitor,
         };
-        match parameters {
-            Some(parameters) => fan_solver.pull(input, fans, parameters),
-            None => fan_solver.run(input, fans).map(|()| PathBars::new()),
-        }
+        fan_solver.run(executor, input, fans, parameters)
     }
 
     /// As [`run_fans`](Self::run_fans), for a solver of prefixes without memory.

@@ -7,10 +7,7 @@
 use super::list::{PathExcerpt, WindowList};
 use crate::state_space::fan::rule::FanCosts;
 
-/// A solver of whole paths fills a vector's lanes, and does about this many multiply-adds in the
-/// time of one in a fan.
-const LANE_GAIN: f64 = 4.0;
-/// What copying a point costs for each of its numbers, in such multiply-adds.
+/// What copying a point costs for each of its numbers, in multiply-adds of a solver of whole paths.
 const COPY_WORK: f64 = 16.0;
 /// What a fan's step or join costs before its first term.
 const SETUP_WORK: f64 = 100.0;
@@ -90,9 +87,7 @@ impl WindowGroups {
         let of_point = COPY_WORK * (list.paths.channels() + 1) as f64;
         let points: usize = fan.rows.iter().map(|&row| list.windows[row].len()).sum();
         let singly = prices.work(list, &fan.rows) + of_point * points as f64;
-        // Fans in lanes are about twice as fast, with the copies into the lanes and out of them.
-        let slowness = LANE_GAIN / (costs.lanes as f64).sqrt();
-        let is_cheaper = slowness * (work + FAN_SETUP_WORK) < singly;
+        let is_cheaper = costs.slowness * (work + FAN_SETUP_WORK) < singly;
         // A reverse walk saves a state every root of its steps, and holds all those between two.
         let states = if prices.keeps_states {
             steps

@@ -16,6 +16,7 @@ use crate::progress::Monitor;
 use crate::report::Report;
 use crate::state_space::fan::FanSolver;
 use crate::state_space::fan::blades::{Blade, Fan};
+use crate::state_space::fan::rule::FanCosts;
 use crate::state_space::memory::reserve;
 use crate::static_kernel::StaticKernel;
 use crate::tensor::features::Features;
@@ -28,7 +29,7 @@ const BATCH_NUMBERS: f64 = (1 << 22) as f64;
 const CACHED_BATCH_NUMBERS: f64 = (1 << 18) as f64;
 /// A batch has at least so many windows or fans for the lanes and threads, if the limit allows.
 const LEAST_IN_A_BATCH: usize = 32;
-/// Windows that hold each point more often than this are the CPU's, whose fans serve any recursion.
+/// Windows that hold each point more often than this are the CPU's, which would join them anyway.
 const HEAVY_OVERLAP: f64 = 8.0;
 
 /// The points that count towards giving the windows to a GPU, if the device is automatic.
@@ -109,7 +110,9 @@ impl WindowJob<'_> {
             }
         }
         if let Some(fan_solver) = &fan_solver {
-            let of_point = of_point + if is_on_gpu { layout.size() } else { 0.0 };
+            // A GPU hands the host the parts of a whole batch to join.
+            let FanCosts { state, suffix, .. } = fan_solver.costs();
+            let of_point = of_point + if is_on_gpu { state.max(suffix) } else { 0.0 };
             let of_fan = |fan: &FanGroup| of_point * (fan.span.len() + fan.rows.len()) as f64;
             for batch in self.batches(&groups.fans, of_fan, BATCH_NUMBERS) {
                 let solvers = (&mut *solver, fan_solver);

@@ -7,7 +7,7 @@
 use std::ops::Range;
 
 use super::chen_lanes::ChenLanes;
-use super::rule::{Direction, FanCosts, FanRule, WalkStep, WithBar};
+use super::rule::{Direction, FanCosts, FanRule, SCALAR_SLOWNESS, WalkStep, WithBar};
 use crate::error::Result;
 use crate::limits::zeros;
 use crate::numeric::add_scaled;
@@ -17,21 +17,26 @@ use crate::tensor::product::Grading;
 
 /// Wider signatures have long loops of their own, and several of them would not fit the cache.
 const MOST_WORDS_IN_LANES: usize = 1 << 12;
+/// Lanes make fans twice as fast, with the copies into the lanes and out of them.
+const SLOWNESS_IN_LANES: f64 = SCALAR_SLOWNESS / 2.0;
 
 pub(super) fn costs(grading: &Grading) -> FanCosts {
     let levels = 1..=grading.depth;
     let of_step = |level: usize| grading.start(level + 1) as f64;
     let of_join = |level: usize| level as f64 * grading.level(level).len() as f64;
+    let is_in_lanes = grading.width() <= MOST_WORDS_IN_LANES;
+    let (lanes, slowness) = if is_in_lanes {
+        (LANES, SLOWNESS_IN_LANES)
+    } else {
+        (1, SCALAR_SLOWNESS)
+    };
     FanCosts {
         step: levels.clone().map(of_step).sum(),
         join: levels.map(of_join).sum(),
         state: grading.width() as f64,
         suffix: grading.width() as f64,
-        lanes: if grading.width() <= MOST_WORDS_IN_LANES {
-            LANES
-        } else {
-            1
-        },
+        lanes,
+        slowness,
     }
 }
 

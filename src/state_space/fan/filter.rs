@@ -12,7 +12,7 @@ use crate::error::Result;
 use crate::limits::zeros;
 use crate::numeric::add_scaled;
 use crate::state_space::tables::StepTables;
-use crate::tensor::product::{Grading, add_outer};
+use crate::tensor::product::add_outer;
 
 /// What a step or a join computes on its way. The reverse has a cotangent for each.
 pub(super) struct FilterScratch {
@@ -22,7 +22,7 @@ pub(super) struct FilterScratch {
     pub sums: Vec<f64>,
     /// The mixed source of one term.
     pub mixed: Vec<f64>,
-    /// `[column][word]`, spelt forward: the readout of a state of the walk ahead.
+    /// Of the blade that was joined last.
     pub readings: Vec<f64>,
 }
 
@@ -150,7 +150,6 @@ impl<'a> FanFilter<'a> {
         next[arisen.clone()].copy_from_slice(&state[arisen]);
     }
 
-    /// A suffix is `[state][word]`.
     pub fn fill_suffix(&self, state: &[f64], suffix: &mut [f64]) {
         let terms = self.terms;
         let arisen = &state[terms.levels_end(Direction::Back)..];
@@ -186,35 +185,8 @@ impl<'a> FanFilter<'a> {
 
     pub fn join(&mut self, suffix: &[f64], state: &[f64], row: &mut [f64]) {
         self.fill_readings(state);
-        let terms = self.terms;
-        let grading = &terms.grading;
-        let mut readings = self.scratch.readings.chunks_exact(terms.lower_words());
-        row.fill(0.0);
-        row[0] = 1.0;
-        for (suffix, reading) in suffix.chunks_exact(grading.width()).zip(&mut readings) {
-            for (head, tail) in level_pairs(grading) {
-                let out = &mut row[grading.level(head + tail)];
-                add_outer(
-                    out,
-                    &suffix[grading.level(head)],
-                    &reading[grading.level(tail)],
-                );
-            }
-        }
-        for (letter, reading) in readings.enumerate() {
-            for tail in 0..grading.depth {
-                let tails = &reading[grading.level(tail)];
-                let first = grading.start(tail + 1) + letter * tails.len();
-                add_scaled(&mut row[first..], 1.0, tails);
-            }
-        }
+        self.terms.join(suffix, &self.scratch.readings, row);
     }
-}
-
-/// The lengths that a word can have before the cut, where it has a letter, and after it.
-pub(super) fn level_pairs(grading: &Grading) -> impl Iterator<Item = (usize, usize)> + use<> {
-    let depth = grading.depth;
-    (1..=depth).flat_map(move |head| (0..=depth - head).map(move |tail| (head, tail)))
 }
 
 /// Visits each diagonal block on each level, with the place of its `keep` in a table, its

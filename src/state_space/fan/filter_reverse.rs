@@ -1,6 +1,6 @@
 //! The reverse of a fan's arithmetic with memory, which completes its rule.
 
-use super::filter::{FanFilter, FilterScratch, for_each_arising, for_each_block, level_pairs};
+use super::filter::{FanFilter, FilterScratch, for_each_arising, for_each_block};
 use super::rule::{Direction, FanRule, WalkStep, WithBar};
 use crate::error::Result;
 use crate::numeric::add_scaled;
@@ -190,32 +190,12 @@ impl FanRule for FilterRule<'_> {
     }
 
     fn pull_join(&mut self, row_bar: &[f64], suffix: WithBar<'_>, state: WithBar<'_>) {
-        let terms = self.forward.terms;
-        let grading = &terms.grading;
-        let width = grading.width();
         self.bars.readings.fill(0.0);
-        let readings = (self.forward.scratch.readings).chunks_exact(terms.lower_words());
-        let mut readings = readings.zip(self.bars.readings.chunks_exact_mut(terms.lower_words()));
-        let suffixes = (suffix.0.chunks_exact(width)).zip(suffix.1.chunks_exact_mut(width));
-        for ((suffix, suffix_bar), (reading, reading_bar)) in suffixes.zip(&mut readings) {
-            for (head, tail) in level_pairs(grading) {
-                let out_bar = &row_bar[grading.level(head + tail)];
-                let head = grading.level(head);
-                let tail = grading.level(tail);
-                pull_outer(
-                    out_bar,
-                    (&suffix[head.clone()], &mut suffix_bar[head]),
-                    (&reading[tail.clone()], &mut reading_bar[tail]),
-                );
-            }
-        }
-        for (letter, (_, reading_bar)) in readings.enumerate() {
-            for tail in 0..grading.depth {
-                let tails_bar = &mut reading_bar[grading.level(tail)];
-                let first = grading.start(tail + 1) + letter * tails_bar.len();
-                add_scaled(tails_bar, 1.0, &row_bar[first..]);
-            }
-        }
+        let readings = (
+            &self.forward.scratch.readings[..],
+            &mut self.bars.readings[..],
+        );
+        self.forward.terms.pull_join(row_bar, suffix, readings);
         self.pull_readings(state);
     }
 

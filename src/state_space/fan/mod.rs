@@ -5,15 +5,17 @@
 //! read at each later point, from each state at the cut and from none. The recursion is linear, so
 //! tensor products join the two. For the classical kernel that is Chen's identity.
 //!
-//! No step is undone, and there is no error but rounding. Sums are in f64, on the CPU. Sliding
-//! windows cost two steps and one join each. Without memory, fans of one shape form a [`bundle`].
+//! No step is undone, and there is no error but rounding. Sliding windows cost two steps and one
+//! join each. The CPU sums in f64, and without memory its fans of one shape form a [`bundle`].
 
 pub(crate) mod blades;
 mod bundle;
 mod chen;
 mod chen_lanes;
 mod filter;
+mod filter_join;
 mod filter_reverse;
+mod gpu;
 mod mixing;
 mod rows;
 pub(crate) mod rule;
@@ -25,6 +27,8 @@ use rayon::prelude::*;
 use super::cotangent::StepTableBars;
 use super::model::StateModel;
 use super::track::StateReadout;
+use crate::device::executor::Executor;
+use crate::device::with_real;
 use crate::error::Result;
 use crate::numeric::{dot, merge_in_order};
 use crate::paths::Paths;
@@ -37,7 +41,7 @@ use chen::ChenRule;
 use chen_lanes::ChenLanes;
 use filter::FanFilter;
 use filter_reverse::FilterRule;
-use rule::{FanCosts, FanRule};
+use rule::{FanBars, FanCosts, FanRule};
 use terms::FilterTerms;
 use walk::Walker;
 
@@ -57,7 +61,8 @@ pub(crate) struct FanSolver {
 }
 
 impl FanSolver {
-    pub fn new(model: &StateModel, lag: f64) -> Self {
+    /// `None` if the device's buffers are too small for fans.
+    pub fn new(model: &StateModel, lag: f64, executor: &Executor) -> Option<Self> {
         let system = model.system();
         let has_memory = !system.is_constant() || system.components() > 1;
         let reading = Reading {
@@ -66,15 +71,23 @@ impl FanSolver {
         };
         let grading = Grading::new(model.layout);
         let terms = has_memory.then(|| FilterTerms::new(model));
-        Self {
-            costs: (terms.as_ref()).map_or_else(|| chen::costs(&grading), FilterTerms::costs),
+        let costs = match (&terms, &executor.gpu) {
+            (None, _) => chen::costs(&grading),
+            (Some(terms), None) => terms.costs(),
+            (Some(terms), Some(device)) => {
+                let capacity = with_real!(executor.precision, T => device.capacity::<T>());
+                gpu::costs(model, terms, capacity)?
+            }
+        };
+        Some(Self {
+            costs,
             grading_in_lanes: grading.in_lanes(),
             chen_lanes: ChenLanes::new(&grading).filter(|_| !has_memory),
             grading,
             terms,
             readout: StateReadout::new(system, reading).weights,
             lag,
-        }
+        })
     }
 
     pub fn has_memory(&self) -> bool {
@@ -93,8 +106,36 @@ impl FanSolver {
         }
     }
 
-    /// Fills the blades' rows.
-    pub fn run(&self, input: FanInput<'_>, fans: Vec<Fan<'_>>) -> Result<()> {
+    /// Fills the blades' rows. With `parameters`, it pulls their cotangents back too. A GPU takes
+    /// only fans with memory this way.
+    pub fn run(
+        &self,
+        executor: &Executor,
+        input: FanInput<'_>,
+        fans: Vec<Fan<'_>>,
+        parameters: Option<&mut ParameterBars>,
+    ) -> Result<PathBars> {
+        let bars = match (&executor.gpu, &self.terms) {
+            (Some(device), Some(terms)) => device.guarded(|| {
+                let filter = (terms, &self.readout[..]);
+                with_real!(executor.precision, T => gpu::run::<T>(device, filter, input, fans))
+            })?,
+            (Some(_), None) => unreachable!("a GPU takes fans without memory as halves"),
+            (None, _) if parameters.is_some() => Some(self.pull_on_cpu(input, fans)?),
+            (None, _) => self.run_on_cpu(input, fans).map(|()| None)?,
+        };
+        let Some((bars, parameters)) = bars.zip(parameters) else {
+            return Ok(PathBars::new());
+        };
+        let FanInput { model, kernel, .. } = input;
+        if model.system().differentiated {
+            let system_bar = bars.tables.finish(&model.tables, self.lag)?;
+            kernel.pull_system(model.system(), &system_bar, parameters);
+        }
+        Ok(bars.increments)
+    }
+
+    fn run_on_cpu(&self, input: FanInput<'_>, fans: Vec<Fan<'_>>) -> Result<()> {
         let bundles = FanBundle::all(fans, self.costs.lanes);
         let run = |bundle: FanBundle<'_>| self.walker(input, &bundle)?.fill_rows(input, bundle);
         if self.costs.step * (input.paths.total_points() as f64) < WORTH_THREADS {
@@ -103,33 +144,24 @@ impl FanSolver {
         bundles.into_par_iter().try_for_each(run)
     }
 
-    /// As [`run`](Self::run), and pulls the rows' cotangents back.
-    pub fn pull(
-        &self,
-        input: FanInput<'_>,
-        fans: Vec<Fan<'_>>,
-        parameters: &mut ParameterBars,
-    ) -> Result<PathBars> {
-        let FanInput { model, kernel, .. } = input;
+    fn pull_on_cpu(&self, input: FanInput<'_>, fans: Vec<Fan<'_>>) -> Result<FanBars> {
         let pull = |bundle| {
             let mut walker = self.walker(input, &bundle)?;
             let increments = walker.pull_rows(input, bundle)?;
             Ok((increments, walker.rule.take_table_bars()))
         };
-        let mut all = PathBars::new();
-        let mut table_bars = StepTableBars::new(model.system());
+        let mut bars = FanBars {
+            increments: PathBars::new(),
+            tables: StepTableBars::new(input.model.system()),
+        };
         let bundles = FanBundle::all(fans, self.costs.lanes);
-        merge_in_order(bundles, pull, |(increments, own_table_bars)| {
-            all.extend(increments);
-            if let Some(own) = own_table_bars {
-                table_bars.merge(&model.tables, own);
+        merge_in_order(bundles, pull, |(increments, tables)| {
+            bars.increments.extend(increments);
+            if let Some(tables) = tables {
+                bars.tables.merge(&input.model.tables, tables);
             }
         })?;
-        if model.system().differentiated {
-            let system_bar = table_bars.finish(&model.tables, self.lag)?;
-            kernel.pull_system(model.system(), &system_bar, parameters);
-        }
-        Ok(all)
+        Ok(bars)
     }
 
     fn walker<'a>(&'a self, input: FanInput<'a>, bundle: &FanBundle<'_>) -> Result<Walker<'a>> {

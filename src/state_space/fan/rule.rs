@@ -1,7 +1,11 @@
 //! The arithmetic that a fan needs, with memory or without.
 
+use super::blades::PathBars;
 use crate::error::Result;
 use crate::state_space::cotangent::StepTableBars;
+
+/// The CPU's solvers of whole paths fill a vector's lanes, and a fan alone does not.
+pub(super) const SCALAR_SLOWNESS: f64 = 4.0;
 
 /// What the parts of a fan cost, in multiply-adds and in numbers.
 #[derive(Clone, Copy)]
@@ -14,6 +18,14 @@ pub(crate) struct FanCosts {
     pub suffix: f64,
     /// The fans of one shape that run together.
     pub lanes: usize,
+    /// The multiply-adds that a solver of whole paths does in the time of one in a fan.
+    pub slowness: f64,
+}
+
+/// The cotangents of what some fans read.
+pub(super) struct FanBars {
+    pub increments: PathBars,
+    pub tables: StepTableBars,
 }
 
 /// Which way a walk leads from the cut.

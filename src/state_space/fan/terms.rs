@@ -13,7 +13,7 @@
 use std::ops::Range;
 
 use super::mixing::Mixing;
-use super::rule::{Direction, FanCosts};
+use super::rule::{Direction, FanCosts, SCALAR_SLOWNESS};
 use crate::state_space::model::StateModel;
 use crate::tensor::product::Grading;
 
@@ -128,20 +128,22 @@ impl FilterTerms {
         }
     }
 
-    /// The diagonal blocks of a table's `change`, which follows its `keep`.
-    pub fn decays(&self, direction: Direction) -> impl Iterator<Item = Mixing> + use<> {
-        let Self { states, block, .. } = *self;
-        (0..states / block).map(move |index| {
-            let mixing = Mixing {
-                start: states + index * block * block,
-                shape: (block, block),
-                strides: (block, 1),
-            };
-            match direction {
-                Direction::Back => mixing.transposed(),
-                Direction::Ahead => mixing,
-            }
-        })
+    /// A diagonal block of a table's `change`, which follows its `keep`.
+    pub fn decay(&self, direction: Direction, index: usize) -> Mixing {
+        let block = self.block;
+        let mixing = Mixing {
+            start: self.states + index * block * block,
+            shape: (block, block),
+            strides: (block, 1),
+        };
+        match direction {
+            Direction::Back => mixing.transposed(),
+            Direction::Ahead => mixing,
+        }
+    }
+
+    pub fn decays(&self, direction: Direction) -> impl Iterator<Item = Mixing> {
+        (0..self.states / self.block).map(move |index| self.decay(direction, index))
     }
 
     fn list(&self, direction: Direction) -> Vec<StepTerm> {
@@ -190,6 +192,7 @@ impl FilterTerms {
             state: state + self.products() as f64,
             suffix,
             lanes: 1,
+            slowness: SCALAR_SLOWNESS,
         }
     }
 }
