@@ -14,6 +14,7 @@ use crate::numeric::{add_scaled, dot, largest};
 use crate::options::Options;
 use crate::paths::Paths;
 use crate::paths::shared::all_finite;
+use crate::paths::transforms::Transforms;
 use crate::plan::request::Purpose;
 use crate::plan::scheme::{Route, system_of};
 use crate::precision::Precision;
@@ -187,9 +188,8 @@ impl<'a> GradientSums<'a> {
             .filter(|(name, _)| wanted.contains(&name.as_str()))
             .collect();
         static_names.retain(|&name| shapes.remove(name).is_some());
-        let points = paths
-            .iter()
-            .map(|path| zeros(path.values.len()))
+        let points = (0..paths.len())
+            .map(|path| zeros(paths.points_of(path) * paths.channels()))
             .collect::<Result<_>>()?;
         Ok(Self {
             kernel,
@@ -221,7 +221,9 @@ impl<'a> GradientSums<'a> {
                 continue;
             }
             // The vectors are the scaled points, less a centre that changes no value.
-            self.lift_bar.log_scale += dot(&bar, lifted.vectors(path));
+            if !self.static_names.is_empty() {
+                self.lift_bar.log_scale += dot(&bar, lifted.vectors(path));
+            }
             bar.iter_mut().for_each(|bar| *bar *= scale);
             self.add_points(path, &bar);
         }
@@ -229,6 +231,9 @@ impl<'a> GradientSums<'a> {
 
     /// From the cotangent of a path's mapped points.
     fn add_points(&mut self, path: usize, mapped_bar: &[f64]) {
+        if !self.kernel.has_maps() {
+            return add_scaled(&mut self.points[path], 1.0, mapped_bar);
+        }
         let points = self.paths.path(path).values;
         let points_bar = self
             .kernel
@@ -316,11 +321,17 @@ impl<'a> GradientSums<'a> {
         y: Option<&Paths>,
         precision: Precision,
     ) -> Result<Gradients> {
-        let given = x.iter().chain(y.into_iter().flat_map(Paths::iter));
+        let batches = std::iter::once(x).chain(y);
+        let shapes = batches.flat_map(|batch| {
+            (0..batch.len()).map(move |path| (batch.points_of(path), batch.channels()))
+        });
         let mut points = Vec::with_capacity(self.points.len());
-        for (path, transformed_bar) in given.zip(self.points) {
-            let bar = options.transforms.pull(path.channels, &transformed_bar);
-            points.push(shaped((path.len(), path.channels), bar)?);
+        for ((count, channels), mut bar) in shapes.zip(self.points) {
+            if options.transforms != Transforms::new() {
+                bar = options.transforms.pull(channels, &bar);
+            }
+            check_gradients(all_finite(&bar), precision)?;
+            points.push(shaped((count, channels), bar)?);
         }
         let mut parameters = BTreeMap::new();
         for ((name, shape), bar) in self.shapes.into_iter().zip(self.parameters.0.into_values()) {
@@ -331,7 +342,7 @@ impl<'a> GradientSums<'a> {
                 parameters.insert(name.to_owned(), ndarray::arr0(bar).into_dyn());
             }
         }
-        let mut numbers = points.iter().flatten().chain(parameters.values().flatten());
+        let mut numbers = parameters.values().flatten();
         check_gradients(numbers.all(|value| value.is_finite()), precision)?;
         let y = points.split_off(x.len());
         Ok(Gradients {

@@ -57,6 +57,21 @@ pub(crate) fn splat<T: Real, S: Simd>(simd: S, value: f64) -> Vector<T, S> {
     Vector::<T, S>::splat(simd, T::narrow(value))
 }
 
+/// Number `k` of each lane.
+#[inline(always)]
+pub(crate) fn across_lanes<T: Real, S: Simd, A: Real>(
+    simd: S,
+    of_lanes: &[&[A]],
+    k: usize,
+) -> Vector<T, S> {
+    // `from_fn` is not always inlined, and then goes through memory and stalls.
+    let mut vector = splat::<T, S>(simd, 0.0);
+    for lane in 0..Vector::<T, S>::LEN {
+        vector[lane] = T::narrow(of_lanes[lane][k].into());
+    }
+    vector
+}
+
 /// The sum of the lanes, taken in f64.
 pub(crate) fn lane_sum<T: Real, S: Simd>(vector: Vector<T, S>) -> f64 {
     vector.as_slice().iter().map(|&lane| lane.into()).sum()

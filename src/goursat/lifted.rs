@@ -8,8 +8,10 @@ use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 
+use crate::error::Result;
 use crate::numeric::{add_scaled, largest, largest_magnitude};
-use crate::paths::path::Path;
+use crate::paths::Paths;
+use crate::paths::path::steps_between;
 use crate::static_kernel::StaticKernel;
 use crate::static_kernel::lift::{Lift, Profile};
 use crate::volterra::VolterraKernel;
@@ -28,6 +30,8 @@ pub(crate) struct Lifted {
     /// The distinct step lengths, each of which gets a table. Never empty.
     pub steps: Vec<f64>,
     paths: Vec<LiftedPath>,
+    /// Some pairs' sums over letters, `[line of x][line of y]`, which serve any number of sweeps.
+    pub(super) held_sums: HashMap<Pair, Vec<f64>>,
 }
 
 struct LiftedPath {
@@ -98,39 +102,41 @@ impl Lifted {
         static_kernel: StaticKernel,
         letters: usize,
         timeless: bool,
-        paths: &[Path<'_>],
-    ) -> Self {
+        paths: &Paths,
+    ) -> Result<Self> {
         let lift = static_kernel.lift();
+        let points = |path| kernel.try_mapped(paths.copied_points(path)?);
         let traces = match lift {
-            Lift::Linear => traces(paths, |path| kernel.increments(path)),
+            Lift::Linear => traces(paths, |path| kernel.try_mapped(paths.increments_of(path)?)),
             Lift::Radial(_) => {
                 let centre = mean_start(kernel, letters, paths);
                 let scale = static_kernel.point_scale();
-                traces(paths, |path| centred_points(kernel, path, &centre, scale))
+                traces(paths, |path| Ok(centred(points(path)?, &centre, scale)))
             }
-            Lift::Polynomial(_) => traces(paths, |path| kernel.mapped(path.values).into_owned()),
-        };
+            Lift::Polynomial(_) => traces(paths, points),
+        }?;
         let mut numbers = StepNumbers::default();
         let mut lifted = Vec::with_capacity(paths.len());
-        for (path, trace) in paths.iter().zip(traces) {
+        for (path, trace) in traces.into_iter().enumerate() {
             let step_indices = if timeless {
                 vec![0]
             } else {
-                numbers.of(&path.steps())
+                numbers.of(&steps_between(paths.times_of(path)))
             };
             lifted.push(LiftedPath {
-                segments: path.segments(),
+                segments: paths.points_of(path) - 1,
                 step_indices,
                 trace,
             });
         }
-        Self {
+        Ok(Self {
             lift,
             components: kernel.components(),
             letters,
             steps: numbers.into_steps(),
             paths: lifted,
-        }
+            held_sums: HashMap::new(),
+        })
     }
 
     /// Some of the paths, with only their own steps. Their vectors are not copied.
@@ -150,6 +156,7 @@ impl Lifted {
         Self {
             steps: numbers.into_steps(),
             paths,
+            held_sums: HashMap::new(),
             ..*self
         }
     }
@@ -172,6 +179,7 @@ impl Lifted {
         Self {
             steps: self.steps.clone(),
             paths: self.paths.iter().map(shrink).collect(),
+            held_sums: HashMap::new(),
             ..*self
         }
     }
@@ -195,6 +203,12 @@ impl Lifted {
     pub fn longest(&self) -> usize {
         let segments = self.paths.iter().map(|path| path.segments);
         segments.max().unwrap_or(0)
+    }
+
+    /// Whether a pass over all vectors takes longer than other threads take to start.
+    pub fn is_worth_threads(&self) -> bool {
+        let numbers = self.paths.iter().map(|path| path.trace.vectors.len());
+        numbers.sum::<usize>() >= NUMBERS_WORTH_THREADS
     }
 
     /// The cells of these pairs' grids, before refinement.
@@ -225,17 +239,26 @@ impl Lifted {
         &self.vectors(path)[self.place(path, segment)]
     }
 
+    /// The number of [`vector`](Self::vector) among the path's, unless it is empty.
+    #[inline(always)]
+    pub(super) fn vector_number(&self, path: usize, segment: isize) -> Option<usize> {
+        let segments = self.segments(path) as isize;
+        match self.lift {
+            Lift::Linear => (0..segments).contains(&segment).then_some(segment as usize),
+            // Padding stays at the first point, or at the last.
+            Lift::Radial(_) | Lift::Polynomial(_) => {
+                Some((segment + 1).clamp(0, segments) as usize)
+            }
+        }
+    }
+
     /// Where [`vector`](Self::vector) lies among the path's [`vectors`](Self::vectors).
     #[inline(always)]
     pub(super) fn place(&self, path: usize, segment: isize) -> Range<usize> {
-        let segments = self.segments(path) as isize;
-        let index = match self.lift {
-            Lift::Linear if (0..segments).contains(&segment) => segment as usize,
-            Lift::Linear => return 0..0,
-            // Padding stays at the first point, or at the last.
-            Lift::Radial(_) | Lift::Polynomial(_) => (segment + 1).clamp(0, segments) as usize,
-        };
-        index * self.width()..(index + 1) * self.width()
+        match self.vector_number(path, segment) {
+            Some(number) => number * self.width()..(number + 1) * self.width(),
+            None => 0..0,
+        }
     }
 
     #[inline(always)]
@@ -304,35 +327,36 @@ impl Lifted {
 }
 
 fn traces(
-    paths: &[Path<'_>],
-    vectors: impl Fn(Path<'_>) -> Vec<f64> + Sync,
-) -> Vec<Arc<LiftedTrace>> {
-    let trace = |path: &Path<'_>| LiftedTrace::new(vectors(*path));
-    let numbers: usize = paths.iter().map(|path| path.values.len()).sum();
-    if numbers < NUMBERS_WORTH_THREADS {
-        paths.iter().map(trace).collect()
+    paths: &Paths,
+    vectors: impl Fn(usize) -> Result<Vec<f64>> + Sync,
+) -> Result<Vec<Arc<LiftedTrace>>> {
+    let trace = |path| vectors(path).map(LiftedTrace::new);
+    if paths.total_points().saturating_mul(paths.channels()) < NUMBERS_WORTH_THREADS {
+        (0..paths.len()).map(trace).collect()
     } else {
-        paths.par_iter().map(trace).collect()
+        (0..paths.len()).into_par_iter().map(trace).collect()
     }
 }
 
 /// The mean of the first components of the paths' mapped starts. Subtracting it from all mapped
 /// points keeps data far from the origin accurate in f32.
-fn mean_start(kernel: &VolterraKernel, letters: usize, paths: &[Path<'_>]) -> Vec<f64> {
+fn mean_start(kernel: &VolterraKernel, letters: usize, paths: &Paths) -> Vec<f64> {
     // Without a path, nothing bounds the letters.
     if paths.is_empty() {
         return Vec::new();
     }
     let share = 1.0 / paths.len() as f64;
     let mut mean = vec![0.0; letters];
-    for path in paths {
-        add_scaled(&mut mean, share, &kernel.mapped(path.point(0)));
+    let mut start = Vec::new();
+    for path in 0..paths.len() {
+        start.clear();
+        paths.append_points(path, 0..1, &mut start);
+        add_scaled(&mut mean, share, &kernel.mapped(&start[..]));
     }
     mean
 }
 
-fn centred_points(kernel: &VolterraKernel, path: Path<'_>, centre: &[f64], scale: f64) -> Vec<f64> {
-    let mut points = kernel.mapped(path.values).into_owned();
+fn centred(mut points: Vec<f64>, centre: &[f64], scale: f64) -> Vec<f64> {
     for point in points.chunks_exact_mut(centre.len()) {
         for (number, centre) in point.iter_mut().zip(centre) {
             *number = (*number - centre) * scale;

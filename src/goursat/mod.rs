@@ -78,6 +78,11 @@ pub(crate) fn solve_with_exponents(
     Ok(values)
 }
 
+/// Prepares for several sweeps of these pairs in f64 on the CPU. It changes no value.
+pub(crate) fn expect_sweeps(paths: &mut Lifted, pairs: &[Pair], monitor: &Monitor) -> Result<()> {
+    cpu::held::hold(paths, pairs, monitor)
+}
+
 fn solve_as(
     form: StateForm,
     executor: &Executor,

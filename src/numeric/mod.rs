@@ -82,7 +82,21 @@ pub(crate) fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
 
 /// The largest absolute value, or 0. NaN counts as infinite.
 pub(crate) fn largest_magnitude(values: &[f64]) -> f64 {
-    largest(values.iter().map(|value| value.abs()))
+    /// Maxima that run side by side compile to vector instructions.
+    const SIDE_BY_SIDE: usize = 8;
+    let (blocks, rest) = values.as_chunks::<SIDE_BY_SIDE>();
+    let mut most = [0.0; SIDE_BY_SIDE];
+    // These stay 0 while all values are finite.
+    let mut faults = [0.0; SIDE_BY_SIDE];
+    for block in blocks {
+        for (k, value) in block.iter().enumerate() {
+            let size = value.abs();
+            most[k] = if size > most[k] { size } else { most[k] };
+            faults[k] += size * 0.0;
+        }
+    }
+    let of_rest = rest.iter().map(|value| value.abs());
+    largest(most.into_iter().chain(faults).chain(of_rest))
 }
 
 /// How often `size` must be halved to be at most 1/2, where a Taylor series converges fast.

@@ -80,10 +80,13 @@ impl PointSource for BasedPoints {
         None
     }
 
-    fn append_points(&self, path: usize, out: &mut Vec<f64>) {
+    fn append_points(&self, path: usize, points: Range<usize>, out: &mut Vec<f64>) {
         let Self(paths) = self;
-        out.resize(out.len() + paths.channels, 0.0);
-        paths.append_points(path, 0..paths.points_of(path), out);
+        if points.contains(&0) {
+            out.resize(out.len() + paths.channels, 0.0);
+        }
+        let given = points.start.saturating_sub(1)..points.end.saturating_sub(1);
+        paths.append_points(path, given, out);
     }
 
     fn fill_increments(&self, path: usize, steps: Range<usize>, out: &mut [f64]) {

@@ -273,7 +273,7 @@ impl Paths {
 }
 
 /// Makes room for so many more points, where the allocator would abort the process.
-fn make_room<T>(items: &mut Vec<T>, points: usize, channels: usize) -> Result<()> {
+pub(super) fn make_room<T>(items: &mut Vec<T>, points: usize, channels: usize) -> Result<()> {
     require!(
         items.try_reserve(points.saturating_mul(channels)).is_ok(),
         Limit,

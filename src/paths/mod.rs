@@ -3,6 +3,7 @@
 mod basepoint;
 mod build;
 mod checks;
+mod joined;
 pub(crate) mod path;
 mod points;
 pub(crate) mod shared;
@@ -14,6 +15,9 @@ use std::ops::Range;
 
 use ndarray::{ArrayView1, ArrayView2};
 
+use crate::error::Result;
+use crate::limits::zeros;
+use build::make_room;
 use path::Path;
 use points::PointStore;
 use shared::PointSlice;
@@ -106,12 +110,31 @@ impl Paths {
         }
     }
 
-    /// Appends the numbers of some points of a path. Stored points are not laid out for that.
+    /// Appends the numbers of some points of a path. It lays nothing out.
     pub(crate) fn append_points(&self, index: usize, points: Range<usize>, out: &mut Vec<f64>) {
-        let laid_out = || PointSlice::F64(self.values_of(index));
-        let own = self.stored(index).unwrap_or_else(laid_out);
-        let numbers = points.start * self.channels..points.end * self.channels;
-        own.part(numbers).append_to(out);
+        match &self.points {
+            PointStore::Own(values) => {
+                let own = PointSlice::F64(&values[self.place(index)]);
+                own.append_points(self.channels, points, out);
+            }
+            PointStore::Derived { source, .. } => source.append_points(index, points, out),
+        }
+    }
+
+    /// A copy of a path's points, `[point][channel]`. It lays nothing out.
+    pub(crate) fn copied_points(&self, index: usize) -> Result<Vec<f64>> {
+        let mut values = Vec::new();
+        make_room(&mut values, self.points_of(index), self.channels)?;
+        self.append_points(index, 0..self.points_of(index), &mut values);
+        Ok(values)
+    }
+
+    /// A path's increments, `[step][channel]`. It lays nothing out.
+    pub(crate) fn increments_of(&self, index: usize) -> Result<Vec<f64>> {
+        let steps = self.points_of(index) - 1;
+        let mut increments = zeros(steps * self.channels)?;
+        self.fill_increments(index, 0..steps, &mut increments);
+        Ok(increments)
     }
 
     /// Where a path's numbers lie among all.
@@ -119,7 +142,8 @@ impl Paths {
         self.starts[index] * self.channels..self.starts[index + 1] * self.channels
     }
 
-    fn stored(&self, index: usize) -> Option<PointSlice<'_>> {
+    /// A path's numbers, if they are stored anywhere.
+    pub(crate) fn stored(&self, index: usize) -> Option<PointSlice<'_>> {
         self.points.stored(index, self.place(index))
     }
 
@@ -127,8 +151,7 @@ impl Paths {
         if let Some(PointSlice::F64(values)) = self.stored(index) {
             return values;
         }
-        let numbers = self.total_points() * self.channels;
-        &self.points.all(self.len(), numbers)[self.place(index)]
+        &self.points.all(&self.starts, self.channels)[self.place(index)]
     }
 
     pub(crate) fn times_of(&self, index: usize) -> &[f64] {
@@ -141,6 +164,12 @@ impl Paths {
 
     pub(crate) fn total_points(&self) -> usize {
         self.starts[self.len()]
+    }
+
+    /// The number of each path's segments, as the cost of a job counts them.
+    pub(crate) fn lengths(&self) -> Vec<f64> {
+        let segments = |index| (self.points_of(index) - 1) as f64;
+        (0..self.len()).map(segments).collect()
     }
 
     /// The segments of the longest path.

@@ -28,7 +28,7 @@ impl<'a> Path<'a> {
 
     /// The time from the first point to the last.
     pub fn horizon(&self) -> f64 {
-        self.times[self.segments()] - self.times[0]
+        horizon(self.times)
     }
 
     /// The increments, segment after segment.
@@ -39,24 +39,39 @@ impl<'a> Path<'a> {
 
     /// The common step, if no time is further than `slack` from the even grid.
     pub fn even_step(&self, slack: f64) -> Option<f64> {
-        let step = self.horizon() / self.segments().max(1) as f64;
-        let on_grid = |(index, time): (usize, &f64)| {
-            (time - self.times[0] - index as f64 * step).abs() <= slack
-        };
-        self.times.iter().enumerate().all(on_grid).then_some(step)
+        even_step(self.times, slack)
     }
 
     /// The common step, if the steps differ only by rounding.
     pub fn grid_step(&self) -> Option<f64> {
-        self.even_step(GRID_ROUNDINGS * f64::EPSILON * self.horizon())
+        grid_step(self.times)
     }
 
-    /// The step lengths. Steps that differ only by rounding are equal here, so they share tables.
+    /// The [steps between](steps_between) its times.
     pub fn steps(&self) -> Vec<f64> {
-        if let Some(step) = self.grid_step() {
-            return vec![step; self.segments()];
-        }
-        let pairs = self.times.windows(2);
-        pairs.map(|pair| pair[1] - pair[0]).collect()
+        steps_between(self.times)
     }
+}
+
+/// The step lengths. Steps that differ only by rounding are equal here, so they share tables.
+pub(crate) fn steps_between(times: &[f64]) -> Vec<f64> {
+    if let Some(step) = grid_step(times) {
+        return vec![step; times.len() - 1];
+    }
+    times.windows(2).map(|pair| pair[1] - pair[0]).collect()
+}
+
+fn horizon(times: &[f64]) -> f64 {
+    times[times.len() - 1] - times[0]
+}
+
+fn even_step(times: &[f64], slack: f64) -> Option<f64> {
+    let step = horizon(times) / (times.len() - 1).max(1) as f64;
+    let on_grid =
+        |(index, time): (usize, &f64)| (time - times[0] - index as f64 * step).abs() <= slack;
+    times.iter().enumerate().all(on_grid).then_some(step)
+}
+
+fn grid_step(times: &[f64]) -> Option<f64> {
+    even_step(times, GRID_ROUNDINGS * f64::EPSILON * horizon(times))
 }

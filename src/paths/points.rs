@@ -1,7 +1,7 @@
 //! Where a batch's points are kept.
 //!
 //! Points in f32 and transformed points are laid out in f64 only when a solver asks for them so.
-//! The classical signature never does: it takes a few increments at a time.
+//! The classical signature and the sweep never do: they take some points or increments at a time.
 
 use std::ops::Range;
 use std::panic::RefUnwindSafe;
@@ -14,7 +14,8 @@ pub(super) trait PointSource: Send + Sync + RefUnwindSafe {
     /// A path's numbers, if they are stored anywhere.
     fn stored(&self, path: usize) -> Option<PointSlice<'_>>;
 
-    fn append_points(&self, path: usize, out: &mut Vec<f64>);
+    /// Appends the numbers of some points.
+    fn append_points(&self, path: usize, points: Range<usize>, out: &mut Vec<f64>);
 
     /// Writes the increments of some steps, `[step][channel]`, to all of `out`.
     fn fill_increments(&self, path: usize, steps: Range<usize>, out: &mut [f64]);
@@ -25,8 +26,8 @@ impl<P: SharedPoints> PointSource for P {
         Some(self.points(path))
     }
 
-    fn append_points(&self, path: usize, out: &mut Vec<f64>) {
-        self.points(path).append_to(out);
+    fn append_points(&self, path: usize, points: Range<usize>, out: &mut Vec<f64>) {
+        (self.points(path)).append_points(self.channels(), points, out);
     }
 
     fn fill_increments(&self, path: usize, steps: Range<usize>, out: &mut [f64]) {
@@ -54,13 +55,15 @@ impl PointStore {
         }
     }
 
-    /// The numbers of all paths, of which there are so many of each.
-    pub fn all(&self, paths: usize, numbers: usize) -> &[f64] {
+    /// The numbers of all paths. Path `i` has the points `starts[i]..starts[i + 1]`.
+    pub fn all(&self, starts: &[usize], channels: usize) -> &[f64] {
         match self {
             Self::Own(values) => values,
             Self::Derived { source, laid_out } => laid_out.get_or_init(|| {
-                let mut values = Vec::with_capacity(numbers);
-                (0..paths).for_each(|path| source.append_points(path, &mut values));
+                let mut values = Vec::with_capacity(starts[starts.len() - 1] * channels);
+                for (path, ends) in starts.windows(2).enumerate() {
+                    source.append_points(path, 0..ends[1] - ends[0], &mut values);
+                }
                 values
             }),
         }

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 /// The sums that run side by side in a scan, so that it compiles to vector instructions.
 const SCAN_LANES: usize = 16;
 /// A scan of fewer numbers ends before another thread starts.
-pub(super) const SCANNED_BY_A_THREAD: usize = 1 << 17;
+pub(super) const SCANNED_BY_A_THREAD: usize = 1 << 19;
 
 /// The points of a batch, which [`Paths::from_shared`](crate::Paths::from_shared) reads in place.
 ///
@@ -42,17 +42,12 @@ impl PointSlice<'_> {
         }
     }
 
-    pub(super) fn part(self, place: Range<usize>) -> Self {
+    /// Appends the numbers of some points.
+    pub(super) fn append_points(self, channels: usize, points: Range<usize>, out: &mut Vec<f64>) {
+        let own = points.start * channels..points.end * channels;
         match self {
-            Self::F32(numbers) => Self::F32(&numbers[place]),
-            Self::F64(numbers) => Self::F64(&numbers[place]),
-        }
-    }
-
-    pub(super) fn append_to(self, out: &mut Vec<f64>) {
-        match self {
-            Self::F32(numbers) => out.extend(numbers.iter().map(|&number| f64::from(number))),
-            Self::F64(numbers) => out.extend_from_slice(numbers),
+            Self::F32(numbers) => out.extend(numbers[own].iter().copied().map(f64::from)),
+            Self::F64(numbers) => out.extend_from_slice(&numbers[own]),
         }
     }
 

@@ -38,6 +38,17 @@ impl TimeStore {
         }
     }
 
+    /// Whether it is what [`unit`](Self::unit) gives.
+    pub fn is_plain_unit(&self) -> bool {
+        matches!(
+            self,
+            Self::Unit {
+                is_halved: false,
+                ..
+            }
+        )
+    }
+
     /// The times of a path. Path `i` has the points `starts[i]..starts[i + 1]`.
     pub fn of(&self, starts: &[usize], path: usize) -> &[f64] {
         let points = starts[path]..starts[path + 1];

@@ -215,21 +215,26 @@ impl PointSource for TransformedPoints {
         None
     }
 
-    fn append_points(&self, path: usize, out: &mut Vec<f64>) {
+    fn append_points(&self, path: usize, points: Range<usize>, out: &mut Vec<f64>) {
+        if points.is_empty() {
+            return;
+        }
         let Transforms {
             scale, lead_lag, ..
         } = self.transforms;
         let channels = self.paths.channels;
+        let copies = self.transforms.copies();
+        let first = points.start / copies;
+        let last = (points.end - 1).div_ceil(copies);
         let mut values = Vec::new();
-        (self.paths).append_points(path, 0..self.paths.points_of(path), &mut values);
+        (self.paths).append_points(path, first..last + 1, &mut values);
         let scaled = |point: usize| {
-            values[point * channels..][..channels]
-                .iter()
-                .map(|x| x * scale)
+            let own = &values[(point - first) * channels..][..channels];
+            own.iter().map(|x| x * scale)
         };
         let times = self.time_channel(path);
-        for point in 0..self.starts[path + 1] - self.starts[path] {
-            out.extend(scaled(point / self.transforms.copies()));
+        for point in points {
+            out.extend(scaled(point / copies));
             if lead_lag {
                 out.extend(scaled(point.div_ceil(2)));
             }

@@ -117,13 +117,7 @@ impl<'a> Inputs<'a> {
             ),
             "both need the same channels"
         );
-        let joined = Paths::collect(x.channels(), x.iter().chain(y.iter()));
-        let allows_jumps = x.allows_jumps() || y.allows_jumps();
-        Ok(Cow::Owned(if allows_jumps {
-            joined.with_jumps()
-        } else {
-            joined
-        }))
+        x.followed_by(y).map(Cow::Owned)
     }
 }
 
@@ -222,8 +216,7 @@ impl SignatureKernel {
                 amplification: inputs.amplification,
             };
 
-            let lengths: Vec<f64> = paths.iter().map(|path| path.segments() as f64).collect();
-            let work = TYPICAL_CELL * goal.pairing.weigh(&lengths);
+            let work = TYPICAL_CELL * goal.pairing.weigh(&paths.lengths());
             let may_multiply = self.depth.is_some() && goal.is_linear() && self.nodes.is_none();
             let is_on_host = may_multiply && leans_on_fft(&self.kernel, &options, &paths);
             let device = device.for_work(if is_on_host { 0.0 } else { work });

@@ -30,6 +30,7 @@ use ndarray::{Array3, ArrayView3};
 
 use crate::error::{Result, require};
 use crate::limits::Limits;
+use crate::limits::zeros;
 use crate::numeric::dot;
 use crate::paths::Paths;
 use crate::paths::path::Path;
@@ -154,6 +155,22 @@ impl VolterraKernel {
             .chunks_exact(channels)
             .flat_map(|vector| rows.chunks_exact(channels).map(|row| dot(row, vector)))
             .collect()
+    }
+
+    /// As [`mapped`](Self::mapped), with an error where the allocator would abort the process.
+    pub(crate) fn try_mapped(&self, vectors: Vec<f64>) -> Result<Vec<f64>> {
+        let Some((rows, channels)) = self.map_rows() else {
+            return Ok(vectors);
+        };
+        let width = rows.len() / channels;
+        let mut mapped = zeros((vectors.len() / channels).saturating_mul(width))?;
+        let outs = mapped.chunks_exact_mut(width);
+        for (out, vector) in outs.zip(vectors.chunks_exact(channels)) {
+            for (out, row) in out.iter_mut().zip(rows.chunks_exact(channels)) {
+                *out = dot(row, vector);
+            }
+        }
+        Ok(mapped)
     }
 
     /// `A_p dx`, segment after segment.

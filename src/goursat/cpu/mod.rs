@@ -10,11 +10,13 @@
     reason = "the loops index several arrays and must unroll"
 )]
 
+mod along_letters;
 mod cell;
 mod cell_reverse;
 mod collocation;
 mod collocation_reverse;
 mod edges;
+pub(super) mod held;
 mod modal;
 mod modal_cell;
 mod modes;

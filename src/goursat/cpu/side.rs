@@ -5,7 +5,7 @@ use std::ops::Range;
 use fearless_simd::prelude::*;
 
 use super::tile::{Reused, SideTables};
-use crate::device::simd::{Real, Vector, splat};
+use crate::device::simd::{Real, Vector, across_lanes, splat};
 use crate::error::Result;
 use crate::goursat::cotangent::GridBars;
 use crate::goursat::lifted::Lifted;
@@ -116,6 +116,19 @@ impl<V: Copy> TileSide<V> {
         }
     }
 
+    /// A lane's path, and for each line of the side the path's line, unless it is all zeros.
+    pub fn lines_of_lane(&self, paths: &Lifted, lane: usize) -> (usize, Vec<Option<usize>>) {
+        let LaneStart { path, segment } = self.starts[lane];
+        let count = self.layout(paths, 0).groups * LINES;
+        let mut lines = Vec::with_capacity(count);
+        for offset in self.vector_offsets(paths) {
+            let vector = paths.vector_number(path, segment + offset);
+            lines.extend((0..paths.components).map(|p| Some(vector? * paths.components + p)));
+        }
+        lines.resize(count, None);
+        (path, lines)
+    }
+
     pub fn tables_and_states(&mut self) -> (SideTables<'_, V>, &mut [V]) {
         let tables = SideTables {
             numbers: &self.tables,
@@ -188,7 +201,7 @@ impl<V: Copy> TileSide<V> {
                         of_lanes[lane] = letters_of(paths, start, offset, first, group.len());
                     }
                     for k in 0..group.len() {
-                        group[k][line % LINES] = across_lanes::<T, S>(simd, &of_lanes, k) * scale;
+                        group[k][line % LINES] = across_lanes::<T, S, f64>(simd, &of_lanes, k) * scale;
                     }
                 }
                 line += 1;
@@ -286,7 +299,7 @@ impl<V: Copy> TileSide<V> {
                 }
                 let table = &mut self.tables.sized(end + size, splat::<T, S>(simd, 0.0))?[end..];
                 for k in 0..size {
-                    table[k] = across_lanes::<T, S>(simd, &of_lanes, k);
+                    table[k] = across_lanes::<T, S, f64>(simd, &of_lanes, k);
                 }
                 end += size;
                 last_steps = Some(steps);
@@ -344,15 +357,4 @@ fn letters_of(
         &vector[first..]
     };
     &numbers[..count]
-}
-
-/// Number `k` of each lane.
-#[inline(always)]
-fn across_lanes<T: Real, S: Simd>(simd: S, of_lanes: &[&[f64]], k: usize) -> Vector<T, S> {
-    // With debug assertions `from_fn` goes through memory, and stalls.
-    let mut vector = splat::<T, S>(simd, 0.0);
-    for lane in 0..Vector::<T, S>::LEN {
-        vector[lane] = T::narrow(of_lanes[lane][k]);
-    }
-    vector
 }

@@ -132,11 +132,10 @@ mod tests {
         };
         let arrays: Vec<_> = (1..=PATHS).map(wave).collect();
         let paths = Paths::from_ragged(arrays.iter().map(|array| array.view())).unwrap();
-        let members: Vec<_> = paths.iter().collect();
         let with_memory = VolterraKernel::exponential(&[1.0, 3.0], &[0.5, 0.5]).unwrap();
         for kernel in [with_memory, VolterraKernel::classical()] {
             for lift in [StaticKernel::Linear, StaticKernel::Rbf { gamma: 0.7 }] {
-                let lifted = Lifted::new(&kernel, lift, 2, false, &members);
+                let lifted = Lifted::new(&kernel, lift, 2, false, &paths).unwrap();
                 assert_levels_agree(&kernel, &lifted, Stencil::Collocation { nodes: 2 });
                 assert_levels_agree(&kernel, &lifted, Stencil::Collocation { nodes: 5 });
                 assert_levels_agree(&kernel, &lifted, Stencil::PredictorCorrector);

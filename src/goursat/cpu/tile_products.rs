@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
+use super::along_letters::{self, LaneProducts};
 use super::polynomial::{StepProducts, pull_powers};
 use super::products::{CellCorners, mixed_differences, sum_over_letters};
 use super::products_reverse::{pull_gaussians, pull_letters};
@@ -17,6 +18,7 @@ use crate::goursat::lifted::Lifted;
 use crate::goursat::shape::Extent;
 use crate::goursat::solver::GoursatSolver;
 use crate::numeric::pieces;
+use crate::precision::Precision;
 use crate::static_kernel::lift::{Lift, Profile};
 
 /// The rows and the columns.
@@ -37,10 +39,13 @@ pub(super) struct TileProducts<'a, T: Real, S: Simd> {
     values: Reused<Vector<T, S>>,
     steps: StepProducts<T, S>,
     products: Reused<Vector<T, S>>,
+    /// Only for many letters.
+    by_lanes: Option<LaneProducts>,
 }
 
 impl<'a, T: Real, S: Simd> TileProducts<'a, T, S> {
     pub fn new(simd: S, solver: &'a GoursatSolver, paths: &'a Lifted) -> Self {
+        let is_by_lanes = T::PRECISION == Precision::F64 && along_letters::suits::<S>(paths);
         Self {
             simd,
             solver,
@@ -50,6 +55,7 @@ impl<'a, T: Real, S: Simd> TileProducts<'a, T, S> {
             values: Reused::default(),
             steps: StepProducts::new(),
             products: Reused::default(),
+            by_lanes: is_by_lanes.then(LaneProducts::default),
         }
     }
 
@@ -82,22 +88,15 @@ impl<'a, T: Real, S: Simd> TileProducts<'a, T, S> {
         let zero = splat::<T, S>(simd, 0.0);
         self.products.sized(area, zero)?;
         self.sums.sized(paths.lift.lead() * area, zero)?;
-        for letters in pieces(paths.letters, MOST_LETTERS) {
-            self.gather_lines(&mut sides, letters.clone())?;
-            let lines = [0, 1].map(|side| sides[side].lines(paths, letters.len()));
-            let first = letters.start == 0;
-            match paths.lift {
-                Lift::Linear => {
-                    sum_over_letters::<T, S, false>(simd, lines, first, &mut self.products);
-                }
-                Lift::Radial(_) => {
-                    sum_over_letters::<T, S, true>(simd, lines, first, &mut self.sums);
-                }
-                Lift::Polynomial(_) => {
-                    sum_over_letters::<T, S, false>(simd, lines, first, &mut self.sums);
-                    (self.steps).add_letters(simd, lines, paths.components, first)?;
-                }
-            }
+        if let Some(by_lanes) = &mut self.by_lanes {
+            let out = match paths.lift {
+                Lift::Linear => &mut self.products,
+                Lift::Radial(_) | Lift::Polynomial(_) => &mut self.sums,
+            };
+            let scale = self.solver.vector_scale(paths);
+            by_lanes.fill::<T, S>(simd, paths, [sides[0], sides[1]], scale, out)?;
+        } else {
+            self.sum_across_lanes(&mut sides)?;
         }
 
         let corners = self.corners();
@@ -121,6 +120,29 @@ impl<'a, T: Real, S: Simd> TileProducts<'a, T, S> {
         Ok(())
     }
 
+    /// The sums over letters of all lanes at once, from gathered lines.
+    fn sum_across_lanes(&mut self, sides: &mut Sides<'_, T, S>) -> Result<()> {
+        let Self { simd, paths, .. } = *self;
+        for letters in pieces(paths.letters, MOST_LETTERS) {
+            self.gather_lines(sides, letters.clone())?;
+            let lines = [0, 1].map(|side| sides[side].lines(paths, letters.len()));
+            let first = letters.start == 0;
+            match paths.lift {
+                Lift::Linear => {
+                    sum_over_letters::<T, S, false>(simd, lines, first, &mut self.products);
+                }
+                Lift::Radial(_) => {
+                    sum_over_letters::<T, S, true>(simd, lines, first, &mut self.sums);
+                }
+                Lift::Polynomial(_) => {
+                    sum_over_letters::<T, S, false>(simd, lines, first, &mut self.sums);
+                    (self.steps).add_letters(simd, lines, paths.components, first)?;
+                }
+            }
+        }
+        Ok(())
+    }
+
     /// Adds what the matrix's cotangent gives the paths and the lift to `bars`, once after each
     /// [`fill`](Self::fill). It follows a [`margin`](Self::margin), and is zero wherever there is
     /// no cell. Each lane has a weight, which includes the solver's scale of the vectors.
@@ -135,6 +157,14 @@ impl<'a, T: Real, S: Simd> TileProducts<'a, T, S> {
         let Self { simd, paths, .. } = *self;
         let zero = splat::<T, S>(simd, 0.0);
         bars.lift_parameter += self.fill_slopes(products_bar, weights)?;
+        if let Some(by_lanes) = &mut self.by_lanes {
+            let slopes = match paths.lift {
+                Lift::Linear => products_bar,
+                Lift::Radial(_) | Lift::Polynomial(_) => &self.values,
+            };
+            let weights = (weights, self.solver.vector_scale(paths));
+            return by_lanes.pull::<T, S>(paths, [sides[0], sides[1]], slopes, weights, bars);
+        }
         // From the last letters on, which are still gathered.
         for letters in pieces(paths.letters, MOST_LETTERS).rev() {
             if letters.end < paths.letters {

@@ -34,14 +34,8 @@ impl Problem {
     fn new(description: &str, points: &Array3<f64>, stencil: Stencil) -> Self {
         let kernel: VolterraKernel = description.parse().unwrap();
         let given = Paths::from_array(points.view()).unwrap();
-        let members: Vec<_> = given.iter().collect();
-        let paths = Lifted::new(
-            &kernel,
-            StaticKernel::Linear,
-            points.dim().2,
-            false,
-            &members,
-        );
+        let letters = points.dim().2;
+        let paths = Lifted::new(&kernel, StaticKernel::Linear, letters, false, &given).unwrap();
         let system = kernel.realization().unwrap();
         let solver = GoursatSolver::new(&system, &paths, stencil, 0, &Limits::new()).unwrap();
         Self { paths, solver }

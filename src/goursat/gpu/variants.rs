@@ -208,7 +208,8 @@ mod tests {
             StaticKernel::Linear,
         ];
         let lift = lifts[(index + usize::from(is_software)) % 2];
-        let paths = Lifted::new(&VolterraKernel::classical(), lift, letters, true, &[]);
+        let none = crate::paths::Paths::empty(letters);
+        let paths = Lifted::new(&VolterraKernel::classical(), lift, letters, true, &none).unwrap();
         let budget = [StripBudget::HARDWARE, StripBudget::SOFTWARE][usize::from(is_software)];
         let system = VolterraKernel::classical().realization().unwrap();
         let refine = index as u32 % 3;

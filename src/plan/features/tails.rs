@@ -10,8 +10,8 @@ use crate::paths::Paths;
 use crate::plan::cost;
 use crate::plan::scheme::Grain;
 use crate::plan::sweep::planner::SweepPlanner;
-use crate::plan::sweep::sketch::kept_points;
-use crate::plan::sweep::subject::{lift, push_points};
+use crate::plan::sweep::sketch::push_sketches;
+use crate::plan::sweep::subject::lift;
 use crate::precision::Precision;
 use crate::tensor::features::Features;
 use crate::truncated::TruncatedSolver;
@@ -272,16 +272,6 @@ impl<'a> Tails<'a> {
 
 fn sketched(paths: &Paths) -> Paths {
     let mut sketches = Paths::empty(paths.channels());
-    for path in paths.iter() {
-        if path.segments() > LONGEST_SOLVED {
-            push_points(
-                &mut sketches,
-                path,
-                kept_points(path.segments(), SKETCH_SEGMENTS, 0),
-            );
-        } else {
-            push_points(&mut sketches, path, 0..path.len());
-        }
-    }
+    push_sketches(&mut sketches, paths, LONGEST_SOLVED, SKETCH_SEGMENTS, 0);
     sketches
 }

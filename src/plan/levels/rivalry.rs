@@ -83,7 +83,7 @@ pub(in crate::plan) fn route(
     }
 
     let system = system_of(request.kernel, sum)?;
-    let lengths = Vec::from_iter(request.paths.iter().map(|path| path.segments() as f64));
+    let lengths = request.paths.lengths();
     let cost_of = |grain: Grain| {
         let shape = CellShape::new(grain.stencil(), &system).cut_at(Some(depth));
         let cell = cost::shaped_cell(shape, layout.letters, grain);

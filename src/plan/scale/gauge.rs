@@ -11,9 +11,9 @@ use crate::paths::Paths;
 use crate::paths::transforms::Transforms;
 use crate::plan::scheme::{Grain, Route, SumSpan, system_of};
 use crate::plan::sweep::ladder::is_stable;
-use crate::plan::sweep::sketch::kept_points;
+use crate::plan::sweep::sketch::push_sketches;
 use crate::plan::sweep::stand_in::SMALLEST_BETA;
-use crate::plan::sweep::subject::{lift, push_points};
+use crate::plan::sweep::subject::lift;
 use crate::plan::sweep::survey::Survey;
 use crate::precision::Precision;
 use crate::tensor::batch::Reading;
@@ -62,17 +62,8 @@ impl<'a> Gauge<'a> {
         // The times were checked before, by their own batch's rule.
         let paths = paths.with_jumps();
         let mut sketches = Paths::empty(paths.channels()).with_jumps();
-        for path in paths.iter() {
-            if path.segments() > 2 * SKETCH_SEGMENTS {
-                push_points(
-                    &mut sketches,
-                    path,
-                    kept_points(path.segments(), SKETCH_SEGMENTS, 0),
-                );
-            } else {
-                push_points(&mut sketches, path, 0..path.len());
-            }
-        }
+        let longest_whole = 2 * SKETCH_SEGMENTS;
+        push_sketches(&mut sketches, &paths, longest_whole, SKETCH_SEGMENTS, 0);
         let kernel = scaling.kernel;
         let is_exact = kernel.realization().is_some();
         let has_sweep = is_exact || kernel.has_sum() && kernel.least_beta() >= SMALLEST_BETA;

@@ -84,10 +84,10 @@ fn largest_of_stretches(
     } = *sitter;
     let mut stretches = Paths::empty(request.paths.channels());
     for &suspect in suspects {
-        let path = request.paths.path(suspect);
-        let segments = segments.min(path.segments());
+        let segments = segments.min(sitter.lifted.segments(suspect));
         let first = busiest_stretch(sitter.lifted, suspect, segments);
-        push_points(&mut stretches, path, first..=first + segments);
+        let points = Vec::from_iter(first..=first + segments);
+        push_points(&mut stretches, (request.paths, suspect), &points);
     }
     let lifted = lift(request.kernel, sitter.static_kernel, system, &stretches)?;
     let limits = &request.options.limits;

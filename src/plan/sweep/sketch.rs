@@ -48,10 +48,23 @@ pub(super) struct Sitter<'a> {
 }
 
 impl Sitter<'_> {
-    /// The coarsest faithful sketches of at least this many segments, if any are.
-    pub fn sketches(&self, segments: usize, draws: usize) -> Result<Option<Sketches>> {
+    /// The coarsest faithful sketches of at least this many segments, if any are. `saves_enough`
+    /// gets about the segments that each path would keep.
+    pub fn sketches(
+        &self,
+        segments: usize,
+        draws: usize,
+        saves_enough: impl Fn(&dyn Fn(usize) -> usize) -> bool,
+    ) -> Result<Option<Sketches>> {
         let mut segments = segments.max(FEWEST_SEGMENTS);
         while segments * LEAST_SAVING <= self.lifted.longest() {
+            let kept = |path: usize| match self.lifted.segments(path) {
+                own if own < segments * LEAST_SAVING => own,
+                _ => segments,
+            };
+            if !saves_enough(&kept) {
+                break;
+            }
             let lifted = self.draw(segments, draws)?;
             if self.is_faithful(&lifted) {
                 let credits = (0..self.lifted.len())
@@ -72,17 +85,8 @@ impl Sitter<'_> {
         let paths = self.request.paths;
         let mut sketched = Paths::empty(paths.channels());
         for draw in 0..draws {
-            for path in paths.iter() {
-                if path.segments() < segments * LEAST_SAVING {
-                    push_points(&mut sketched, path, 0..path.len());
-                } else {
-                    push_points(
-                        &mut sketched,
-                        path,
-                        kept_points(path.segments(), segments, draw),
-                    );
-                }
-            }
+            let longest_whole = segments * LEAST_SAVING - 1;
+            push_sketches(&mut sketched, paths, longest_whole, segments, draw);
         }
         lift(
             self.request.kernel,
@@ -145,6 +149,25 @@ fn local_errors(lifted: &Lifted, path: usize) -> [[f64; 2]; MOST_NODES] {
         }
     }
     sums
+}
+
+/// Appends all paths to a batch: the short ones whole, and the others with about `kept` segments.
+pub(in crate::plan) fn push_sketches(
+    batch: &mut Paths,
+    paths: &Paths,
+    longest_whole: usize,
+    kept: usize,
+    draw: usize,
+) {
+    for path in 0..paths.len() {
+        let segments = paths.points_of(path) - 1;
+        let points = if segments > longest_whole {
+            kept_points(segments, kept, draw)
+        } else {
+            (0..=segments).collect()
+        };
+        push_points(batch, (paths, path), &points);
+    }
 }
 
 /// About every `all / kept`-th point, from the first to the last.

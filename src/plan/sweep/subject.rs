@@ -5,7 +5,6 @@ use crate::goursat::lifted::Lifted;
 use crate::goursat::shape::{CellShape, Stencil};
 use crate::options::Method;
 use crate::paths::Paths;
-use crate::paths::path::Path;
 use crate::plan::request::{KernelGoal, Request};
 use crate::plan::scheme::{SumSpan, system_of};
 use crate::precision::Precision;
@@ -47,12 +46,11 @@ impl SweepInput {
         options.limits.check_depth(goal.depth.unwrap_or(0))?;
         let system = system_of(kernel, sum)?;
         if options.method != Some(Method::Features) {
-            let lengths: Vec<f64> = paths.iter().map(|path| path.segments() as f64).collect();
             let cheapest =
                 CellShape::new(Stencil::Collocation { nodes: 1 }, &system).cut_at(goal.depth);
             options
                 .limits
-                .check_work(goal.pairing.weigh(&lengths) * cheapest.work())?;
+                .check_work(goal.pairing.weigh(&paths.lengths()) * cheapest.work())?;
         }
         // Maps can turn few channels into very many letters.
         let mapped = kernel.components() as f64 * kernel.letters_of(paths)? as f64;
@@ -100,27 +98,21 @@ pub(in crate::plan) fn lift(
     let letters = kernel.letters_of(paths)?;
     // A batch without paths can claim any number of channels, and none of them needs memory.
     let letters = if paths.is_empty() { 1 } else { letters };
-    let paths: Vec<Path<'_>> = paths.iter().collect();
-    Ok(Lifted::new(
-        kernel,
-        static_kernel,
-        letters,
-        system.is_constant(),
-        &paths,
-    ))
+    Lifted::new(kernel, static_kernel, letters, system.is_constant(), paths)
 }
 
-/// Appends the path that runs through these points of another.
+/// Appends to a batch the path that runs through these points of a path of the `source`.
 pub(in crate::plan) fn push_points(
     batch: &mut Paths,
-    path: Path<'_>,
-    points: impl IntoIterator<Item = usize>,
+    (source, path): (&Paths, usize),
+    points: &[usize],
 ) {
-    let mut values = Vec::new();
-    let mut times = Vec::new();
-    for point in points {
-        values.extend_from_slice(path.point(point));
-        times.push(path.times[point]);
+    let mut values = Vec::with_capacity(points.len() * source.channels());
+    for neighbours in points.chunk_by(|&point, &next| next == point + 1) {
+        let first = neighbours[0];
+        source.append_points(path, first..first + neighbours.len(), &mut values);
     }
+    let times = source.times_of(path);
+    let times: Vec<f64> = points.iter().map(|&point| times[point]).collect();
     batch.push(&values, &times);
 }

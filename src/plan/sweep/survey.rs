@@ -2,6 +2,8 @@
 
 use std::collections::BTreeMap;
 
+use rayon::prelude::*;
+
 use crate::goursat::lifted::Lifted;
 use crate::goursat::tables;
 use crate::numeric::{dot, largest};
@@ -146,9 +148,12 @@ impl Survey {
         let rates = system.modes().into_iter().map(|mode| mode.rate);
         // Under a kernel that grows, every step counts.
         let fading = rates.reduce(f64::min).unwrap_or(0.0).max(0.0);
-        let traits: Vec<_> = (0..lifted.len())
-            .map(|path| PathTraits::of(lifted, path, fading))
-            .collect();
+        let of_path = |path| PathTraits::of(lifted, path, fading);
+        let traits: Vec<_> = if lifted.is_worth_threads() {
+            (0..lifted.len()).into_par_iter().map(of_path).collect()
+        } else {
+            (0..lifted.len()).map(of_path).collect()
+        };
         let mut jumps = BTreeMap::new();
         let mut note = |step: f64, size: f64| {
             let known = jumps.entry(step.log2().round() as i32).or_insert(0.0);

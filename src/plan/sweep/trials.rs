@@ -161,7 +161,10 @@ impl<'a> Trials<'a> {
         let monitor = self.request.monitor;
         let [narrow, wide] = [Precision::F32, Precision::F64].map(Executor::cpu);
         match arithmetic {
-            Arithmetic::Double => goursat::solve(&wide, solver, lifted, &pairs, monitor),
+            Arithmetic::Double => {
+                goursat::expect_sweeps(lifted, &pairs, monitor)?;
+                goursat::solve(&wide, solver, lifted, &pairs, monitor)
+            }
             Arithmetic::Single => goursat::solve(&narrow, solver, lifted, &pairs, monitor),
             Arithmetic::SingleWithExponents => {
                 goursat::solve_with_exponents(&narrow, solver, lifted, &pairs, monitor)

@@ -5,6 +5,7 @@ use std::ops::Range;
 use super::leg::{IncrementSource, Leg, LegBars};
 use crate::error::Result;
 use crate::paths::Paths;
+use crate::paths::shared::PointSlice;
 use crate::state_space::memory::reserve;
 use crate::volterra::VolterraKernel;
 
@@ -28,6 +29,11 @@ impl IncrementSource for MappedPaths<'_> {
         if self.gain != 1.0 {
             out.iter_mut().for_each(|increment| *increment *= self.gain);
         }
+    }
+
+    fn points(&self, path: usize) -> Option<PointSlice<'_>> {
+        let is_plain = self.gain == 1.0 && !self.kernel.has_maps();
+        self.paths.stored(path).filter(|_| is_plain)
     }
 }
 

@@ -2,10 +2,15 @@
 
 use std::ops::Range;
 
+use crate::paths::shared::PointSlice;
+
 /// The increments of a batch's paths, formed when they are needed.
 pub(crate) trait IncrementSource: Sync {
     /// Writes those of some steps of a path, `[step][letter]`, to all of `out`.
     fn fill(&self, path: usize, steps: Range<usize>, out: &mut [f64]);
+
+    /// A path's points, if they are stored and the increments are just their differences.
+    fn points(&self, path: usize) -> Option<PointSlice<'_>>;
 }
 
 /// Some steps of one path, and where their results go.

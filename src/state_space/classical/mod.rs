@@ -8,6 +8,7 @@
 //! From the outside in: long legs are [`cut`] in time, a [`bundle`] of legs is split by prefixes
 //! into [`pack`]s, a [`walk`] visits a pack's words, and [`tiles`] do the arithmetic.
 
+mod alphabet;
 pub(crate) mod batch;
 mod bundle;
 pub(crate) mod chen;

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
+use super::alphabet::AlphabetLoader;
 use super::leg::{IncrementSource, Leg};
 use super::tiles::{LetterRun, RUN, Series, TaskLanes};
 use super::tree::BlockTree;
@@ -13,8 +14,6 @@ use crate::numeric::pieces;
 use crate::progress::Monitor;
 use crate::state_space::memory::{grow, reserve};
 
-/// The lanes of the widest vector.
-const MOST_LANES: usize = 8;
 /// The multiply-adds of a lane between two reports of progress, about a millisecond.
 const REPORTED_WORK: usize = 1 << 22;
 
@@ -32,7 +31,7 @@ pub(super) struct LegTask {
 /// The memory of one pack after another.
 pub(super) struct LegPack<'a, S: Simd> {
     pub simd: S,
-    source: &'a dyn IncrementSource,
+    loader: AlphabetLoader<'a>,
     /// It counts the steps of whole legs.
     monitor: &'a Monitor,
     unreported_work: usize,
@@ -41,8 +40,6 @@ pub(super) struct LegPack<'a, S: Simd> {
     pub started: usize,
     /// One for each lane that is in use.
     pub tasks: Vec<LegTask>,
-    /// `[leg][step][letter]`: a run's increments on their way into the lanes.
-    staged: Vec<f64>,
     /// `[run][slot]` if the next pack can use them too, and else those of one run.
     pub letters: Vec<Series<S>>,
     pub keeps_letters: bool,
@@ -62,13 +59,12 @@ impl<'a, S: Simd> LegPack<'a, S> {
     pub fn new(simd: S, source: &'a dyn IncrementSource, monitor: &'a Monitor) -> Self {
         Self {
             simd,
-            source,
+            loader: AlphabetLoader::new(source),
             monitor,
             unreported_work: 0,
             unreported_steps: 0.0,
             started: 0,
             tasks: Vec::new(),
-            staged: Vec::new(),
             letters: Vec::new(),
             keeps_letters: false,
             letters_bar: Vec::new(),
@@ -93,8 +89,6 @@ impl<'a, S: Simd> LegPack<'a, S> {
         self.started = 0;
         let zero = self.splat(0.0);
         let series: Series<S> = [zero; _];
-        let letters = tree.split.layout.letters;
-        grow(&mut self.staged, 0.0, Self::LANES * RUN * letters)?;
         let held = if self.keeps_letters {
             all_series
         } else {
@@ -143,6 +137,8 @@ impl<'a, S: Simd> LegPack<'a, S> {
         let zero = self.splat(0.0);
         self.state[..words].fill(zero);
         self.saved.clear();
+        let of_lanes = (0..Self::LANES).map(|lane| leg_of(&self.tasks, lane, legs.len()));
+        (self.loader).start(legs, tree.split.layout.letters, of_lanes);
         if is_reverse {
             reserve(&mut self.saved, inner * count.div_ceil(RUN))?;
         }
@@ -150,7 +146,7 @@ impl<'a, S: Simd> LegPack<'a, S> {
             if is_reverse {
                 self.saved.extend_from_slice(&self.state[..inner]);
             }
-            self.load_letters(tree, legs, &steps);
+            self.load_letters(tree, legs, &steps)?;
             if !with_top && steps.end == count {
                 // Nothing reads the last state.
                 break;
@@ -238,13 +234,19 @@ impl<'a, S: Simd> LegPack<'a, S> {
     }
 
     /// Fills the slots for a run.
-    pub fn load_letters(&mut self, tree: &BlockTree, legs: &[Leg<'_>], steps: &Range<usize>) {
-        if !self.follows_keeper() {
-            self.load_alphabet(tree, legs, steps);
-        }
+    pub fn load_letters(
+        &mut self,
+        tree: &BlockTree,
+        legs: &[Leg<'_>],
+        steps: &Range<usize>,
+    ) -> Result<()> {
         let letters = tree.split.layout.letters;
         let slots = self.slots(tree, steps);
+        let is_loaded = self.follows_keeper();
         let (alphabet, prefixes) = self.letters[slots].split_at_mut(letters);
+        if !is_loaded {
+            self.loader.load(self.simd, legs, steps, alphabet)?;
+        }
         for (level, series) in tree.levels[..tree.split.length].iter().zip(prefixes) {
             for (lane, task) in self.tasks.iter().enumerate() {
                 let own = &alphabet[task.prefix / level.sharers % letters];
@@ -253,48 +255,11 @@ impl<'a, S: Simd> LegPack<'a, S> {
                 }
             }
         }
+        Ok(())
     }
+}
 
-    /// A leg that has ended stands still.
-    fn load_alphabet(&mut self, tree: &BlockTree, legs: &[Leg<'_>], steps: &Range<usize>) {
-        let letters = tree.split.layout.letters;
-        let length = steps.len() * letters;
-        for (index, leg) in legs.iter().enumerate() {
-            let own = leg.own_steps(steps);
-            let staged = &mut self.staged[index * length..][..length];
-            let (moving, still) = staged.split_at_mut(own.len() * letters);
-            let first = leg.steps.start;
-            (self.source).fill(leg.path, first + own.start..first + own.end, moving);
-            if !still.is_empty() {
-                still.fill(0.0);
-            }
-        }
-
-        let simd = self.simd;
-        let first = self.slots(tree, steps).start;
-        simd.vectorize(
-            #[inline(always)]
-            || {
-                let mut of_lanes = [&self.staged[..length]; MOST_LANES];
-                for (lane, own) in of_lanes.iter_mut().enumerate().take(Self::LANES) {
-                    let leg = self.leg_of(lane, legs.len());
-                    *own = &self.staged[leg * length..][..length];
-                }
-                for (letter, series) in self.letters[first..][..letters].iter_mut().enumerate() {
-                    let mut at = letter;
-                    for out in &mut series[..steps.len()] {
-                        *out = TaskLanes::<S>::from_fn(simd, |lane| of_lanes[lane][at]);
-                        at = at.wrapping_add(letters);
-                    }
-                }
-            },
-        );
-    }
-
-    /// The leg whose increments a lane holds, also if it is idle, in a bundle of so many.
-    pub fn leg_of(&self, lane: usize, legs: usize) -> usize {
-        self.tasks
-            .get(lane)
-            .map_or_else(|| lane % legs, |task| task.leg)
-    }
+/// The leg whose increments a lane holds, also if it is idle, in a bundle of so many.
+pub(super) fn leg_of(tasks: &[LegTask], lane: usize, legs: usize) -> usize {
+    tasks.get(lane).map_or_else(|| lane % legs, |task| task.leg)
 }

@@ -8,7 +8,7 @@ use std::ops::Range;
 use fearless_simd::prelude::*;
 
 use super::leg::Leg;
-use super::pack::LegPack;
+use super::pack::{LegPack, leg_of};
 use super::tiles::{LetterRun, RUN};
 use super::tree::BlockTree;
 use super::walk::{BlockWalk, WalkBars};
@@ -29,7 +29,7 @@ impl<S: Simd> LegPack<'_, S> {
         for (index, steps) in pieces(count, RUN).enumerate().rev() {
             // The letters of the last run are still there.
             if steps.end < count && !self.keeps_letters {
-                self.load_letters(tree, legs, &steps);
+                self.load_letters(tree, legs, &steps)?;
             }
             let slots = self.slots(tree, &steps);
             let summed = usize::from(self.follows_keeper()) * tree.split.layout.letters;
@@ -107,7 +107,7 @@ impl<S: Simd> LegPack<'_, S> {
             self.tasks.len()
         };
         for lane in 0..lanes.min(Self::LANES) {
-            let leg = &mut legs[self.leg_of(lane, count)];
+            let leg = &mut legs[leg_of(&self.tasks, lane, count)];
             let own = leg.own_steps(steps);
             let Some(bars) = &mut leg.bars else {
                 continue;

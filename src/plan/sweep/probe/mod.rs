@@ -357,14 +357,12 @@ fn sketches_for(
     let segments = (FIRST_SHARE * job_cells / solved)
         .sqrt()
         .min(LONGEST_SKETCH);
-    let saves_enough = |sketches: &Sketches| {
-        let cells = sketches.lifted.cells(pairs) / pairs.len() as f64 * solved;
+    sitter.sketches(segments as usize, draws, |kept| {
+        let of_pair = |&(x, y): &Pair| kept(x) as f64 * kept(y) as f64;
+        let cells = pairs.iter().map(of_pair).sum::<f64>() / pairs.len() as f64 * solved;
         // A larger job has no other way to make its probe cheaper.
         count > TINY_JOB || cells <= SKETCHED_SHARE * job_cells
-    };
-    Ok(sitter
-        .sketches(segments as usize, draws)?
-        .filter(saves_enough))
+    })
 }
 
 /// A bound on the rounding of a sweep in f64, against `sqrt(k(x, x) k(y, y))`.
