@@ -32,12 +32,18 @@ fn become_own_pool() -> bool {
     builder.build().map(std::mem::forget).is_ok()
 }
 
+/// Whether the library may be called on this thread. Else it might start rayon's global pool, which
+/// does not survive a fork.
+pub fn is_own_pool() -> bool {
+    IS_OWN_POOL.with(|is_own_pool| *is_own_pool)
+}
+
 /// Runs `work` on this thread alone, without the GIL. `None` if it has to run elsewhere.
 pub fn try_alone<T: Send>(
     py: Python<'_>,
     work: impl FnOnce(&Watch) -> vsig::Result<T> + Send,
 ) -> Option<PyResult<T>> {
-    if !IS_OWN_POOL.with(|is_own_pool| *is_own_pool) {
+    if !is_own_pool() {
         return None;
     }
     let watch = Watch::ending_after(PATIENCE);

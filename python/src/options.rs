@@ -2,15 +2,37 @@
 
 use std::ops::Range;
 
+use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
+use pyo3::types::PyDict;
 use vsig::{Limits, Plan, Result, Signature, SignatureKernel, StaticKernel, Transforms};
 
 use crate::watch::Watch;
 
-/// Every key is present. `None` leaves the library's default.
-#[derive(FromPyObject)]
-#[pyo3(from_item_all)]
-pub struct Options {
+/// Declares the options, and reads those that a dictionary has. A call names few, and looking up
+/// all the others would take as long as a small signature.
+macro_rules! options {
+    ($($(#[$note:meta])* $visibility:vis $name:ident: $kind:ty,)+) => {
+        /// `None` leaves the library's default.
+        #[derive(Default)]
+        pub struct Options {
+            $($(#[$note])* $visibility $name: $kind,)+
+        }
+
+        impl Options {
+            fn set(&mut self, name: &str, value: &Bound<'_, PyAny>) -> PyResult<()> {
+                match name {
+                    $(stringify!($name) => self.$name = value.extract()?,)+
+                    // The other keywords are about the paths.
+                    _ => {}
+                }
+                Ok(())
+            }
+        }
+    };
+}
+
+options! {
     pub device: String,
     pub permutations: Option<usize>,
     pub seed: Option<u64>,
@@ -49,6 +71,22 @@ pub struct Options {
     plan: Option<String>,
     /// Whether the plan was made for these very paths.
     unchecked: Option<bool>,
+}
+
+impl<'py> FromPyObject<'_, 'py> for Options {
+    type Error = PyErr;
+
+    fn extract(given: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        let mut options = Self::default();
+        for (name, value) in given.cast::<PyDict>()?.iter() {
+            let name: &str = name.extract()?;
+            if let Err(cause) = options.set(name, &value) {
+                let text = format!("`{name}` is {}: {}", value.repr()?, cause.value(given.py()));
+                return Err(PyTypeError::new_err(text));
+            }
+        }
+        Ok(options)
+    }
 }
 
 /// Calls each builder method whose value is there.

@@ -5,12 +5,13 @@ use std::borrow::Cow;
 use numpy::{PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3};
 use pyo3::prelude::*;
 
+use crate::alone::is_own_pool;
 use crate::borrowed::BorrowedPoints;
 use crate::pools::free_pool;
 use crate::wording::exception;
 
-/// `vsig::Paths::from_shared` uses no threads for fewer numbers than this.
-const SCANNED_IN_PLACE: usize = 1 << 18;
+/// Fewer numbers are checked sooner than other threads wake.
+const SCANNED_IN_PLACE: usize = 1 << 20;
 
 /// A validated batch.
 #[pyclass(frozen)]
@@ -61,8 +62,7 @@ impl Paths {
         };
         let numbers = borrowed.numbers();
         let check = || vsig::Paths::from_shared(borrowed);
-        // The library scans many numbers in parallel, and must not do so on rayon's global pool.
-        let paths = if numbers < SCANNED_IN_PLACE {
+        let paths = if numbers < SCANNED_IN_PLACE && is_own_pool() {
             check()
         } else {
             let pool = free_pool(points.py())?;

@@ -10,7 +10,7 @@ from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 from . import _native
-from ._inputs import batch_of, sides
+from ._inputs import are_ready, batch_of, sides
 from ._options import for_native
 from ._paths import Array, Batch
 from ._report import Report, VsigWarning
@@ -46,6 +46,8 @@ class _Bar:
 
 
 def batches(X: Any, Y: Any, options: Mapping[str, Any]) -> tuple[Batch, Batch | None]:
+    if are_ready(X, Y, options):
+        return Batch(X, None), None if Y is None else Batch(Y, None)
     x, *y = [batch_of(side, options) for side in sides(X, Y, options)]
     return x, y[0] if y else None
 
@@ -55,15 +57,22 @@ def call_quietly(
     x: Batch,
     y: Batch | None,
     options: Mapping[str, Any],
+) -> Outcome:
+    dt = options.get("dt")
+    return call_natively(command, x.native(dt), None if y is None else y.native(dt), options)
+
+
+def call_natively(
+    command: str,
+    x: _native.Paths,
+    y: _native.Paths | None,
+    options: Mapping[str, Any],
     reverse: tuple[Array, list[str]] | None = None,
 ) -> Outcome:
     """`reverse` has a cotangent, as a matrix, and the parameters that get gradients."""
-    dt = options.get("dt")
-    native_x = x.native(dt)
-    native_y = None if y is None else y.native(dt)
     bar = _Bar() if options.get("progress") else None
     try:
-        found = _native.compute(command, native_x, native_y, for_native(options), reverse, bar)
+        found = _native.compute(command, x, y, for_native(options), reverse, bar)
         if bar:
             bar(1.0)
     finally:

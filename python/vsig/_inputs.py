@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from . import _native
 from ._frames import column_array, has_date_index, is_pandas
 from ._options import has_windows
-from ._paths import Array, Batch, lists_arrays
+from ._paths import Array, Batch, is_batch_array, lists_arrays
 from ._reading import reader_options
 from ._report import warn
 from ._times import from_start, time_array
@@ -48,6 +48,20 @@ def sides(X: Any, Y: Any, options: Mapping[str, Any]) -> list[Side]:
         return [x]
     lengths = options.get("lengths_y", x.lengths if Y is X else None)
     return [x, Side("Y", Y, options.get("times_y", x.times), lengths)]
+
+
+def are_ready(X: Any, Y: Any, options: Mapping[str, Any]) -> bool:
+    """Whether both are plain batches that raise no doubt, which spares a small call all else."""
+    is_ready = _is_ready(X) and (Y is None or _is_ready(Y))
+    return is_ready and _ARRAY_KEYWORDS.isdisjoint(options)
+
+
+def _is_ready(paths: Any) -> bool:
+    return is_batch_array(paths) and not _looks_swapped(*paths.shape[1:])
+
+
+def _looks_swapped(points: int, channels: int) -> bool:
+    return channels >= _MANY_CHANNELS and channels > 2 * points and points <= _FEW_POINTS
 
 
 def batch_of(side: Side, options: Mapping[str, Any]) -> Batch:
@@ -169,9 +183,8 @@ def warn_of_doubts(side: Side, batch: Batch, options: Mapping[str, Any]) -> None
             "or say that the points are evenly spaced (`dt`)"
         )
     points, channels = batch.points[0].shape
-    is_wide = channels >= _MANY_CHANNELS and channels > 2 * points and points <= _FEW_POINTS
     # A keyword that was given, true or false, shows that the caller has thought of it.
-    if not is_wide or options.get("channels_first") is not None:
+    if not _looks_swapped(points, channels) or options.get("channels_first") is not None:
         return
     if all(channels > 2 * len(path) for path in batch.points):
         warn(

@@ -77,15 +77,11 @@ class StreamOptions(CommonOptions, total=False):
     stream_range: tuple[float, float] | None
 
 
-# The library takes these beside the users' keywords.
-_INNER = {"auto_scale", "unchecked", "permutations", "seed"}
-_UNSET = dict.fromkeys(PlanOptions.__optional_keys__ | StreamOptions.__optional_keys__ | _INNER)
 _COUNTS = (
     *("depth", "nodes", "order", "refine", "window", "stride", "permutations", "seed"),
     *("max_depth", "max_refine", "max_memory"),
 )
-# Other counts have 32 bits.
-_COUNT_BITS = {"max_memory": 63, "seed": 64}
+_COUNT_ENDS = dict.fromkeys(_COUNTS, 2**32) | {"max_memory": 2**63, "seed": 2**64}
 # Each of these names the static kernel.
 _LIFTS = ("rbf_gamma", "static_kernel")
 # What a plan remembers. The rest is about one call's paths or its machine, or is in the plan.
@@ -132,7 +128,7 @@ def count(name: str, value: Any) -> int:
         number = operator.index(value)
     except TypeError:
         raise TypeError(f"`{name}` is {value!r}; give a whole number") from None
-    if not 0 <= number < 2 ** _COUNT_BITS.get(name, 32):
+    if not 0 <= number < _COUNT_ENDS.get(name, 2**32):
         raise ValueError(f"`{name}` is {number}, which is negative or far too large")
     return number
 
@@ -152,7 +148,7 @@ def kernel_text(kernel: KernelLike) -> str:
 
 
 def _static_kernel_text(options: Mapping[str, Any]) -> str:
-    if options["rbf_gamma"] is not None:
+    if options.get("rbf_gamma") is not None:
         raise ValueError("`rbf_gamma` is a `static_kernel` too; leave out one of them")
     lift = options["static_kernel"]
     if not isinstance(lift, str | Mapping):
@@ -184,24 +180,28 @@ def _weights(weights: Any) -> list[float]:
 
 
 def for_native(options: Mapping[str, Any]) -> dict[str, object]:
-    """Every key that the library reads, with values of its types."""
-    complete: dict[str, Any] = {**_UNSET, **options}
-    for name in _COUNTS:
-        if complete[name] is not None:
-            complete[name] = count(name, complete[name])
-    kernel = complete["kernel"]
-    complete["kernel"] = kernel_text("classical" if kernel is None else kernel)
-    complete["device"] = "auto" if complete["device"] is None else str(complete["device"])
-    if complete["static_kernel"] is not None:
-        complete["static_kernel"] = _static_kernel_text(complete)
-    if complete["windows"] is not None:
-        complete["windows"] = window_ends(complete["windows"])
-    if complete["level_weights"] is not None:
-        complete["level_weights"] = _weights(complete["level_weights"])
-    if isinstance(complete["scale"], str):
-        if complete["scale"] != "auto":
-            raise ValueError(f'`scale` is {complete["scale"]!r}; give a number or "auto"')
-        complete |= {"scale": None, "auto_scale": True}
-    if isinstance(complete["plan"], Plan):
-        complete["plan"] = complete["plan"].to_json()
-    return complete
+    """The options that are set, with values of the library's types."""
+    native: dict[str, object] = {"kernel": "classical", "device": "auto"}
+    for name, value in options.items():
+        if value is None:
+            continue
+        if name in _COUNT_ENDS:
+            value = count(name, value)
+        elif name == "kernel":
+            value = kernel_text(value)
+        elif name == "device":
+            value = str(value)
+        elif name == "static_kernel":
+            value = _static_kernel_text(options)
+        elif name == "windows":
+            value = window_ends(value)
+        elif name == "level_weights":
+            value = _weights(value)
+        elif name == "plan" and isinstance(value, Plan):
+            value = value.to_json()
+        elif name == "scale" and isinstance(value, str):
+            if value != "auto":
+                raise ValueError(f'`scale` is {value!r}; give a number or "auto"')
+            name, value = "auto_scale", True
+        native[name] = value
+    return native

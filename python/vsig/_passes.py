@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from . import _algebra_passes
-from ._call import call_quietly
+from ._call import call_natively
 from ._inputs import arranged, mended, sides, warn_of_doubts
 from ._options import kernel_text
 from ._paths import Array
@@ -39,13 +39,15 @@ class Passes:
         self._sides = sides(self._given["X"], self._given["Y"], self._options)
         self._arranged = [arranged(side, self._options) for side in self._sides]
         self._x, *y = (mended(batch, self._options) for batch in self._arranged)
-        self._y = y[0] if y else None
+        # The library checks the paths once for both passes.
+        dt = self._options.get("dt")
+        self._natives = self._x.native(dt), y[0].native(dt) if y else None
 
     def forward(self, report: bool = False) -> Result:
         """The values, with any warnings raised, and if asked the report."""
         for side, batch in zip(self._sides, self._arranged, strict=True):
             warn_of_doubts(side, batch, self._options)
-        outcome = call_quietly(self._request.command, self._x, self._y, self._options)
+        outcome = call_natively(self._request.command, *self._natives, self._options)
         for warning in outcome.notes.warnings():
             warn(warning)
         values, rows = outcome.values, None
@@ -86,10 +88,10 @@ class Passes:
         options = {**self._options, "plan": plan, "unchecked": True}
         command = self._request.command
         if command != "signature" or names:
-            outcome = call_quietly(command, self._x, self._y, options, reverse)
+            outcome = call_natively(command, *self._natives, options, reverse)
             return [outcome.x_gradients, outcome.y_gradients], outcome.parameter_gradients
         # The gradients of the paths alone come in one array, and without the signatures.
-        flat = call_quietly("signature_for_paths", self._x, None, options, reverse).values
+        flat = call_natively("signature_for_paths", *self._natives, options, reverse).values
         points = self._x.points
         if not isinstance(points, list):
             return [flat.reshape(points.shape)], {}

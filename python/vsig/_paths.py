@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,8 @@ PathsLike = ArrayLike | Sequence[ArrayLike]
 # The library reads these as they are.
 _POINT_TYPES = np.dtype(np.float64), np.dtype(np.float32)
 _OBJECT = np.dtype(object)
+_AXES = attrgetter("ndim")
+_DTYPE = attrgetter("dtype")
 
 
 def real_array(values: object, what: str) -> Array:
@@ -39,6 +42,11 @@ def real_array(values: object, what: str) -> Array:
 def _points(values: Any, what: str) -> Points:
     is_ready = type(values) is np.ndarray and values.dtype in _POINT_TYPES
     return values if is_ready else real_array(values, what)
+
+
+def is_batch_array(paths: Any) -> bool:
+    """Whether the library takes this as a batch just as it is."""
+    return type(paths) is np.ndarray and paths.ndim == 3 and paths.dtype in _POINT_TYPES
 
 
 def _aligned(array: Points) -> Array:
@@ -65,11 +73,9 @@ def _one_path(array: Points, what: str) -> Points:
 
 def _listed_paths(paths: Any, name: str) -> list[Points]:
     # Many short paths take longer to convert one by one than to compute.
-    are_arrays = set(map(type, paths)) == {np.ndarray} and {path.ndim for path in paths} == {2}
-    if are_arrays and paths[0].dtype in _POINT_TYPES:
-        first = paths[0].dtype
-        if all(path.dtype is first for path in paths):
-            return list(paths)
+    are_arrays = set(map(type, paths)) == {np.ndarray} and set(map(_AXES, paths)) == {2}
+    if are_arrays and set(map(_DTYPE, paths)).issubset(_POINT_TYPES):
+        return list(paths)
     named = ((f"path {index} of {name}", path) for index, path in enumerate(paths))
     return [_one_path(_points(path, what), what) for what, path in named]
 
@@ -86,7 +92,7 @@ class Batch:
     @staticmethod
     def of(paths: Any, name: str = "X") -> Batch:
         points: Points | list[Points]
-        if type(paths) is np.ndarray and paths.ndim == 3 and paths.dtype in _POINT_TYPES:
+        if is_batch_array(paths):
             points = paths
         elif lists_arrays(paths, 2):
             points = _listed_paths(paths, name)
@@ -105,7 +111,7 @@ class Batch:
     def lengths(self) -> int | list[int]:
         """The points of each listed path, or of all paths in an array."""
         points = self.points
-        return [len(path) for path in points] if isinstance(points, list) else points.shape[1]
+        return list(map(len, points)) if isinstance(points, list) else points.shape[1]
 
     def followed_by(self, other: Batch, dt: float | None) -> Batch:
         points = [*self.points, *other.points]

@@ -16,7 +16,7 @@ struct Control {
 
 // A storage buffer, because Mesa recompiles for each value of a uniform loop bound.
 @group(0) @binding(0) var<storage, read_write> control: Control;
-// Indices are stored here as floats too.
+// It holds indices too, for `index_in`.
 @group(0) @binding(1) var<storage, read> input: array<Real>;
 
 var<private> job: Job;

@@ -9,6 +9,12 @@ fn exp_of_negative(x: Real) -> Real {
     return exp(max(x, LEAST_EXPONENT));
 }
 
+// The index that the host has stored among numbers. Its bits count from the least normal number.
+fn index_in(x: Real) -> u32 {
+    const LEAST_NORMAL = 0x00800000u;
+    return bitcast<u32>(x) - LEAST_NORMAL;
+}
+
 // Returns `x`, hiding it from fast math, which would cancel a compensated sum.
 fn opaque(x: Real) -> Real {
     return bitcast<f32>(bitcast<u32>(x) ^ zero);

@@ -24,6 +24,11 @@ fn exp_of_negative(argument: Real) -> Real {
     return sum * Real(bitcast<f32>(u32(power + F32_BIAS) << F32_MANTISSA_BITS));
 }
 
+// The index that the host has stored among numbers.
+fn index_in(x: Real) -> u32 {
+    return u32(x);
+}
+
 // Sums in f64 are not compensated.
 fn opaque(x: Real) -> Real {
     return x;

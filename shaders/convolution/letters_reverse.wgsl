@@ -12,7 +12,7 @@ fn run(id: u32) {
     let parent = parent_of(child);
     var sums = array<Real, COMPONENTS>();
     for (var term = job.first_term; term < job.end_term; term++) {
-        let signal = u32(letters_bar[term]);
+        let signal = index_in(letters_bar[term]);
         for (var node = 0u; node < NODES; node++) {
             var value = Real(1.0);
             if job.parent_values > 0u {

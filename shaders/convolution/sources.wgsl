@@ -13,7 +13,7 @@ fn signal_at(cell: u32, signal: u32, node: u32, parent: u32) -> Real {
     for (var p = 0u; p < COMPONENTS; p++) {
         let word = input[signal * COMPONENTS + p];
         if word >= 0.0 {
-            sum += parents[parent_place(cell, u32(word), node, parent)];
+            sum += parents[parent_place(cell, index_in(word), node, parent)];
         }
     }
     return sum;

@@ -12,7 +12,7 @@ fn run(id: u32) {
     let first_child = max(index * LETTERS, job.first_letter) - job.first_letter;
     let end_child = min((index + 1u) * LETTERS - job.first_letter, job.children);
     for (var term = job.first_term; term < job.end_term; term++) {
-        let signal = u32(input[term]);
+        let signal = index_in(input[term]);
         var sums = array<Real, NODES>();
         for (var child = first_child; child < end_child; child++) {
             var increments = increments_of(cell, child);

@@ -40,7 +40,7 @@ fn source_place(cell: u32, signal: u32, component: u32, node: u32, child: u32) -
 
 // The increments of a child's last letter in a cell.
 fn increments_of(cell: u32, child: u32) -> array<Real, COMPONENTS> {
-    let column = job.increments_start + u32(input[job.columns_start + child]);
+    let column = job.increments_start + index_in(input[job.columns_start + child]);
     var increments = array<Real, COMPONENTS>();
     for (var p = 0u; p < COMPONENTS; p++) {
         increments[p] = input[column + (cell * COMPONENTS + p) * job.columns];

@@ -25,8 +25,9 @@ struct Job {
 fn mapped(path: u32, segment: u32, number: u32) -> Real {
     let before = (path * job.points + segment) * job.channels;
     var sum = map[2u * number];
-    for (var term = u32(map[2u * number + 1u]); term < u32(map[2u * number + 3u]); term += 2u) {
-        let place = before + u32(map[term]);
+    let end = index_in(map[2u * number + 3u]);
+    for (var term = index_in(map[2u * number + 1u]); term < end; term += 2u) {
+        let place = before + index_in(map[term]);
         // The difference comes first, or a path far from the origin would lose its digits.
         sum += map[term + 1u] * opaque(input[place + job.channels] - input[place]);
     }

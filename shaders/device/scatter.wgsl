@@ -18,7 +18,7 @@ struct Job {
 @group(0) @binding(3) var<storage, read_write> table: array<Real>;
 
 fn of_streak(streak: u32, field: u32) -> u32 {
-    return u32(table[1u + job.terms + 3u * streak + field]);
+    return index_in(table[1u + job.terms + 3u * streak + field]);
 }
 
 fn run(id: u32) {

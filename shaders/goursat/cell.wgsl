@@ -17,22 +17,22 @@ alias Line = array<Real, NODES>;
 
 fn record_cell(u: u32, eta: Square) {
     for (var k = 0u; k < SQUARE; k++) {
-        column_states[tape_place(u, TAPED_ETA + k)] = eta[k];
+        put_on_tape(u, TAPED_ETA + k, eta[k]);
     }
     if TAPED_PRODUCTS {
         for (var p = 0u; p < COMPONENTS; p++) {
             for (var r = 0u; r < COMPONENTS; r++) {
-                column_states[tape_place(u, p * COMPONENTS + r)] = g(u, p, r);
+                put_on_tape(u, p * COMPONENTS + r, g(u, p, r));
             }
         }
     }
     if TAPED_STATES {
         for (var r = 0u; r < STATES; r++) {
             for (var a = 0u; a < NODES; a++) {
-                column_states[tape_place(u, TAPED_Y + r * NODES + a)] = column_state(r * NODES + a);
+                put_on_tape(u, TAPED_Y + r * NODES + a, column_state(r * NODES + a));
                 for (var p = 0u; p < COMPONENTS; p++) {
                     let k = (p * STATES + r) * NODES + a;
-                    column_states[tape_place(u, TAPED_F + k)] = row_state(u, k);
+                    put_on_tape(u, TAPED_F + k, row_state(u, k));
                 }
             }
         }

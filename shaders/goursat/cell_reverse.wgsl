@@ -21,10 +21,6 @@ fn add_y_entry(k: u32, value: Real) {
     add_y_bar(SIDES * WIDTH + k, value);
 }
 
-fn taped(u: u32, k: u32) -> Real {
-    return column_states[tape_place(u, k)];
-}
-
 fn retreat_cell(u: u32) {
     // Nothing reads the solution of the last level.
     handed = Square();

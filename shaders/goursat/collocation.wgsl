@@ -6,7 +6,13 @@ var<private> within: array<Square, COMPONENTS>;
 var<private> coupling: array<Square, COMPONENTS>;
 var<private> h: array<Square, COMPONENTS>;
 
-// start + left * right
+// A large cell with one component keeps G out of its coupling. That is then a part of the table,
+// and takes no lane's registers if all share it.
+const FACTORED = COMPONENTS == 1u && NODES > 3u && TAPED == 0u;
+// What has been kept out.
+var<private> coupling_factor: Real;
+
+// start + left * right. It goes row by row, so each row of `left` frees its registers for the next.
 fn plus_product(start: Square, left: Square, right: Square) -> Square {
     var sum = start;
     for (var a = 0u; a < NODES; a++) {
@@ -14,6 +20,37 @@ fn plus_product(start: Square, left: Square, right: Square) -> Square {
             for (var k = 0u; k < NODES; k++) {
                 sum[a * NODES + b] += left[a * NODES + k] * right[k * NODES + b];
             }
+        }
+    }
+    return sum;
+}
+
+// start + W[p] * right. This goes column by column, for the same reason.
+fn plus_within(start: Square, p: u32, right: Square) -> Square {
+    var sum = start;
+    for (var b = 0u; b < NODES; b++) {
+        for (var a = 0u; a < NODES; a++) {
+            for (var k = 0u; k < NODES; k++) {
+                sum[a * NODES + b] += within[p][a * NODES + k] * right[k * NODES + b];
+            }
+        }
+    }
+    return sum;
+}
+
+// start + left * coupling[p]
+fn plus_coupled(start: Square, left: Square, p: u32) -> Square {
+    if !FACTORED {
+        return plus_product(start, left, coupling[p]);
+    }
+    var sum = start;
+    for (var a = 0u; a < NODES; a++) {
+        for (var b = 0u; b < NODES; b++) {
+            var entry = Real();
+            for (var k = 0u; k < NODES; k++) {
+                entry += left[a * NODES + k] * coupling[p][k * NODES + b];
+            }
+            sum[a * NODES + b] += coupling_factor * entry;
         }
     }
     return sum;
@@ -31,8 +68,9 @@ fn within_of(u: u32, p: u32) -> Square {
 fn coupling_of(u: u32, p: u32) -> Square {
     var mixed = Square();
     for (var r = 0u; r < COMPONENTS; r++) {
+        let factor = select(g(u, p, r), 1.0, FACTORED);
         for (var k = 0u; k < SQUARE; k++) {
-            mixed[k % NODES * NODES + k / NODES] += g(u, p, r) * y_entry(WITHIN + r * SQUARE + k);
+            mixed[k % NODES * NODES + k / NODES] += factor * y_entry(WITHIN + r * SQUARE + k);
         }
     }
     return mixed;
@@ -61,18 +99,19 @@ fn start_of_eta(u: u32) -> Square {
 
 fn advance_layer(u: u32) {
     var known = start_of_eta(u);
+    coupling_factor = g(u, 0u, 0u);
     for (var p = 0u; p < COMPONENTS; p++) {
         h[p] = start_of_h(u, p);
         within[p] = within_of(u, p);
         coupling[p] = coupling_of(u, p);
-        known = plus_product(known, within[p], h[p]);
+        known = plus_within(known, p, h[p]);
     }
     let eta = solve(known);
     if TAPED > 0u {
         record_cell(u, eta);
     }
     for (var p = 0u; p < COMPONENTS; p++) {
-        h[p] = plus_product(h[p], eta, coupling[p]);
+        h[p] = plus_coupled(h[p], eta, p);
     }
     for (var block = 0u; block < BLOCKS; block++) {
         advance_column_state(u, block * BLOCK);

@@ -2,9 +2,10 @@
 // after refinement. In every array the pair or the path is the fastest index, so that
 // neighbouring invocations load neighbouring numbers.
 //
-// `input` starts with four lists over the pairs: the slot of x, the slot of y, and the first row
-// and column that are not padding. The lift's parameter follows. Each side then has, for each
-// segment from the one before the panel on, its vector and the place of its table.
+// `input` starts with the first table. Two lists over the pairs follow, the slots of x and those of
+// y, and then the lift's parameter. Each side has, for each of its paths, the first row or column
+// that is not padding. Then it has, for each segment from the one before the panel on, its vector
+// and the place of its table.
 
 struct Job {
     pairs: u32,
@@ -26,20 +27,19 @@ struct Job {
     first_row: u32,
     // The most terms of a cell's series.
     passes: u32,
-    // Where the one table lies, if all segments share it.
-    table: u32,
     // After the row states: a word for each pair, which is not 0 once a series has diverged, and
     // the scratch of wide cells.
     statuses: u32,
     scratch: u32,
-    // For gradients: the tape after the column states, and the cotangents after the row states.
+    // For gradients: the tape's first quad after the column states, and the cotangents after the
+    // row states.
     tape: u32,
     x_bars: u32,
     y_bars: u32,
 }
 
 @group(0) @binding(2) var<storage, read_write> row_states: array<Real>;
-@group(0) @binding(3) var<storage, read_write> column_states: array<Real>;
+// `columns.wgsl` or `tape.wgsl` has the buffer of the column states.
 
 const WIDTH = COMPONENTS * LETTERS;
 // The head of every table.
@@ -50,14 +50,13 @@ const READOUT_EXPONENT = STATES;
 const READOUT_STATUS = STATES + 1u;
 const READOUT_CHANGE = STATES + 2u;
 
-// Where the invocation stands: its paths, its states, its tables and its place on the tape.
+// Where the invocation stands: its paths, its states and its tables.
 var<private> x_slot: u32;
 var<private> y_slot: u32;
 var<private> row_at: u32;
 var<private> column_at: u32;
 var<private> x_tables: array<u32, ROWS>;
 var<private> y_table: u32;
-var<private> tape_at: u32;
 var<private> status_at: u32;
 var<private> scratch_at: u32;
 var<private> own_lane: u32;
@@ -89,7 +88,7 @@ fn y_number(point: u32, k: u32) -> Real {
 }
 
 fn lift_parameter() -> Real {
-    return input[job.x_start - 1u];
+    return input[TABLE + 2u * job.pairs];
 }
 
 // Row `u` of a strip lies in this row before refinement.
@@ -105,11 +104,11 @@ fn g(u: u32, p: u32, r: u32) -> Real {
     return products[product_place(u, p, r)];
 }
 
-// A place that comes from the job is known to be the same in all lanes, so the table's numbers are
-// loaded once for all of them, into scalar registers.
+// A table that all segments share has a constant place, so its numbers are loaded once for all
+// lanes and several at a time, into scalar registers.
 fn x_table_place(own: u32) -> u32 {
     if ONE_TABLE {
-        return job.table;
+        return 0u;
     }
     return own;
 }
@@ -117,7 +116,7 @@ fn x_table_place(own: u32) -> u32 {
 // Gradients have a column past the end, with a table of its own.
 fn y_table_place(own: u32) -> u32 {
     if ONE_TABLE && TAPED == 0u {
-        return job.table;
+        return 0u;
     }
     return own;
 }
@@ -139,10 +138,6 @@ fn y_entry(k: u32) -> Real {
 
 fn row_place(u: u32, k: u32) -> u32 {
     return row_at + (u * ROW_STATE + k) * job.row_stride;
-}
-
-fn column_place(k: u32) -> u32 {
-    return column_at + k * job.column_stride;
 }
 
 // Where number `k` of the current layer lies among the `count` numbers of all layers.
@@ -172,20 +167,15 @@ fn column_state(k: u32) -> Real {
     if HOLD_STATE {
         return held_column[in_layer(k, COLUMN_STATE)];
     }
-    return column_states[column_place(in_layer(k, COLUMN_STATE))];
+    return stored_column(in_layer(k, COLUMN_STATE));
 }
 
 fn set_column_state(k: u32, value: Real) {
     if HOLD_STATE {
         held_column[in_layer(k, COLUMN_STATE)] = value;
     } else {
-        column_states[column_place(in_layer(k, COLUMN_STATE))] = value;
+        store_column(in_layer(k, COLUMN_STATE), value);
     }
-}
-
-// For each layer the tape holds the solution and, if those are taped, G and the states before it.
-fn tape_place(u: u32, k: u32) -> u32 {
-    return tape_at + (u * TAPED + in_layer(k, TAPED)) * TAPE_LANES;
 }
 
 // The part of a pair's grid that an invocation sweeps, and where it starts after the padding.
@@ -208,14 +198,14 @@ fn enter_patch(id: u32) -> Patch {
     status_at = job.statuses + pair;
     scratch_at = job.scratch + row * job.pairs + pair;
     own_lane = id % WORKGROUP;
-    x_slot = u32(input[pair]);
-    y_slot = u32(input[job.pairs + pair]);
+    x_slot = index_in(input[TABLE + pair]);
+    y_slot = index_in(input[TABLE + job.pairs + pair]);
     for (var k = 0u; k < HELD_TABLE; k++) {
-        held_x[k] = input[x_table_place(u32(x_number(1u, WIDTH))) + k];
-        held_y[k] = input[y_table_place(u32(y_number(1u, WIDTH))) + k];
+        held_x[k] = input[x_table_place(index_in(x_number(1u, WIDTH))) + k];
+        held_y[k] = input[y_table_place(index_in(y_number(1u, WIDTH))) + k];
     }
-    let first_strip = u32(input[2u * job.pairs + pair]) / ROWS * ROWS;
-    let first_column = u32(input[3u * job.pairs + pair]);
+    let first_strip = index_in(input[job.x_start - job.x_paths + x_slot]) / ROWS * ROWS;
+    let first_column = index_in(input[job.y_start - job.y_paths + y_slot]);
     return Patch(
         pair,
         row,
@@ -234,7 +224,7 @@ fn enter_strip(own: Patch, row: u32) {
         held_rows[k] = row_states[row_place(0u, k)];
     }
     for (var u = 0u; u < COARSE_ROWS; u++) {
-        x_tables[u] = u32(x_number((row >> job.refine) + u + 1u, WIDTH));
+        x_tables[u] = index_in(x_number((row >> job.refine) + u + 1u, WIDTH));
     }
 }
 
@@ -245,7 +235,7 @@ fn leave_strip() {
 }
 
 fn take_column_table(y_point: u32) {
-    let place = u32(y_number(y_point, WIDTH));
+    let place = index_in(y_number(y_point, WIDTH));
     // On an even grid only the column past the end, which gradients have, differs.
     if TAPED > 0u && place != y_table {
         for (var k = 0u; k < HELD_TABLE; k++) {
@@ -255,22 +245,8 @@ fn take_column_table(y_point: u32) {
     y_table = place;
 }
 
-fn enter_column(own: Patch, row: u32, column: u32) {
+// Where a column's state starts, if it takes this many places of its buffer.
+fn column_start(own: Patch, column: u32, places: u32) -> u32 {
     let inside = column - own.column * job.patch_columns;
-    column_at = inside * COLUMN_STATE * job.column_stride + own.column * job.pairs + own.pair;
-    for (var k = 0u; k < HELD_COLUMN; k++) {
-        held_column[k] = column_states[column_place(k)];
-    }
-    // TAPE_LANES neighbours share a run of the tape, which they write from front to back.
-    let across = (job.columns + job.patch_columns - 1u) / job.patch_columns;
-    let number = (own.row * across + own.column) * job.pairs + own.pair;
-    let earlier_cells = number / TAPE_LANES * job.patch_rows * job.patch_columns;
-    let cell = (row - own.row * job.patch_rows) * job.patch_columns + inside * ROWS;
-    tape_at = job.tape + (earlier_cells + cell) * TAPED * TAPE_LANES + number % TAPE_LANES;
-}
-
-fn leave_column() {
-    for (var k = 0u; k < HELD_COLUMN; k++) {
-        column_states[column_place(k)] = held_column[k];
-    }
+    return inside * places * job.column_stride + own.column * job.pairs + own.pair;
 }

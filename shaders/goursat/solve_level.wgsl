@@ -5,7 +5,7 @@ fn solve(known: Square) -> Square {
     let eta = handed;
     handed = known;
     for (var p = 0u; p < COMPONENTS; p++) {
-        handed = plus_product(handed, within[p], plus_product(Square(), eta, coupling[p]));
+        handed = plus_within(handed, p, plus_coupled(Square(), eta, p));
     }
     return eta;
 }

@@ -8,7 +8,7 @@ fn solve(known: Square) -> Square {
     for (var done = 0u; is_open(start, last) && done < job.passes; done++) {
         var next = Square();
         for (var p = 0u; p < COMPONENTS; p++) {
-            next = plus_product(next, within[p], plus_product(Square(), term, coupling[p]));
+            next = plus_within(next, p, plus_coupled(Square(), term, p));
         }
         term = next;
         for (var k = 0u; k < SQUARE; k++) {

@@ -27,6 +27,7 @@ fn run(id: u32) {
                     advance_cell(u);
                 }
                 leave_column();
+                write_held_tape();
             }
         }
         leave_strip();

@@ -19,6 +19,7 @@ fn run(id: u32) {
                 fill_products(y_point);
             }
             enter_column(own, row, end - 1u);
+            read_held_tape();
             products_bar = array<Real, COARSE_ROWS * COMPONENTS * COMPONENTS>();
             for (var u = 0u; u < ROWS; u++) {
                 retreat_cell(ROWS - 1u - u);

@@ -50,7 +50,7 @@ fn pull_sums(id: u32) {
         for (var p = 0u; p < COMPONENTS; p++) {
             let lowered = input[job.lowered + row / MATRIX * COMPONENTS + p];
             if lowered >= 0.0 {
-                let own_row = u32(lowered) * MATRIX + row % MATRIX;
+                let own_row = index_in(lowered) * MATRIX + row % MATRIX;
                 sum += sum_bar(step, own_row, entry) * increment(step, p);
             }
         }

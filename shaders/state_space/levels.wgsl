@@ -83,7 +83,7 @@ fn segment(step: u32) -> u32 {
 }
 
 fn table(step: u32) -> u32 {
-    return u32(input[segment(step)]);
+    return index_in(input[segment(step)]);
 }
 
 fn increment(step: u32, p: u32) -> Real {
@@ -109,5 +109,5 @@ fn sum_below(step: u32, row: u32) -> Real {
 
 // The first row below that a multi-index takes through component `p`.
 fn raised_row(index: u32, p: u32) -> u32 {
-    return u32(input[job.raised + index * COMPONENTS + p]) * MATRIX;
+    return index_in(input[job.raised + index * COMPONENTS + p]) * MATRIX;
 }

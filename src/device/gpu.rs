@@ -21,8 +21,11 @@ use crate::remedy::knobs;
 /// loops silently after 65,535, and real drivers' watchdogs need a bound too.
 pub(crate) const TRIPS: usize = 60_000;
 
-/// Indices travel in float buffers, and f32 holds whole numbers up to this.
-const MOST_ELEMENTS: u64 = 1 << f32::MANTISSA_DIGITS;
+/// Work is cut so that a buffer takes about this share of the largest that the adapter allows. That
+/// limit is all that wgpu tells of its memory, and several buffers are in use at once.
+const BUFFERS_IN_THE_LARGEST: u64 = 16;
+/// Smaller pieces would not keep a GPU busy. A software adapter gains nothing from larger ones.
+const LEAST_CAPACITY: u64 = 1 << 24;
 
 /// The smallest limit on buffers under which work can still be cut to fit.
 const LEAST_BUFFER_BYTES: u64 = 4096;
@@ -120,15 +123,20 @@ impl Gpu {
         self.limits.max_compute_workgroup_storage_size as usize
     }
 
-    /// The most numbers in a buffer, and the most invocations in a dispatch.
+    /// The most numbers in a buffer of one piece of work, and the most invocations in a dispatch.
     pub fn capacity<T>(&self) -> usize {
-        let numbers = most_buffer_bytes(&self.limits) / size_of::<T>() as u64;
+        let largest = self.largest_binding::<T>() as u64;
+        let share = if self.software {
+            LEAST_CAPACITY
+        } else {
+            LEAST_CAPACITY.max(largest / BUFFERS_IN_THE_LARGEST)
+        };
         let workgroups = u64::from(self.limits.max_compute_workgroups_per_dimension).pow(2);
         let invocations = workgroups.saturating_mul(WORKGROUP as u64);
-        numbers.min(invocations).min(MOST_ELEMENTS) as usize
+        largest.min(share).min(invocations) as usize
     }
 
-    /// The most numbers that a shader can address in a buffer whose indices are no floats.
+    /// The most numbers that a shader can address in a buffer.
     pub(super) fn largest_binding<T>(&self) -> usize {
         (most_buffer_bytes(&self.limits).min(u32::MAX.into()) / size_of::<T>() as u64) as usize
     }

@@ -71,21 +71,19 @@ impl<'a> MappedIncrements<'a> {
         let mut map = Vec::new();
         let mut place = 2 * (rows.len() + 1);
         for row in rows {
-            map.extend([row.constant, place as f64]);
+            map.extend([T::narrow(row.constant), T::of_index(place)]);
             place += 2 * row.terms.len();
         }
-        map.extend([0.0, place as f64]);
+        map.extend([T::zero(), T::of_index(place)]);
         let terms = rows.iter().flat_map(|row| &row.terms);
-        map.extend(
-            terms
-                .clone()
-                .flat_map(|&(channel, weight)| [channel as f64, weight]),
-        );
+        for &(channel, weight) in terms.clone() {
+            map.extend([T::of_index(channel), T::narrow(weight)]);
+        }
         Ok(Self {
             gpu,
             paths,
             points: paths.bound::<T>(),
-            map: gpu.upload(&Vec::from_iter(map.into_iter().map(T::narrow)))?,
+            map: gpu.upload(&map)?,
             width: rows.len(),
             terms: terms.count(),
         })

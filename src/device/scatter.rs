@@ -61,15 +61,12 @@ fn variant(precision: Precision) -> Variant {
 impl<'a> BufferMatrix<'a> {
     /// A matrix of zeros.
     pub fn new<T: Real>(gpu: &'a Gpu, rows: usize, columns: usize) -> Result<Self> {
-        // Rows and columns reach the shader as floats.
-        const LONGEST_SIDE: usize = 1 << f32::MANTISSA_DIGITS;
         let most = gpu.largest_binding::<T>();
         let name = &gpu.name;
         require!(
-            rows.max(columns) <= LONGEST_SIDE && rows.saturating_mul(columns) <= most,
+            rows.saturating_mul(columns) <= most,
             Limit,
-            "the result has {rows} x {columns} numbers, and a buffer of {name} holds {most}, \
-             with at most {LONGEST_SIDE} on a side",
+            "the result has {rows} x {columns} numbers, and a buffer of {name} holds {most}",
             "take fewer paths at a time",
         );
         let bytes = (rows * columns * size_of::<T>()) as u64;
@@ -92,7 +89,7 @@ impl<'a> BufferMatrix<'a> {
         table.extend(from.weights.iter().map(|&weight| T::narrow(weight)));
         for streak in from.streaks {
             let fields = [streak.first_entry, streak.row, streak.column];
-            table.extend(fields.map(|field| T::narrow(field as f64)));
+            table.extend(fields.map(T::of_index));
         }
         let invocations = from.lines * from.entries;
         recorder.dispatch(Dispatch {

@@ -22,6 +22,9 @@ pub(crate) trait Real:
 
     /// The nearest number of this type.
     fn narrow(value: f64) -> Self;
+
+    /// An index as a shader's `index_in` reads it, so that it can share a buffer with numbers.
+    fn of_index(index: usize) -> Self;
 }
 
 impl Real for f32 {
@@ -34,6 +37,12 @@ impl Real for f32 {
     fn narrow(value: f64) -> Self {
         value as f32
     }
+
+    /// Whole numbers in f32 end at 2^24, and a GPU may flush bits that are no normal number.
+    #[inline(always)]
+    fn of_index(index: usize) -> Self {
+        f32::from_bits(f32::MIN_POSITIVE.to_bits() + index as u32)
+    }
 }
 
 impl Real for f64 {
@@ -45,6 +54,11 @@ impl Real for f64 {
     #[inline(always)]
     fn narrow(value: f64) -> Self {
         value
+    }
+
+    #[inline(always)]
+    fn of_index(index: usize) -> Self {
+        index as f64
     }
 }
 

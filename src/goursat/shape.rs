@@ -174,10 +174,10 @@ impl CellShape {
         self.table_head() + body
     }
 
-    /// Whether the shaders solve the cell's linear system by passes, not by a formula.
+    /// Whether the cell's linear system is solved by passes, not by a formula.
     pub(super) fn iterates(&self) -> bool {
         match self.stencil {
-            Stencil::Collocation { nodes } => nodes > 2 || nodes == 2 && self.components > 1,
+            Stencil::Collocation { nodes } => nodes > 3 || nodes > 1 && self.components > 1,
             Stencil::PredictorCorrector => false,
         }
     }
@@ -203,17 +203,11 @@ impl CellShape {
         if self.is_modal(Precision::F64) {
             return MODAL[self.nodes() - 1];
         }
-        // The CPU has a formula for three nodes too.
-        let has_formula = self.nodes() == 3 && self.components == 1;
-        self.nodal_work(self.iterates() && !has_formula)
+        self.nodal_work()
     }
 
-    /// The same in a shader, which makes no use of modes.
-    pub fn shader_work(&self) -> f64 {
-        self.nodal_work(self.iterates())
-    }
-
-    fn nodal_work(&self, iterates: bool) -> f64 {
+    /// The same for a cell that makes no use of modes, as in a shader.
+    pub fn nodal_work(&self) -> f64 {
         let q = self.components as f64;
         let r = self.states as f64;
         let block = self.block as f64;
@@ -226,7 +220,7 @@ impl CellShape {
                 let within = 2.0 * q * p * p * p;
                 let system = if self.depth.is_some() {
                     2.0 * q * p * p * p
-                } else if iterates {
+                } else if self.iterates() {
                     TYPICAL_PASSES * (2.0 * q * p + 3.0) * p * p
                 } else {
                     5.0 * p * p * p

@@ -37,11 +37,6 @@ impl<'a> Path<'a> {
         later.zip(self.values).map(|(next, value)| next - value)
     }
 
-    /// The common step, if no time is further than `slack` from the even grid.
-    pub fn even_step(&self, slack: f64) -> Option<f64> {
-        even_step(self.times, slack)
-    }
-
     /// The common step, if the steps differ only by rounding.
     pub fn grid_step(&self) -> Option<f64> {
         grid_step(self.times)
@@ -65,6 +60,7 @@ fn horizon(times: &[f64]) -> f64 {
     times[times.len() - 1] - times[0]
 }
 
+/// The common step, if no time is further than `slack` from the even grid.
 fn even_step(times: &[f64], slack: f64) -> Option<f64> {
     let step = horizon(times) / (times.len() - 1).max(1) as f64;
     let on_grid =

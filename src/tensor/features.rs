@@ -43,12 +43,9 @@ pub struct Features {
 impl Features {
     /// Refuses an output that cannot fit, before anything computes its size in integers.
     pub(crate) fn check_size(layout: Layout, rows: usize, limits: &Limits) -> Result<()> {
-        let what = format!(
-            "{rows} signature(s) of {} letters at depth {}",
-            layout.letters, layout.depth
-        );
+        let Layout { letters, depth } = layout;
         limits.check_numbers(
-            &what,
+            format_args!("{rows} signature(s) of {letters} letters at depth {depth}"),
             layout.size() * rows.max(1) as f64,
             "lower the depth, or take fewer paths at a time",
         )?;

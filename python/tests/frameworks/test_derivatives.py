@@ -204,13 +204,13 @@ def test_values_and_gradients(framework, case):
 @pytest.fixture
 def calls(monkeypatch):
     """The commands that reach the library."""
-    commands, call = [], _passes.call_quietly
+    commands, call = [], _passes.call_natively
 
     def counted(command, *arguments):
         commands.append(command)
         return call(command, *arguments)
 
-    monkeypatch.setattr(_passes, "call_quietly", counted)
+    monkeypatch.setattr(_passes, "call_natively", counted)
     return commands
 
 
@@ -331,14 +331,14 @@ def test_lengths_times_and_gaps_may_be_mapped(framework):
 @pytest.mark.parametrize("plan_bytes", [_mapping.PLAN_BYTES, 8])
 def test_a_backward_pass_follows_its_forward_pass(framework, plan_bytes, monkeypatch):
     monkeypatch.setattr(_mapping, "PLAN_BYTES", plan_bytes)
-    plans, call = [], _passes.call_quietly
+    plans, call = [], _passes.call_natively
 
     def watched(command, x, y, options, reverse=None):
         outcome = call(command, x, y, options, reverse)
         plans.append(options["plan"] if reverse else outcome.plan)
         return outcome
 
-    monkeypatch.setattr(_passes, "call_quietly", watched)
+    monkeypatch.setattr(_passes, "call_natively", watched)
     grad = framework.grad(lambda x: framework.vsig.gram(x, tolerance=1e-3, **CPU).sum(), (0,))
     np.asarray(framework.compile(grad)(framework.array(X))[0])
     assert len(plans) >= 2

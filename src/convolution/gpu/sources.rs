@@ -21,10 +21,10 @@ fn spellings<T: Real>(setup: &Discretization<'_>) -> Vec<T> {
     let mut list = vec![T::narrow(NO_WORD); setup.spellings.len() * setup.components()];
     for (own, words) in (list.chunks_exact_mut(setup.components())).zip(&setup.spellings) {
         for (out, &word) in own.iter_mut().zip(words) {
-            *out = T::narrow(word as f64);
+            *out = T::of_index(word);
         }
     }
-    list[0] = T::zero();
+    list[0] = T::of_index(0);
     list
 }
 

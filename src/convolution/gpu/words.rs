@@ -153,7 +153,7 @@ impl<'a> ParentPart<'a> {
 /// words of components.
 pub(super) fn fed_signals<T: Real>(setup: &Discretization<'_>) -> Vec<T> {
     let signals = [&0].into_iter().chain(&setup.signal_of);
-    signals.map(|&signal| T::narrow(signal as f64)).collect()
+    signals.map(|&signal| T::of_index(signal)).collect()
 }
 
 #[derive(Clone, Copy, Default)]
@@ -178,7 +178,7 @@ pub(super) fn input_of<T: Real>(
     let column = |child: usize| (path_of(child) - paths.start) * letters + child % letters;
 
     let mut input = terms.to_vec();
-    input.extend((children.words.clone()).map(|child| T::narrow(column(child) as f64)));
+    input.extend((children.words.clone()).map(|child| T::of_index(column(child))));
     let places = InputPlaces {
         columns_start: terms.len(),
         increments_start: input.len(),

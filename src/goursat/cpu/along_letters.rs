@@ -74,7 +74,9 @@ fn add_in_blocks<S: Simd, const RADIAL: bool, const COLUMNS: usize>(
                             let block = block_sums::<S, RADIAL, COLUMNS>(simd, x, y, own.clone());
                             for (row, of_row) in down.clone().zip(block) {
                                 let out = &mut sums[row * width..][across.clone()];
-                                out.iter_mut().zip(of_row).for_each(|(out, sum)| *out += sum);
+                                out.iter_mut()
+                                    .zip(of_row)
+                                    .for_each(|(out, sum)| *out += sum);
                             }
                         }
                     }
@@ -107,42 +109,22 @@ fn block_sums<S: Simd, const RADIAL: bool, const COLUMNS: usize>(
     letters: Range<usize>,
 ) -> [[f64; COLUMNS]; ROWS] {
     let lanes = Vector::<f64, S>::LEN;
-    let zero = Vector::<f64, S>::splat(simd, 0.0);
-    let mut sums = [[zero; COLUMNS]; ROWS];
-    let mut add_vector = #[inline(always)]
-    |first: usize, mask: Option<Vector<f64, S>>| {
-        let load = #[inline(always)]
-        |line: &[f64]| {
-            let vector = Vector::<f64, S>::from_slice(simd, &line[first..first + lanes]);
-            mask.map_or(vector, |mask| vector * mask)
-        };
-        let mut y = [zero; COLUMNS];
-        for j in 0..COLUMNS {
-            y[j] = load(columns[j]);
-        }
-        for i in 0..ROWS {
-            let x = load(rows[i]);
-            for j in 0..COLUMNS {
-                sums[i][j] = if RADIAL {
-                    // The expanded square would cancel where the points are far from their centre.
-                    let difference = x - y[j];
-                    (-difference).mul_add(difference, sums[i][j])
-                } else {
-                    x.mul_add(y[j], sums[i][j])
-                };
-            }
-        }
-    };
+    let mut sums = [[Vector::<f64, S>::splat(simd, 0.0); COLUMNS]; ROWS];
     for vector in 0..letters.len() / lanes {
-        add_vector(letters.start + vector * lanes, None);
+        let first = letters.start + vector * lanes;
+        let x = block_vectors(simd, rows, first, None);
+        let y = block_vectors(simd, columns, first, None);
+        add_terms::<S, RADIAL, COLUMNS>(&mut sums, x, y);
     }
     let rest = letters.len() % lanes;
     if rest > 0 {
         // The last vector overlaps letters that are done.
         const MASKS: [[f64; 8]; 2] = [[0.0; 8], [1.0; 8]];
         let mask = &MASKS.as_flattened()[MASKS[0].len() + rest - lanes..][..lanes];
-        let mask = Vector::<f64, S>::from_slice(simd, mask);
-        add_vector(letters.end - lanes, Some(mask));
+        let mask = Some(Vector::<f64, S>::from_slice(simd, mask));
+        let x = block_vectors(simd, rows, letters.end - lanes, mask);
+        let y = block_vectors(simd, columns, letters.end - lanes, mask);
+        add_terms::<S, RADIAL, COLUMNS>(&mut sums, x, y);
     }
     let mut totals = [[0.0; COLUMNS]; ROWS];
     for i in 0..ROWS {
@@ -151,6 +133,44 @@ fn block_sums<S: Simd, const RADIAL: bool, const COLUMNS: usize>(
         }
     }
     totals
+}
+
+/// A vector of each line, from this letter on.
+#[inline(always)]
+fn block_vectors<S: Simd, const N: usize>(
+    simd: S,
+    lines: [&[f64]; N],
+    first: usize,
+    mask: Option<Vector<f64, S>>,
+) -> [Vector<f64, S>; N] {
+    let mut vectors = [Vector::<f64, S>::splat(simd, 0.0); N];
+    for k in 0..N {
+        let letters = &lines[k][first..first + Vector::<f64, S>::LEN];
+        vectors[k] = Vector::<f64, S>::from_slice(simd, letters);
+        if let Some(mask) = mask {
+            vectors[k] *= mask;
+        }
+    }
+    vectors
+}
+
+#[inline(always)]
+fn add_terms<S: Simd, const RADIAL: bool, const COLUMNS: usize>(
+    sums: &mut [[Vector<f64, S>; COLUMNS]; ROWS],
+    x: [Vector<f64, S>; ROWS],
+    y: [Vector<f64, S>; COLUMNS],
+) {
+    for i in 0..ROWS {
+        for j in 0..COLUMNS {
+            sums[i][j] = if RADIAL {
+                // The expanded square would cancel where the points are far from their centre.
+                let difference = x[i] - y[j];
+                (-difference).mul_add(difference, sums[i][j])
+            } else {
+                x[i].mul_add(y[j], sums[i][j])
+            };
+        }
+    }
 }
 
 /// Which lines of its path the side of one lane's tile has.

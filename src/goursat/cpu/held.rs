@@ -21,7 +21,11 @@ const STRIP: usize = 32;
 const WORTH_THREADS: usize = 1 << 21;
 
 /// Computes the sums of these pairs now, for all later sweeps in f64 on the CPU, if that pays.
-pub(in crate::goursat) fn hold(paths: &mut Lifted, pairs: &[Pair], monitor: &Monitor) -> Result<()> {
+pub(in crate::goursat) fn hold(
+    paths: &mut Lifted,
+    pairs: &[Pair],
+    monitor: &Monitor,
+) -> Result<()> {
     dispatch(HoldJob {
         paths,
         pairs,

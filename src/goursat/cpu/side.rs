@@ -5,7 +5,7 @@ use std::ops::Range;
 use fearless_simd::prelude::*;
 
 use super::tile::{Reused, SideTables};
-use crate::device::simd::{Real, Vector, across_lanes, splat};
+use crate::device::simd::{Real, across_lanes, splat};
 use crate::error::Result;
 use crate::goursat::cotangent::GridBars;
 use crate::goursat::lifted::Lifted;
@@ -201,7 +201,8 @@ impl<V: Copy> TileSide<V> {
                         of_lanes[lane] = letters_of(paths, start, offset, first, group.len());
                     }
                     for k in 0..group.len() {
-                        group[k][line % LINES] = across_lanes::<T, S, f64>(simd, &of_lanes, k) * scale;
+                        group[k][line % LINES] =
+                            across_lanes::<T, S, f64>(simd, &of_lanes, k) * scale;
                     }
                 }
                 line += 1;

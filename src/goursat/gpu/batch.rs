@@ -2,7 +2,9 @@
 
 use std::ops::Range;
 
+use super::columns;
 use super::stages::SweepStages;
+use super::tape::{self, QUAD};
 use crate::goursat::lifted::Pair;
 use crate::goursat::order::size_classes;
 use crate::goursat::shape::Extent;
@@ -10,8 +12,8 @@ use crate::numeric::pieces;
 
 /// A side of a panel that no grid reaches.
 const WHOLE: usize = 1 << (usize::BITS - 2);
-/// The lists over the pairs that an input starts with.
-const PAIR_LISTS: usize = 4;
+/// The lists over the pairs that an input has.
+const PAIR_LISTS: usize = 2;
 
 /// Pairs of a size, padded at the front to one grid.
 pub(super) struct PairBatch<'a> {
@@ -219,7 +221,7 @@ impl<'a> PairBatch<'a> {
     }
 
     pub fn column_numbers(&self) -> usize {
-        self.patch.columns * self.stages.tuning.column_state() * self.column_stride()
+        self.patch.columns * columns::room(&self.stages.tuning) * self.column_stride()
     }
 
     /// The numbers in a panel's column states and in the tape, which follows them.
@@ -227,7 +229,7 @@ impl<'a> PairBatch<'a> {
         let tuning = &self.stages.tuning;
         // Each patch has a place on the tape, whole or not.
         let patches = self.patch_counts().area() * self.pairs.len();
-        let of_patch = self.patch.area() * tuning.taped();
+        let of_patch = self.patch.area() / tuning.rows * tape::quads_of_a_strip(tuning) * QUAD;
         let tape = patches
             .next_multiple_of(tuning.tape_lanes)
             .saturating_mul(of_patch);
@@ -277,12 +279,13 @@ impl<'a> PairBatch<'a> {
         let mut tables = 0;
         for side in [&self.x, &self.y] {
             let points = side.length.min(self.panel_side).div_ceil(solver.split()) + 1;
-            numbers += side.paths.len() * points * (paths.width() + 1);
+            numbers += side.paths.len() * (1 + points * (paths.width() + 1));
             for &path in &side.paths {
                 tables += if paths.is_even(path) { 1 } else { points };
             }
         }
-        numbers + (tables.min(paths.steps.len()) + 1) * solver.shape.table()
+        // The first table is always there, and gradients have one for the column past the end.
+        numbers + (paths.steps.len().min(tables + 1) + 1) * solver.shape.table()
     }
 
     fn largest_buffer(&self) -> usize {

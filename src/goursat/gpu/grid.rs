@@ -5,6 +5,7 @@ use std::ops::Range;
 
 use super::batch::{BatchSide, PairBatch, Panel};
 use super::stages::SweepStages;
+use super::tape::QUAD;
 use crate::device::buffer::Buffer;
 use crate::device::shader::job_struct;
 use crate::device::simd::Real;
@@ -26,7 +27,6 @@ job_struct!(GridJob {
     wave,
     first_row,
     passes,
-    table,
     statuses,
     scratch,
     tape,
@@ -48,20 +48,16 @@ impl PanelInput {
             numbers: Vec::new(),
             table_places: HashMap::new(),
         };
+        input.table_place(0);
         input.push_slots(&batch.x);
         input.push_slots(&batch.y);
-        input.push_starts(&batch.x, &panel.rows);
-        input.push_starts(&batch.y, &panel.columns);
         let parameter = stages.paths.lift.parameter().unwrap_or(0.0);
         input.numbers.push(T::narrow(parameter));
-        // Both sides get their room first, since the tables follow them.
+        // Both sides get their room first, since the other tables follow them.
+        input.push_starts(&batch.x, &panel.rows);
         let x_start = input.reserve(&batch.x, &panel.rows);
+        input.push_starts(&batch.y, &panel.columns);
         let y_start = input.reserve(&batch.y, &panel.columns);
-        let table = if stages.tuning.one_table {
-            input.table_place(0)
-        } else {
-            0
-        };
         input.fill(x_start, &batch.x, &panel.rows);
         input.fill(y_start, &batch.y, &panel.columns);
 
@@ -79,10 +75,9 @@ impl PanelInput {
             row_stride: batch.row_stride() as u32,
             column_stride: batch.column_stride() as u32,
             passes: stages.passes as u32,
-            table: table as u32,
             statuses: batch.statuses() as u32,
             scratch: batch.scratch() as u32,
-            tape: batch.column_numbers() as u32,
+            tape: (batch.column_numbers() / QUAD) as u32,
             x_bars: batch.x_bars().start as u32,
             y_bars: batch.y_bars().start as u32,
             ..GridJob::default()
@@ -92,7 +87,7 @@ impl PanelInput {
     }
 }
 
-/// An input while it is written. Indices are stored as floats, so that one buffer holds all.
+/// An input while it is written.
 struct InputWriter<'a, T> {
     stages: &'a SweepStages<'a>,
     numbers: Vec<T>,
@@ -102,20 +97,17 @@ struct InputWriter<'a, T> {
 
 impl<T: Real> InputWriter<'_, T> {
     fn push_slots(&mut self, side: &BatchSide) {
-        for &slot in &side.slots {
-            self.numbers.push(T::narrow(f64::from(slot)));
-        }
+        let slots = side.slots.iter().map(|&slot| T::of_index(slot as usize));
+        self.numbers.extend(slots);
     }
 
-    /// For each pair, the first of the panel's rows or columns that is not padding.
+    /// For each path, the first of the panel's rows or columns that is not padding.
     fn push_starts(&mut self, side: &BatchSide, fine: &Range<usize>) {
-        let start_of = |&path: &usize| {
+        for &path in &side.paths {
             let padding = side.padding(self.stages, path) << self.stages.solver.refine;
-            T::narrow((padding.clamp(fine.start, fine.end) - fine.start) as f64)
-        };
-        let starts: Vec<T> = side.paths.iter().map(start_of).collect();
-        self.numbers
-            .extend(side.slots.iter().map(|&slot| starts[slot as usize]));
+            let start = padding.clamp(fine.start, fine.end) - fine.start;
+            self.numbers.push(T::of_index(start));
+        }
     }
 
     /// The padded segments that these rows or columns lie in, and the one before.
@@ -154,7 +146,7 @@ impl<T: Real> InputWriter<'_, T> {
                     place = self.table_place(step);
                     last_step = Some(step);
                 }
-                self.numbers[at(width)] = T::narrow(place as f64);
+                self.numbers[at(width)] = T::of_index(place);
             }
         }
     }

@@ -6,6 +6,7 @@
 //! barriers, and few long pairs still give many invocations.
 
 mod batch;
+mod columns;
 mod grid;
 pub(crate) mod in_buffer;
 mod last_column;
@@ -13,6 +14,7 @@ mod stages;
 mod sums;
 pub(super) mod sweep;
 pub(super) mod sweep_reverse;
+mod tape;
 #[cfg(test)]
 mod tests;
 mod tuning;

@@ -108,7 +108,7 @@ impl<'a> SweepStages<'a> {
     /// Multiply-adds for a fine cell.
     pub fn cell_work(&self) -> f64 {
         let products = (self.paths.components * self.paths.width()) as f64;
-        self.solver.shape.shader_work() + products / (self.solver.split() as f64).powi(2)
+        self.solver.shape.nodal_work() + products / (self.solver.split() as f64).powi(2)
     }
 
     /// The cells of a patch: as many as the bounds on a dispatch allow, but so few that few pairs

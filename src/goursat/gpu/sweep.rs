@@ -61,7 +61,7 @@ fn push_values<T: Real>(solver: &GoursatSolver, result: &[T], values: &mut Vec<f
     let places = (0..pairs).flat_map(|pair| (pair..count).step_by(pairs));
     values.extend(places.map(|place| {
         if statuses[place] == T::zero() {
-            let sum = read_out(solver, &states[place..], count);
+            let sum = read_out(solver, |state| states[place + state * count]);
             value_of(shape, sum, exponents[place].into())
         } else {
             f64::NAN
@@ -69,9 +69,9 @@ fn push_values<T: Real>(solver: &GoursatSolver, result: &[T], values: &mut Vec<f
     }));
 }
 
-/// A layer's value without level 0, from a readout state whose numbers lie `stride` apart.
-pub(super) fn read_out<T: Real>(solver: &GoursatSolver, state: &[T], stride: usize) -> f64 {
-    let term = |(r, weight): (usize, &f64)| weight * state[r * stride].into();
+/// A layer's value without level 0, from its readout states.
+pub(super) fn read_out<T: Real>(solver: &GoursatSolver, state: impl Fn(usize) -> T) -> f64 {
+    let term = |(r, weight): (usize, &f64)| weight * state(r).into();
     solver.readout.iter().enumerate().map(term).sum()
 }
 

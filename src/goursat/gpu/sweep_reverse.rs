@@ -8,10 +8,12 @@ use std::collections::VecDeque;
 use std::rc::Rc;
 
 use super::batch::{PairBatch, Panel, batches};
+use super::columns;
 use super::grid::PanelInput;
 use super::stages::{AdapterBudget, SweepStages};
 use super::sums::PanelSums;
 use super::sweep::{PanelWaves, read_out, zero_column_states};
+use super::tape::{QUAD, TapedReadout};
 use super::tuning::SweepPurpose;
 use crate::device::buffer::Buffer;
 use crate::device::gpu::Gpu;
@@ -21,9 +23,7 @@ use crate::error::Result;
 use crate::goursat::cotangent::GridBars;
 use crate::goursat::exponents::value_of;
 use crate::goursat::pullback::Pullback;
-
-/// Several buffers of this size are alive at once, and one is read back for each panel.
-const MOST_BYTES: usize = 64 << 20;
+use crate::goursat::solver::GoursatSolver;
 
 pub(in crate::goursat) fn pull<T: Real>(
     gpu: &Gpu,
@@ -42,7 +42,7 @@ pub(super) fn pull_in<'a, T: Real>(
     bars: &mut GridBars,
 ) -> Result<Vec<f64>> {
     let gpu = stages.gpu;
-    let capacity = gpu.capacity::<T>().min(MOST_BYTES / size_of::<T>());
+    let capacity = gpu.capacity::<T>();
     let mut recorder = Recorder::<T>::new(gpu, request.monitor);
     let mut inbox = ReadInbox {
         awaited: VecDeque::new(),
@@ -69,12 +69,7 @@ pub(super) fn pull_in<'a, T: Real>(
 
 /// What a read that is on its way will bring.
 enum PanelRead<'a> {
-    /// The states at the bottom of the last column, whose numbers lie `stride` apart.
-    Readout {
-        pairs: usize,
-        stride: usize,
-        stages: &'a SweepStages<'a>,
-    },
+    Readout(TapedReadout, &'a GoursatSolver),
     Sums(PanelSums<'a>),
 }
 
@@ -89,17 +84,11 @@ impl ReadInbox<'_, '_> {
     fn take<T: Real>(&mut self, reads: Vec<Vec<T>>) -> Result<()> {
         for (awaited, read) in self.awaited.drain(..reads.len()).zip(reads) {
             match awaited {
-                PanelRead::Readout {
-                    pairs,
-                    stride,
-                    stages,
-                } => {
-                    let shape = stages.solver.shape;
-                    for pair in 0..pairs {
-                        for layer in 0..shape.layers() {
-                            let state = &read[layer * shape.states * stride + pair..];
-                            let sum = read_out(stages.solver, state, stride);
-                            self.values.push(value_of(shape, sum, 0.0));
+                PanelRead::Readout(readout, solver) => {
+                    for pair in 0..readout.pairs {
+                        for layer in 0..solver.shape.layers() {
+                            let sum = read_out(solver, |r| read[readout.place(pair, layer, r)]);
+                            self.values.push(value_of(solver.shape, sum, 0.0));
                         }
                     }
                 }
@@ -146,11 +135,8 @@ impl<'a> BatchReverse<'a> {
             rows: None,
             columns: zero_column_states::<T>(&self.batch)?,
         };
-        inbox.awaited.push_back(PanelRead::Readout {
-            pairs: self.batch.pairs.len(),
-            stride: self.readout_stride(),
-            stages: self.batch.stages,
-        });
+        let readout = PanelRead::Readout(self.readout(), self.batch.stages.solver);
+        inbox.awaited.push_back(readout);
         for saved in panels.into_iter().rev() {
             self.reverse_panel(&saved, &mut edge_bars, recorder)?;
             inbox.awaited.push_back(PanelRead::Sums(PanelSums {
@@ -167,9 +153,19 @@ impl<'a> BatchReverse<'a> {
         panel.rows.end == self.batch.x.length && panel.columns.end == self.batch.y.length
     }
 
-    /// Between two states of the last column, at its first node.
-    fn readout_stride(&self) -> usize {
-        self.batch.stages.solver.shape.nodes() * self.batch.column_stride()
+    fn readout(&self) -> TapedReadout {
+        let batch = &*self.batch;
+        let tuning = &batch.stages.tuning;
+        let pairs = batch.pairs.len();
+        let stride = batch.column_stride();
+        let last = (batch.y.length - 1) % batch.panel_side;
+        let earlier_quads = last % batch.patch.columns * columns::room(tuning) / QUAD;
+        TapedReadout {
+            shape: tuning.shape,
+            pairs,
+            first_quad: earlier_quads * stride + last / batch.patch.columns * pairs,
+            stride,
+        }
     }
 
     /// Sweeps all panels but the last, and returns all with what they start from.
@@ -232,7 +228,7 @@ impl<'a> BatchReverse<'a> {
 
         let column_bars = &mut edge_bars.columns[panel.columns.start / batch.panel_side];
         if self.is_last(panel) {
-            *column_bars = self.read_and_seed(panel, recorder)?;
+            *column_bars = self.read_and_seed(recorder)?;
         }
         let row_bars = gpu.zeros::<T>(batch.y_bars().end)?;
         let has_right_neighbour = panel.columns.end < batch.y.length;
@@ -255,30 +251,21 @@ impl<'a> BatchReverse<'a> {
     }
 
     /// Asks for the readout states at the bottom of the last column, and returns their cotangents.
-    fn read_and_seed<T: Real>(
-        &self,
-        panel: &Panel,
-        recorder: &mut Recorder<'_, T>,
-    ) -> Result<Buffer> {
-        let batch = &*self.batch;
-        let solver = batch.stages.solver;
-        let pairs = batch.pairs.len();
-        let stride = self.readout_stride();
-        let last = panel.columns.len() - 1;
-        let within_patch = last % batch.patch.columns * solver.shape.column_state();
-        let first = within_patch * batch.column_stride() + last / batch.patch.columns * pairs;
-        let states = solver.shape.layers() * solver.shape.states;
-        let end = first + (states - 1) * stride + pairs;
-        recorder.read(&self.taped, first..end)?;
+    fn read_and_seed<T: Real>(&self, recorder: &mut Recorder<'_, T>) -> Result<Buffer> {
+        let SweepStages { gpu, solver, .. } = *self.batch.stages;
+        let readout = self.readout();
+        recorder.read(&self.taped, readout.numbers())?;
 
-        let mut seeds = vec![T::zero(); batch.column_numbers()];
-        for (state, weight) in (0..states).zip(solver.readout.iter().cycle()) {
-            let layer = state / solver.shape.states;
-            let of_state = &mut seeds[first + state * stride..][..pairs];
-            for (pair, seed) in (self.first_pair..).zip(of_state) {
-                *seed = T::narrow(weight * self.request.share(pair, layer));
+        let mut seeds = vec![T::zero(); self.batch.column_numbers()];
+        let of_readout = &mut seeds[readout.numbers()];
+        for pair in 0..readout.pairs {
+            for layer in 0..solver.shape.layers() {
+                let share = self.request.share(self.first_pair + pair, layer);
+                for (state, weight) in solver.readout.iter().enumerate() {
+                    of_readout[readout.place(pair, layer, state)] = T::narrow(weight * share);
+                }
             }
         }
-        batch.stages.gpu.upload(&seeds)
+        gpu.upload(&seeds)
     }
 }

@@ -112,7 +112,7 @@ impl SweepTuning {
             Some(Taping::Solutions) => 3.0,
             Some(Taping::StatesAndSolutions) => 12.0,
         };
-        let code = growth * shape.shader_work();
+        let code = growth * shape.nodal_work();
         // In software a spill is cheaper than a load, but a large reverse takes minutes to compile.
         let wide = WideCell::of(shape, near).filter(|_| budget.spills_are_dear || taping.is_some());
         let is_small = shape.row_state() <= MOST_HELD_STATE && code <= MOST_UNROLLED_WORK;

@@ -1,5 +1,6 @@
 //! The files and the constants of each shader.
 
+use super::tape::{self, QUAD};
 use super::tuning::SweepTuning;
 use super::wide_reverse;
 use crate::device::shader::Variant;
@@ -74,7 +75,8 @@ impl SweepTuning {
                 _ if is_cut => vec![layers, in_registers, shader!("solve_level")],
                 _ if self.shape.iterates() => vec![layers, in_registers, shader!("solve_passes")],
                 1 => vec![layers, in_registers, shader!("solve_one")],
-                _ => vec![layers, in_registers, shader!("solve_two")],
+                2 => vec![layers, in_registers, shader!("solve_two")],
+                _ => vec![layers, in_registers, shader!("solve_three")],
             },
         }
     }
@@ -106,8 +108,12 @@ impl SweepTuning {
 
     /// The files of the grid, of the stencil and of the stage.
     fn with_stencil(&self, precision: Precision, stage: &[&'static str]) -> Variant {
+        let columns = match self.taping {
+            None => shader!("columns"),
+            Some(_) => shader!("tape"),
+        };
         let with = |stencil: &'static str| {
-            let shared = [shader!("grid"), shader!("exponents"), stencil];
+            let shared = [shader!("grid"), columns, shader!("exponents"), stencil];
             Variant::new(precision, &[&shared, stage].concat())
         };
         match self.shape.stencil {
@@ -132,6 +138,11 @@ impl SweepTuning {
             .bound("HELD_ROWS", rows, true)
             .bound("HELD_COLUMN", column, true)
             .bound("HELD_TABLE", table, true)
+            .bound(
+                "HELD_TAPE",
+                held(self.hold_state, self.rows * self.taped()),
+                true,
+            )
             .bound("HELD_POINTS", points, true)
             .flag("HOLD_STATE", self.hold_state)
             .flag("HOLD_TABLES", self.hold_tables)
@@ -142,6 +153,8 @@ impl SweepTuning {
         let tapes_states = self.taping == Some(Taping::StatesAndSolutions);
         variant
             .size("TAPED", self.taped())
+            .size("QUAD", QUAD)
+            .size("TAPE_QUADS", tape::quads_of_a_strip(self))
             .size("TAPE_LANES", self.tape_lanes)
             .size("X_BARS", self.strip_bars())
             .size("Y_BARS", self.column_bars())

@@ -137,7 +137,8 @@ fn gather<S: Simd, A: Real, const POINTS: bool>(
                 let mut before = across_lanes::<f64, S, A>(simd, &of_lanes, at);
                 for out in &mut series[..steps.len()] {
                     if POINTS {
-                        let after = across_lanes::<f64, S, A>(simd, &of_lanes, at.wrapping_add(letters));
+                        let after =
+                            across_lanes::<f64, S, A>(simd, &of_lanes, at.wrapping_add(letters));
                         *out = after - before;
                         before = after;
                     } else {

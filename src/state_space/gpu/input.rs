@@ -7,7 +7,7 @@ use crate::device::simd::Real;
 use crate::state_space::model::StateModel;
 use crate::state_space::track::{StateReadout, Track};
 
-/// The buffer's numbers, and the places of its parts. Indices are stored as floats too.
+/// The buffer's numbers, and the places of its parts.
 ///
 /// It starts with `[step][path]` segments, each the place of its table and then its increments.
 /// The tables come last.
@@ -58,13 +58,13 @@ impl<T: Real> RunInput<T> {
 
         let raised = numbers.len();
         let raised_indices = model.tables.weights.indices.all_raised();
-        numbers.extend(raised_indices.iter().map(|&index| T::narrow(index as f64)));
+        numbers.extend(raised_indices.iter().map(|&index| T::of_index(index)));
 
         let lowered = numbers.len();
         let q = model.system().components();
         numbers.resize(lowered + model.matrices(0), -T::one());
         for (word, index) in raised_indices.into_iter().enumerate() {
-            numbers[lowered + index * q + word % q] = T::narrow((word / q) as f64);
+            numbers[lowered + index * q + word % q] = T::of_index(word / q);
         }
 
         let mut input = Self {
@@ -87,7 +87,7 @@ impl<T: Real> RunInput<T> {
             .resize(idle + model.system().states(), T::one());
         self.numbers.resize(first_table, T::zero());
         for segment in self.numbers[..self.readout].chunks_exact_mut(1 + increment) {
-            segment[0] = T::narrow(idle as f64);
+            segment[0] = T::of_index(idle);
         }
 
         let tables = model.tables.fill_all::<T>(step_lengths(tracks, steps));
@@ -95,7 +95,7 @@ impl<T: Real> RunInput<T> {
         for (path, track) in tracks.iter().enumerate() {
             for (step, place) in track.own_steps(steps).zip(places.by_ref()) {
                 let at = ((step - steps.start) * tracks.len() + path) * (1 + increment);
-                self.numbers[at] = T::narrow((first_table + place) as f64);
+                self.numbers[at] = T::of_index(first_table + place);
                 let out = &mut self.numbers[at + 1..][..increment];
                 for (index, out) in (step * increment..).zip(out) {
                     *out = T::narrow(track.increments.at(index));

@@ -126,8 +126,9 @@ impl Contraction {
         let pairs = [(left, right), (right, left)].into_iter();
         let wanted = pairs.filter(|(factor, _)| factor.array.has_bar);
         wanted.map(move |(factor, other)| Self {
+            stations: self.stations,
+            extents: self.extents,
             operands: [bar_of(factor), bar_of(out), other],
-            ..self
         })
     }
 
