@@ -1,6 +1,6 @@
 //! The sweep's routes against each other: modes and nodes, few and many channels, CPU and GPU.
 
-use vsig::ndarray::Array2;
+use vsig::ndarray::{Array2, array};
 use vsig::{Device, ErrorKind, Gradients, Method, Paths, Precision, SignatureKernel, StaticKernel};
 
 use crate::common::*;
@@ -58,6 +58,14 @@ fn the_classical_kernels_modes_agree_with_the_general_cell() {
     }
 }
 
+/// From the plane. A cosine and a sine over a whole period are orthogonal.
+fn isometry(channels: usize) -> Array2<f64> {
+    Array2::from_shape_fn((2, channels), |(row, channel)| {
+        let turns = channel as f64 / channels as f64 + row as f64 / 4.0;
+        (std::f64::consts::TAU * turns).cos() * (2.0 / channels as f64).sqrt()
+    })
+}
+
 #[test]
 fn an_isometry_into_more_channels_changes_nothing() {
     let cpu = Device::cpu();
@@ -68,11 +76,7 @@ fn an_isometry_into_more_channels_changes_nothing() {
         let (expected, slopes) = pulled(&request, &cpu, &plane, &[]);
         // Around the letters that are gathered at once, and their multiples.
         for channels in [3, 4, 16, 46, 47, 48, 94, 95, 200] {
-            // A cosine and a sine over a whole period are orthogonal.
-            let isometry = Array2::from_shape_fn((2, channels), |(row, channel)| {
-                let turns = channel as f64 / channels as f64 + row as f64 / 4.0;
-                (std::f64::consts::TAU * turns).cos() * (2.0 / channels as f64).sqrt()
-            });
+            let isometry = isometry(channels);
             let embed = |path: usize| plane.points(path).unwrap().dot(&isometry);
             let points: Vec<_> = (0..plane.len()).map(embed).collect();
             let paths = Paths::from_ragged(points.iter().map(|own| own.view())).unwrap();
@@ -83,6 +87,48 @@ fn an_isometry_into_more_channels_changes_nothing() {
             let embedded: Vec<_> = slopes.x().iter().map(|own| own.dot(&isometry)).collect();
             assert_same_paths(gradients.x(), &embedded, 1e-12, &case);
         }
+    }
+}
+
+#[test]
+fn nor_does_one_after_the_maps_of_two_components() {
+    let cpu = Device::cpu();
+    // The longest path has several tiles each way.
+    let paths = uneven(4, ragged(4, &[90, 1, 12, 2], 2));
+    let with_maps = |after: &Array2<f64>| {
+        let maps = [
+            array![[1.0, 0.2], [-0.3, 0.8]],
+            array![[0.1, -0.7], [0.5, 0.4]],
+        ];
+        let rows = |map: Array2<f64>| Vec::from_iter(map.outer_iter().map(|row| row.to_vec()));
+        let description = serde_json::json!({
+            "type": "state_space",
+            "lambda": [[0.5, -3], [2, 0.1]],
+            "b": [[0.6, 0.5], [-0.2, 0.4]],
+            "maps": maps.map(|map| rows(after.t().dot(&map))),
+        });
+        SignatureKernel::new(&kernel(&description.to_string()))
+    };
+    let matern = "matern32:length=1.5".parse().unwrap();
+    for lift in LIFTS.into_iter().chain([matern]) {
+        let [plane, wide] = [Array2::eye(2), isometry(403)].map(|after| with_maps(&after));
+        let fixed = |request: &SignatureKernel| request.clone().nodes(2).refine(1);
+        let (expected, slopes) = pulled(&fixed(&plane).static_kernel(lift), &cpu, &paths, &[]);
+        let (values, gradients) = pulled(&fixed(&wide).static_kernel(lift), &cpu, &paths, &[]);
+        assert_below!(distance(&values, &expected), 1e-12, "with {lift:?}");
+        assert_same_paths(gradients.x(), slopes.x(), 1e-12, &format!("{lift:?}"));
+
+        // A search keeps its sums over letters from one sweep to the next.
+        let searched = wide.static_kernel(lift).gram(&cpu, &paths).unwrap();
+        let planned = plane
+            .static_kernel(lift)
+            .with_plan(searched.report().plan());
+        let expected = planned.gram(&cpu, &paths).unwrap().into_values();
+        assert_below!(
+            distance(searched.values(), &expected),
+            1e-12,
+            "with {lift:?}"
+        );
     }
 }
 

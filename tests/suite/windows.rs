@@ -220,6 +220,35 @@ fn every_device_and_precision_gives_them() {
 }
 
 #[test]
+fn fans_with_memory_run_on_a_gpu() {
+    let paths = uneven(30, ragged(30, &[900, 420], 2));
+    let all = Transforms::new().basepoint(true).lead_lag(true);
+    let cases = [
+        (STIFF, Transforms::new(), &*GPU, Precision::F32),
+        (STIFF, all, &*GPU, gpu_precision()),
+        // Its buffers hold only some stations at a time.
+        (
+            TWO_COMPONENTS,
+            Transforms::new(),
+            &*SMALL_GPU,
+            Precision::F32,
+        ),
+    ];
+    let stack = Stack::new(&paths, |points| sliding(points, 400, 1));
+    for (description, transforms, device, precision) in cases {
+        let memory = kernel(description);
+        let names = memory.parameter_names();
+        let names: Vec<&str> = names.iter().map(String::as_str).collect();
+        let plain = Signature::new(&memory, 3).transforms(transforms).lag(0.001);
+        let windowed = plain.clone().window(400).precision(precision);
+        let report = windowed.compute(device, &paths).unwrap().report().clone();
+        assert!(report.device().ends_with("joins on the cpu"), "{report}");
+        let allowed = rounding(precision).max(1e-11);
+        stack.assert_agrees([&plain, &windowed], &paths, (device, allowed), &names);
+    }
+}
+
+#[test]
 fn kernels_without_a_state_space_meet_the_tolerance() {
     let cpu = Device::cpu();
     let calendar = r#"{"type": "piecewise_constant", "breaks": [0, 0.3, 1],
@@ -274,11 +303,10 @@ fn the_work_does_not_grow_with_the_window() {
             let signature = Signature::new(&kernel(memory), 3)
                 .window(window)
                 .limits(limits);
-            let rows = signature
-                .compute(&Device::cpu(), &paths)
-                .unwrap()
-                .into_values();
-            assert_eq!(rows.flat().nrows(), 3001 - window);
+            for (device, _) in defaults() {
+                let rows = signature.compute(&device, &paths).unwrap().into_values();
+                assert_eq!(rows.flat().nrows(), 3001 - window);
+            }
         }
     }
 }

@@ -79,7 +79,7 @@ fn the_shaders_for_hardware_agree_with_the_cpu() {
     let gpu = executor.gpu.as_deref().unwrap();
     let cpu = Executor::cpu(Precision::F64);
     let monitor = Monitor::default();
-    for nodes in [1, 2, 8] {
+    for nodes in [1, 2, 3, 4, 8] {
         let problem = Problem::new(
             "exponential:rates=1,5",
             &points,

@@ -1,10 +1,10 @@
 //! Gradients under betas above 1 and under the shifted power law.
 
 use vsig::ndarray::array;
-use vsig::{Device, Method, Precision, SignatureKernel};
+use vsig::{Device, Gradients, Method, Precision, Signature, SignatureKernel};
 
 use super::differences::Inputs;
-use super::samples::MAPS;
+use super::samples::{MAPS, cotangent};
 use crate::common::*;
 
 const POWER_LAW: &str = r#"{"type": "power_law", "exponent": 0.7, "shift": 0.1, "scale": 0.3}"#;
@@ -46,6 +46,42 @@ fn so_do_untruncated_kernels() {
     ] {
         let inputs = Inputs::new(description, &[uneven(9, ragged(9, &[4, 3], 1))]);
         inputs.check_matrix(&on_cpu(), |kernel| kernel.nodes(2));
+    }
+}
+
+/// The tests above check the CPU's.
+#[test]
+fn a_gpu_gives_the_same_slopes() {
+    let paths = uneven(9, ragged(9, &[4, 3], 2));
+    let assert_same = |[found, expected]: [Gradients; 2], names: &[&str]| {
+        for (found, expected) in found.x().iter().zip(expected.x()) {
+            assert_below!(distance(found, expected), 1e-4);
+        }
+        for name in names {
+            let [found, expected] = [&found, &expected].map(|own| own.parameter(name).unwrap());
+            let size = expected.sum().abs().max(1.0);
+            assert_below!((found.sum() - expected.sum()).abs() / size, 1e-4, "{name}");
+        }
+    };
+    let devices = [(&*GPU, Precision::F32), (&Device::cpu(), Precision::F64)];
+    for (description, names) in [
+        ("gamma:beta=1.6:rate=3:scale=0.7", ["beta", "rate"]),
+        (POWER_LAW, ["exponent", "shift"]),
+    ] {
+        let memory = kernel(description);
+        let of_signatures = devices.map(|(device, precision)| {
+            let asked = Signature::new(&memory, 3).method(Method::ExponentialSum);
+            let asked = asked.tolerance(1e-4).precision(precision);
+            let pulled = asked.gradients(device, &paths, cotangent((2, 15)).view(), &names);
+            pulled.unwrap().into_values().1
+        });
+        assert_same(of_signatures, &names);
+        let of_matrix = devices.map(|(device, precision)| {
+            let asked = SignatureKernel::new(&memory).nodes(2).precision(precision);
+            let pulled = asked.gram_gradients(device, &paths, cotangent((2, 2)).view(), &names);
+            pulled.unwrap().into_values().1
+        });
+        assert_same(of_matrix, &names);
     }
 }
 
