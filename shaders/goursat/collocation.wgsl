@@ -8,7 +8,7 @@ var<private> h: array<Square, COMPONENTS>;
 
 // A large cell with one component keeps G out of its coupling. That is then a part of the table,
 // and takes no lane's registers if all share it.
-const FACTORED = COMPONENTS == 1u && NODES > 3u && TAPED == 0u;
+const FACTORED = COMPONENTS == 1u && NODES > 4u && TAPED == 0u;
 // What has been kept out.
 var<private> coupling_factor: Real;
 

@@ -7,7 +7,10 @@ var<private> held: Square;
 var<private> solution: Square;
 // For each component, the half of a term between its two products. It is the busiest memory, so
 // it lies in the workgroup's where that is large enough. No invocation reads another's.
-var<workgroup> near_terms: array<Real, select(1u, COMPONENTS * SQUARE * WORKGROUP, NEAR_TERMS)>;
+// It is `[p][a][b][lane]`. An index of its own for each lets the compiler check only one in a loop.
+var<workgroup> near_terms: array<array<array<NearLanes, NODES>, NODES>, NEAR_SQUARES>;
+alias NearLanes = array<Real, select(1u, WORKGROUP, NEAR_TERMS)>;
+const NEAR_SQUARES = select(1u, COMPONENTS, NEAR_TERMS);
 
 // NODES, unknown to the compiler. It would unroll the loops over lines, and run out of registers.
 fn lines() -> u32 {
@@ -52,21 +55,20 @@ fn hold_h(p: u32) {
 fn term_row(p: u32, a: u32) -> Line {
     var line = Line();
     for (var b = 0u; b < NODES; b++) {
-        let at = a * NODES + b;
         if NEAR_TERMS {
-            line[b] = near_terms[(p * SQUARE + at) * WORKGROUP + own_lane];
+            line[b] = near_terms[p][a][b][own_lane];
         } else {
-            line[b] = row_states[scratch_place(COMPONENTS + p, at)];
+            line[b] = row_states[scratch_place(COMPONENTS + p, a * NODES + b)];
         }
     }
     return line;
 }
 
-fn put_term(p: u32, at: u32, value: Real) {
+fn put_term(p: u32, a: u32, b: u32, value: Real) {
     if NEAR_TERMS {
-        near_terms[(p * SQUARE + at) * WORKGROUP + own_lane] = value;
+        near_terms[p][a][b][own_lane] = value;
     } else {
-        row_states[scratch_place(COMPONENTS + p, at)] = value;
+        row_states[scratch_place(COMPONENTS + p, a * NODES + b)] = value;
     }
 }
 
@@ -172,7 +174,7 @@ fn solve_held(down: u32, along: u32) {
             for (var b = 0u; b < lines(); b++) {
                 let column = plus_columns(Line(), mixed_line(p, WITHIN + b * down, along, SQUARE));
                 for (var a = 0u; a < NODES; a++) {
-                    put_term(p, a * NODES + b, column[a]);
+                    put_term(p, a, b, column[a]);
                 }
             }
         }

@@ -114,7 +114,7 @@ fn pull_row_table() {
             add_x_line(AT_END + (p * STATES + r) * NODES, 1u, plus_columns(Line(), state_line(r)));
         }
         for (var k = 0u; k < SQUARE; k++) {
-            put_term(p, k, held[k]);
+            put_term(p, k / NODES, k % NODES, held[k]);
         }
     }
     held = solution;
