@@ -50,7 +50,7 @@ fn main(
     job = control.job;
     zero = control.zero;
     let id = group_index * WORKGROUP + lane;
-    if id < control.invocations {
+    if WHOLE_GROUPS || id < control.invocations {
         run(id);
         if !loops_still_run() {
             control.cut_short = 1u;

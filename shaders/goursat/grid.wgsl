@@ -192,12 +192,14 @@ struct Patch {
 }
 
 fn enter_patch(id: u32) -> Patch {
-    let pair = id % job.pairs;
+    own_lane = id % WORKGROUP;
     let row = job.first_row + id / job.pairs;
-    let column = job.wave - row;
+    return patch_at(id % job.pairs, row, job.wave - row);
+}
+
+fn patch_at(pair: u32, row: u32, column: u32) -> Patch {
     status_at = job.statuses + pair;
     scratch_at = job.scratch + row * job.pairs + pair;
-    own_lane = id % WORKGROUP;
     x_slot = index_in(input[TABLE + pair]);
     y_slot = index_in(input[TABLE + job.pairs + pair]);
     for (var k = 0u; k < HELD_TABLE; k++) {

@@ -16,6 +16,7 @@ pub(crate) struct Variant {
     /// The sizes whose loops are unrolled.
     unrolled: Vec<(&'static str, usize)>,
     flags: Vec<(&'static str, bool)>,
+    has_whole_groups: bool,
 }
 
 impl Variant {
@@ -27,6 +28,7 @@ impl Variant {
             sizes: vec![("WORKGROUP", WORKGROUP)],
             unrolled: Vec::new(),
             flags: Vec::new(),
+            has_whole_groups: false,
         }
     }
 
@@ -50,6 +52,15 @@ impl Variant {
         self
     }
 
+    /// Lets every invocation of a dispatch run, as a barrier demands. The dispatch must fill its
+    /// workgroups, and they must fit one line.
+    pub fn with_whole_groups(self) -> Self {
+        Self {
+            has_whole_groups: true,
+            ..self
+        }
+    }
+
     /// The whole shader, as WGSL.
     pub fn source(&self) -> String {
         let mut text = String::from(match self.precision {
@@ -62,6 +73,7 @@ impl Variant {
         for (name, value) in &self.flags {
             text += &format!("const {name} = {value};\n");
         }
+        text += &format!("const WHOLE_GROUPS = {};\n", self.has_whole_groups);
         text += include_str!("../../shaders/common/control.wgsl");
 
         let unroller = Unroller::new(self.unrolled.clone());

@@ -2,6 +2,7 @@
 
 use wgpu::ComputePipeline;
 
+use super::relay;
 use super::tuning::{StripBudget, SweepPurpose, SweepTuning};
 use super::wide::NearMemory;
 use crate::device::gpu::{Gpu, TRIPS};
@@ -29,6 +30,8 @@ pub(super) struct AdapterBudget {
     /// software that time is the host's, and no reason for larger patches.
     start_work: Option<f64>,
     strip: StripBudget,
+    /// Barriers are slow in software, whose few threads are busy without them.
+    has_relays: bool,
 }
 
 impl AdapterBudget {
@@ -37,12 +40,14 @@ impl AdapterBudget {
         most_work: 2e9,
         start_work: None,
         strip: StripBudget::SOFTWARE,
+        has_relays: false,
     };
     pub const HARDWARE: Self = Self {
         in_flight: 1 << 16,
         most_work: 2e10,
         start_work: Some(6400.0),
         strip: StripBudget::HARDWARE,
+        has_relays: true,
     };
 
     pub fn of(gpu: &Gpu) -> Self {
@@ -80,7 +85,14 @@ impl<'a> SweepStages<'a> {
             bytes: gpu.workgroup_bytes(),
             number_bytes: size_of::<T>(),
         };
-        let tuning = SweepTuning::new(solver, paths, purpose, budget.strip, near);
+        let passes = match solver.shape.depth {
+            Some(_) => 1,
+            None => solver.most_passes(paths, T::PRECISION),
+        };
+        let mut tuning = SweepTuning::new(solver, paths, purpose, budget.strip, near);
+        if budget.has_relays && relay::are_few_and_long(paths, solver.refine, budget.in_flight) {
+            tuning = tuning.relayed(near, passes).unwrap_or(tuning);
+        }
         let sequel = match purpose {
             SweepPurpose::Values(_) => tuning.last_column(T::PRECISION),
             SweepPurpose::Gradients => tuning.sweep_reverse(T::PRECISION),
@@ -90,10 +102,7 @@ impl<'a> SweepStages<'a> {
             solver,
             paths,
             tuning,
-            passes: match solver.shape.depth {
-                Some(_) => 1,
-                None => solver.most_passes(paths, T::PRECISION),
-            },
+            passes,
             sweep: gpu.pipeline(&tuning.sweep(T::PRECISION))?,
             sequel: gpu.pipeline(&sequel)?,
             budget,
@@ -115,6 +124,12 @@ impl<'a> SweepStages<'a> {
     /// still give many invocations.
     pub fn patch(&self, pairs: usize, panel: Extent) -> Extent {
         let strip = self.tuning.rows;
+        if self.tuning.is_relayed {
+            return Extent {
+                rows: strip,
+                columns: relay::COLUMNS.min(panel.columns),
+            };
+        }
         let per_side = self.budget.in_flight.div_ceil(pairs);
         let least = self.least_patch();
         let side = |length: usize, least: usize| length.div_ceil(per_side).max(least.min(length));

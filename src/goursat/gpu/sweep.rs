@@ -128,14 +128,14 @@ pub(super) struct PanelWaves<'a> {
 
 impl PanelWaves<'_> {
     pub fn record_forward<T: Real>(&self, recorder: &mut Recorder<'_, T>) -> Result<()> {
-        for wave in 0..self.patch_counts().waves() {
+        for wave in 0..self.team_counts().waves() {
             self.record_wave(&self.batch.stages.sweep, wave, recorder)?;
         }
         Ok(())
     }
 
     pub fn record_reverse<T: Real>(&self, recorder: &mut Recorder<'_, T>) -> Result<()> {
-        for wave in (0..self.patch_counts().waves()).rev() {
+        for wave in (0..self.team_counts().waves()).rev() {
             self.record_wave(&self.batch.stages.sequel, wave, recorder)?;
         }
         Ok(())
@@ -148,8 +148,13 @@ impl PanelWaves<'_> {
         }
     }
 
-    fn patch_counts(&self) -> Extent {
-        self.cells().div_ceil(self.batch.patch)
+    /// The teams down and across the panel. Outside a relay each is one patch.
+    fn team_counts(&self) -> Extent {
+        let patch = self.batch.patch;
+        self.cells().div_ceil(Extent {
+            rows: patch.rows * self.batch.stages.tuning.team(),
+            ..patch
+        })
     }
 
     fn record_wave<T: Real>(
@@ -159,8 +164,8 @@ impl PanelWaves<'_> {
         recorder: &mut Recorder<'_, T>,
     ) -> Result<()> {
         let pairs = self.batch.pairs.len();
-        let rows = self.patch_counts().rows_of_wave(wave);
-        let share_of_panel = rows.len() as f64 / self.patch_counts().area() as f64;
+        let rows = self.team_counts().rows_of_wave(wave);
+        let share_of_panel = rows.len() as f64 / self.team_counts().area() as f64;
         let cells = self.cells().area() as f64 * share_of_panel;
         recorder.count(cells * self.cell_share);
         recorder.dispatch(Dispatch {
@@ -171,7 +176,7 @@ impl PanelWaves<'_> {
                 ..self.input.job
             },
             buffers: [&self.input.buffer, self.row_states, self.column_states],
-            invocations: rows.len() * pairs,
+            invocations: rows.len() * pairs * self.batch.stages.tuning.team(),
             multiply_adds: cells * pairs as f64 * self.batch.stages.cell_work(),
         })
     }

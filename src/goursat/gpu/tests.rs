@@ -2,7 +2,7 @@
 //! beside one that has failed.
 
 use approx::assert_relative_eq;
-use ndarray::Array3;
+use ndarray::{Array2, Array3};
 
 use super::stages::{AdapterBudget, SweepStages};
 use super::tuning::SweepPurpose;
@@ -116,5 +116,44 @@ fn the_shaders_for_hardware_agree_with_the_cpu() {
             let found = &bars.vectors[path][..];
             assert_relative_eq!(found, &expected[..], epsilon = 2e-5, max_relative = 2e-5);
         }
+    }
+}
+
+#[test]
+fn a_relay_agrees_with_the_cpu() {
+    // The lengths leave teams and patches unfilled, and pad the shorter path of a pair.
+    let wave = |points: usize| {
+        Array2::from_shape_fn((points, 2), |(point, channel)| {
+            ((point * (channel + 2)) as f64 / points as f64 + 0.2 * (point as f64).sin()).sin()
+                / 3.0
+        })
+    };
+    let [_, executor] = single_precision();
+    let gpu = executor.gpu.as_deref().unwrap();
+    let monitor = Monitor::default();
+    let pairs = [(0, 1), (1, 0), (2, 0), (1, 2), (2, 2)];
+    let rbf = StaticKernel::Rbf { gamma: 0.8 };
+    for (description, lift, nodes, refine) in [
+        ("classical", StaticKernel::Linear, 1, 0),
+        ("exponential:rates=1,5", rbf, 2, 0),
+        ("exponential:rates=2", rbf, 1, 2),
+    ] {
+        let arrays = [1100 >> refine, 150, 131].map(wave);
+        let given = Paths::from_ragged(arrays.iter().map(|array| array.view())).unwrap();
+        let kernel: VolterraKernel = description.parse().unwrap();
+        let paths = Lifted::new(&kernel, lift, 2, false, &given).unwrap();
+        let system = kernel.realization().unwrap();
+        let stencil = Stencil::Collocation { nodes };
+        let solver = GoursatSolver::new(&system, &paths, stencil, refine, &Limits::new()).unwrap();
+        let cpu = Executor::cpu(Precision::F64);
+        let expected = solve(&cpu, &solver, &paths, &pairs, &monitor).unwrap();
+        let found = gpu.guarded(|| {
+            let purpose = SweepPurpose::Values(StateForm::Plain);
+            let budget = AdapterBudget::HARDWARE;
+            let stages = SweepStages::new::<f32>(gpu, &solver, &paths, purpose, budget)?;
+            assert!(stages.tuning.is_relayed);
+            sweep::solve_in::<f32>(&stages, &pairs, &monitor)
+        });
+        assert_relative_eq!(&found.unwrap()[..], &expected[..], max_relative = 2e-5);
     }
 }

@@ -71,7 +71,7 @@ pub(super) enum SweepPurpose {
     Gradients,
 }
 
-/// What decides the arithmetic depends on the solver and the adapter alone, so that a pair's value
+/// What decides the arithmetic depends on the call and the adapter alone, so that a pair's value
 /// does not depend on its batch.
 #[derive(Clone, Copy)]
 pub(super) struct SweepTuning {
@@ -91,6 +91,8 @@ pub(super) struct SweepTuning {
     pub taping: Option<Taping>,
     /// The invocations whose numbers alternate on the tape.
     pub tape_lanes: usize,
+    /// Whether the sweep is a [relay](super::relay).
+    pub is_relayed: bool,
 }
 
 impl SweepTuning {
@@ -143,6 +145,7 @@ impl SweepTuning {
             form,
             taping,
             tape_lanes: budget.lanes,
+            is_relayed: false,
         }
     }
 

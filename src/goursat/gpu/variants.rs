@@ -2,7 +2,7 @@
 
 use super::tape::{self, QUAD};
 use super::tuning::SweepTuning;
-use super::wide_reverse;
+use super::{relay, wide_reverse};
 use crate::device::shader::Variant;
 use crate::goursat::exponents::StateForm;
 use crate::goursat::shape::{Stencil, Taping};
@@ -17,12 +17,16 @@ macro_rules! shader {
 
 impl SweepTuning {
     pub fn sweep(&self, precision: Precision) -> Variant {
-        let files = [
-            &self.cell_files()[..],
-            &self.product_files(),
-            &[shader!("sweep")],
-        ];
-        self.variant(precision, &files.concat())
+        let with_stage = |stage| {
+            let files = [&self.cell_files()[..], &self.product_files(), &[stage]];
+            self.variant(precision, &files.concat())
+        };
+        if !self.is_relayed {
+            return with_stage(shader!("sweep"));
+        }
+        with_stage(shader!("relay"))
+            .size("RELAY_COLUMNS", relay::COLUMNS)
+            .with_whole_groups()
     }
 
     pub fn sweep_reverse(&self, precision: Precision) -> Variant {
@@ -241,6 +245,9 @@ mod tests {
         let plain = tuning(SweepPurpose::Values(form));
         check(&plain.sweep(precision), GridJob::LAYOUT);
         check(&plain.last_column(precision), GridJob::LAYOUT);
+        if let Some(relayed) = plain.relayed(near, 1).filter(|_| !is_software) {
+            check(&relayed.sweep(precision), GridJob::LAYOUT);
+        }
         // Large cells in registers take long to translate, and hardware never gets them.
         let taped = tuning(SweepPurpose::Gradients);
         if stencil != Stencil::PredictorCorrector && (shape.nodes() <= 3 || taped.wide.is_some()) {
