@@ -47,6 +47,14 @@ struct LiftedTrace {
     vectors: Vec<f64>,
     /// The lengths of the increments in the static kernel's feature space, once they are asked for.
     lengths: OnceLock<Vec<f64>>,
+    /// Likewise.
+    squares: OnceLock<LineSquares>,
+}
+
+/// The squared length of each component of each of a path's vectors.
+pub(super) struct LineSquares {
+    pub each: Vec<f64>,
+    pub largest: f64,
 }
 
 impl LiftedTrace {
@@ -54,6 +62,7 @@ impl LiftedTrace {
         Arc::new(Self {
             vectors,
             lengths: OnceLock::new(),
+            squares: OnceLock::new(),
         })
     }
 }
@@ -264,6 +273,17 @@ impl Lifted {
     #[inline(always)]
     pub fn vectors(&self, path: usize) -> &[f64] {
         &self.paths[path].trace.vectors
+    }
+
+    pub(super) fn squares(&self, path: usize) -> &LineSquares {
+        self.paths[path].trace.squares.get_or_init(|| {
+            let lines = self.vectors(path).chunks_exact(self.letters);
+            let each: Vec<f64> = lines.map(norm_squared).collect();
+            LineSquares {
+                largest: largest_magnitude(&each),
+                each,
+            }
+        })
     }
 
     /// Each segment's step, and the length of its increment in the static kernel's feature space.

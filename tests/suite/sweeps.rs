@@ -132,6 +132,21 @@ fn nor_does_one_after_the_maps_of_two_components() {
     }
 }
 
+#[test]
+fn paths_far_from_the_others_keep_their_digits_in_many_channels() {
+    let rbf = SignatureKernel::new(&kernel("classical")).static_kernel(LIFTS[1]);
+    let gram = |arrays: &[Array2<f64>]| {
+        let paths = Paths::from_ragged(arrays.iter().map(|own| own.view())).unwrap();
+        let found = rbf.clone().nodes(2).gram(&Device::cpu(), &paths);
+        found.unwrap().into_values()
+    };
+    // Two paths lie at the centre, and two far from it on each side.
+    let shifted = |(seed, shift): (u64, f64)| walk(seed, 12, 2) + shift;
+    let plane = Vec::from_iter((0..).zip([0.0, 0.0, 1e3, 1e3, -1e3, -1e3]).map(shifted));
+    let wide = Vec::from_iter(plane.iter().map(|own| own.dot(&isometry(130))));
+    assert_below!(distance(&gram(&wide), &gram(&plane)), 1e-11);
+}
+
 /// The CPU's gradients are checked against differences, at every number of nodes too.
 #[test]
 fn gradients_on_a_gpu_at_every_number_of_nodes() {

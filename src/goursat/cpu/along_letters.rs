@@ -19,7 +19,7 @@ use crate::error::Result;
 use crate::goursat::cotangent::GridBars;
 use crate::goursat::lifted::Lifted;
 use crate::numeric::{add_scaled, pieces};
-use crate::static_kernel::lift::Lift;
+use crate::static_kernel::lift::{Lift, Profile};
 
 /// From this many vectors of letters on, adding up a vector's lanes costs less than gathering.
 const LEAST_VECTORS: usize = 12;
@@ -29,6 +29,9 @@ const ROWS: usize = 4;
 const CACHED_LETTERS: usize = 384;
 /// The columns whose letters then stay in the second.
 const CACHED_COLUMNS: usize = 96;
+/// Up to this squared distance from the centre, expanding a squared distance costs the Gaussian
+/// about one digit.
+const MOST_EXPANDED_SQUARE: f64 = 4.0;
 
 /// Whether these paths take this route.
 pub(super) fn suits<S: Simd>(paths: &Lifted) -> bool {
@@ -36,18 +39,56 @@ pub(super) fn suits<S: Simd>(paths: &Lifted) -> bool {
     has_one_sum && paths.letters >= LEAST_VECTORS * Vector::<f64, S>::LEN
 }
 
-/// Some lines of a path, `[line][letter]`.
-pub(super) fn lines_of(paths: &Lifted, path: usize, lines: Range<usize>) -> &[f64] {
-    &paths.vectors(path)[lines.start * paths.letters..lines.end * paths.letters]
+/// Some lines of a path.
+#[derive(Clone, Default, PartialEq)]
+pub(super) struct PathLines {
+    pub path: usize,
+    pub lines: Range<usize>,
 }
 
-/// Adds to `[row][column]` the inner products of the lines, or under a radial lift minus their
-/// squared distances.
-pub(super) fn add_sums<S: Simd>(simd: S, paths: &Lifted, lines: [&[f64]; 2], sums: &mut [f64]) {
-    if paths.lift == Lift::Linear {
-        add_in_blocks::<S, false, 3>(simd, paths.letters, lines, sums);
-    } else {
-        add_in_blocks::<S, true, 2>(simd, paths.letters, lines, sums);
+impl PathLines {
+    /// `[line][letter]`.
+    fn numbers<'a>(&self, paths: &'a Lifted) -> &'a [f64] {
+        let Range { start, end } = self.lines;
+        &paths.vectors(self.path)[start * paths.letters..end * paths.letters]
+    }
+
+    fn matrix<'a>(&self, paths: &'a Lifted) -> ArrayView2<'a, f64> {
+        let shape = (self.lines.len(), paths.letters);
+        ArrayView2::from_shape(shape, self.numbers(paths)).expect(WHOLE_LINES)
+    }
+
+    /// Whether distances may come from inner products, at half the work of differences. That is
+    /// decided for the whole path, so that no sum depends on its tile.
+    fn may_expand(&self, paths: &Lifted) -> bool {
+        // The other profiles take a root, or the distance itself, and need all its digits.
+        paths.lift == Lift::Radial(Profile::Gaussian)
+            && paths.squares(self.path).largest <= MOST_EXPANDED_SQUARE
+    }
+}
+
+/// Turns zeros, `[row][column]`, into the inner products of the lines, or under a radial lift into
+/// minus their squared distances.
+pub(super) fn fill_sums<S: Simd>(
+    simd: S,
+    paths: &Lifted,
+    sides: [&PathLines; 2],
+    sums: &mut [f64],
+) {
+    let numbers = sides.map(|side| side.numbers(paths));
+    let is_radial = paths.lift != Lift::Linear;
+    if is_radial && !sides.iter().all(|side| side.may_expand(paths)) {
+        return add_in_blocks::<S, true, 2>(simd, paths.letters, numbers, sums);
+    }
+    add_in_blocks::<S, false, 3>(simd, paths.letters, numbers, sums);
+    if is_radial {
+        let [of_rows, of_columns] =
+            sides.map(|side| &paths.squares(side.path).each[side.lines.clone()]);
+        for (sums, of_row) in sums.chunks_exact_mut(of_columns.len()).zip(of_rows) {
+            for (sum, of_column) in sums.iter_mut().zip(of_columns) {
+                *sum = (2.0 * *sum - (of_row + of_column)).min(0.0);
+            }
+        }
     }
 }
 
@@ -176,8 +217,7 @@ fn add_terms<S: Simd, const RADIAL: bool, const COLUMNS: usize>(
 /// Which lines of its path the side of one lane's tile has.
 #[derive(Default, PartialEq)]
 struct LaneLines {
-    path: usize,
-    lines: Range<usize>,
+    own: PathLines,
     /// For each line of the side, its place among those, unless it is all zeros.
     places: Vec<Option<usize>>,
 }
@@ -189,15 +229,12 @@ impl LaneLines {
         let end = places.iter().flatten().last().map_or(0, |last| last + 1);
         places.iter_mut().flatten().for_each(|line| *line -= first);
         Self {
-            path,
-            lines: first..end,
+            own: PathLines {
+                path,
+                lines: first..end,
+            },
             places,
         }
-    }
-
-    fn matrix<'a>(&self, paths: &'a Lifted) -> ArrayView2<'a, f64> {
-        let numbers = lines_of(paths, self.path, self.lines.clone());
-        ArrayView2::from_shape((self.lines.len(), paths.letters), numbers).expect(WHOLE_LINES)
     }
 }
 
@@ -223,23 +260,22 @@ impl LaneProducts {
     ) -> Result<()> {
         let mut last_sides = None;
         for lane in 0..Vector::<T, S>::LEN {
-            let own = sides.map(|side| LaneLines::of(side, paths, lane));
-            let [rows, columns] = &own;
-            let (sums, stride) = match paths.held_sums.get(&(rows.path, columns.path)) {
+            let of_lane = sides.map(|side| LaneLines::of(side, paths, lane));
+            let [rows, columns] = &of_lane;
+            let [x, y] = [&rows.own, &columns.own];
+            let (sums, stride) = match paths.held_sums.get(&(x.path, y.path)) {
                 Some(held) => {
-                    let stride = paths.vectors(columns.path).len() / paths.letters;
-                    let first = rows.lines.start * stride + columns.lines.start;
+                    let stride = paths.vectors(y.path).len() / paths.letters;
+                    let first = x.lines.start * stride + y.lines.start;
                     (&held[first.min(held.len())..], stride)
                 }
                 None => {
                     // Spare lanes repeat the last tile.
-                    if last_sides.as_ref() != Some(&own) {
-                        let area = rows.lines.len() * columns.lines.len();
-                        let lines = [rows, columns]
-                            .map(|side| lines_of(paths, side.path, side.lines.clone()));
-                        add_sums(simd, paths, lines, self.matrix.zeroed(area, 0.0)?);
+                    if last_sides.as_ref() != Some(&of_lane) {
+                        let area = x.lines.len() * y.lines.len();
+                        fill_sums(simd, paths, [x, y], self.matrix.zeroed(area, 0.0)?);
                     }
-                    (&self.matrix[..], columns.lines.len())
+                    (&self.matrix[..], y.lines.len())
                 }
             };
             let out_rows = out.chunks_exact_mut(columns.places.len());
@@ -249,7 +285,7 @@ impl LaneProducts {
                     out[lane] = T::narrow(sum * (scale * scale));
                 }
             }
-            last_sides = Some(own);
+            last_sides = Some(of_lane);
         }
         Ok(())
     }
@@ -267,7 +303,8 @@ impl LaneProducts {
     ) -> Result<()> {
         for (lane, weight) in weights.iter().enumerate() {
             let [rows, columns] = sides.map(|side| LaneLines::of(side, paths, lane));
-            let shape = (rows.lines.len(), columns.lines.len());
+            let [x, y] = [&rows.own, &columns.own];
+            let shape = (x.lines.len(), y.lines.len());
             // A point that also serves as padding gets the slopes of all its copies.
             let sums = self.matrix.zeroed(shape.0 * shape.1, 0.0)?;
             let slope_rows = slopes.chunks_exact(columns.places.len());
@@ -279,8 +316,8 @@ impl LaneProducts {
                 }
             }
             let sums = ArrayView2::from_shape(shape, &*sums).expect(WHOLE_LINES);
-            pull_side(paths, [&rows, &columns], sums, weight * scale, bars)?;
-            pull_side(paths, [&columns, &rows], sums.t(), weight * scale, bars)?;
+            pull_side(paths, [x, y], sums, weight * scale, bars)?;
+            pull_side(paths, [y, x], sums.t(), weight * scale, bars)?;
         }
         Ok(())
     }
@@ -289,7 +326,7 @@ impl LaneProducts {
 /// Adds to the cotangents of the `own` lines, which have a row of `slopes` each.
 fn pull_side(
     paths: &Lifted,
-    [own, other]: [&LaneLines; 2],
+    [own, other]: [&PathLines; 2],
     slopes: ArrayView2<'_, f64>,
     weight: f64,
     bars: &mut GridBars,
@@ -300,7 +337,7 @@ fn pull_side(
     let mut factor = weight;
     if paths.lift != Lift::Linear {
         // The slopes multiply differences. Expanding those loses no more than centring has lost.
-        let lines = lines_of(paths, own.path, own.lines.clone()).chunks_exact(letters);
+        let lines = own.numbers(paths).chunks_exact(letters);
         for ((out, line), slopes) in out.chunks_exact_mut(letters).zip(lines).zip(slopes.rows()) {
             add_scaled(out, weight * slopes.sum(), line);
         }

@@ -6,11 +6,12 @@
 use fearless_simd::prelude::*;
 use rayon::prelude::*;
 
-use super::along_letters::{add_sums, lines_of, suits};
+use super::along_letters::{PathLines, fill_sums, suits};
 use crate::device::simd::{SimdJob, dispatch};
 use crate::error::Result;
 use crate::goursat::lifted::{Lifted, Pair};
 use crate::limits::zeros;
+use crate::numeric::pieces;
 use crate::progress::Monitor;
 
 /// The most sums to hold: 32 MiB.
@@ -62,13 +63,13 @@ impl SimdJob for HoldJob<'_> {
 
         let mut strips = Vec::new();
         for ((x, y), sums) in &mut new {
-            let rows = paths.vectors(*x).chunks(STRIP * paths.letters);
-            let columns = lines_of(paths, *y, 0..lines(*y));
+            let of_path = |path, lines| PathLines { path, lines };
+            let sides = |rows| [of_path(*x, rows), of_path(*y, 0..lines(*y))];
             let outs = sums.chunks_mut(STRIP * lines(*y));
-            strips.extend(rows.map(|rows| [rows, columns]).zip(outs));
+            strips.extend(pieces(lines(*x), STRIP).map(sides).zip(outs));
         }
-        let fill = |(lines, out)| {
-            add_sums(simd, paths, lines, out);
+        let fill = |(sides, out): ([PathLines; 2], &mut [f64])| {
+            fill_sums(simd, paths, sides.each_ref(), out);
             self.monitor.advance(0.0)
         };
         if added.saturating_mul(paths.letters) < WORTH_THREADS {
