@@ -78,7 +78,8 @@ pub(crate) fn all_finite(numbers: &[f64]) -> bool {
     if numbers.len() <= SCANNED_BY_A_THREAD {
         return scan(numbers);
     }
-    numbers.par_chunks(SCANNED_BY_A_THREAD).all(scan)
+    let shares = numbers.len().div_ceil(SCANNED_BY_A_THREAD);
+    numbers.par_chunks(numbers.len().div_ceil(shares)).all(scan)
 }
 
 #[inline]

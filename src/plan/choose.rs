@@ -6,7 +6,7 @@ use super::planned::Planned;
 use super::request::{Goal, KernelGoal, Purpose, Request, check_reachable};
 use super::scheme::{Grain, Scheme, SumSpan};
 use super::search::Widening;
-use super::sweep::planner::SweepPlanner;
+use super::sweep::planner::{Choice, SweepPlanner};
 use super::sweep::stand_in::{stand_in, tolerance_for};
 use super::sweep::subject::SweepInput;
 use super::{Plan, adopt, features, sweep, truncated};
@@ -106,41 +106,63 @@ fn swept(request: &Request<'_>, goal: KernelGoal) -> Result<Planned> {
         &input,
         stand_in.and_then(|stand_in| stand_in.singularity),
     );
-    let mut probe = planner.probe()?;
     let plan_of = |scheme, estimate| Plan {
         tolerance: Some(tolerance),
         error_estimate: Some(estimate),
         ..Plan::fixed(scheme, precision, request.scale())
     };
-    // A probe in proportion to the sweep could cost more than the whole job through features.
-    if goal.depth.is_none() && features::planner::is_candidate(&planner) {
-        let grain = planner.glance(&mut probe, tolerance)?;
-        if let Some(Certificate {
-            depth,
-            estimate,
-            found,
-        }) = features::planner::choose(&planner, grain, tolerance)?
-        {
-            let plan = plan_of(Scheme::Features { depth, sum, grain }, estimate);
+    match sweep_or_features(&planner, tolerance)? {
+        Winner::Features(grain, certificate) => {
+            let depth = certificate.depth;
+            let plan = plan_of(Scheme::Features { depth, sum, grain }, certificate.estimate);
             let planned = Planned {
-                found,
+                found: certificate.found,
                 ..Planned::new(plan)
             };
-            return features::gradients::suit_purpose(request, goal, planned, input);
+            features::gradients::suit_purpose(request, goal, planned, input)
         }
+        Winner::Sweep(choice) => {
+            let scheme = Scheme::swept(choice.grain, sum, goal.depth);
+            let plan = Plan {
+                hardness: planner.covered_hardness(),
+                ..plan_of(scheme, choice.estimate)
+            };
+            Ok(Planned {
+                found: choice.found,
+                sweep: Some(input),
+                ..Planned::new(plan)
+            })
+        }
+    }
+}
+
+/// The cheaper way to meet a tolerance.
+enum Winner {
+    Sweep(Choice),
+    /// With the grain that they have beaten.
+    Features(Grain, Certificate),
+}
+
+fn sweep_or_features(planner: &SweepPlanner<'_>, tolerance: f64) -> Result<Winner> {
+    let has_rival = planner.goal.depth.is_none() && features::planner::is_candidate(planner);
+    let features_against = |grain| {
+        let certificate = features::planner::choose(planner, grain, tolerance)?;
+        Result::Ok(certificate.map(|certificate| Winner::Features(grain, certificate)))
+    };
+    if let Some(choice) = planner.bounded(tolerance) {
+        if has_rival && let Some(winner) = features_against(choice.grain)? {
+            return Ok(winner);
+        }
+        return Ok(Winner::Sweep(choice));
+    }
+    let mut probe = planner.probe()?;
+    // A probe in proportion to the sweep could cost more than the whole job through features.
+    if has_rival && let Some(winner) = features_against(planner.glance(&mut probe, tolerance)?)? {
+        return Ok(winner);
     }
     probe.complete();
     let choice = planner.search(&mut probe, tolerance, Widening::Allowed)?;
-    let scheme = Scheme::swept(choice.grain, sum, goal.depth);
-    let plan = Plan {
-        hardness: planner.covered_hardness(),
-        ..plan_of(scheme, choice.estimate)
-    };
-    Ok(Planned {
-        found: choice.found,
-        sweep: Some(input),
-        ..Planned::new(plan)
-    })
+    Ok(Winner::Sweep(choice))
 }
 
 /// The scheme of a user who has left nothing to choose.

@@ -89,6 +89,11 @@ impl KernelGoal {
     pub fn is_linear(self) -> bool {
         self.static_kernel.is_linear()
     }
+
+    /// Whether the result is made of means over pairs of different paths: the MMD, or scores.
+    pub fn is_mean(self) -> bool {
+        self.amplification > 1.0
+    }
 }
 
 impl<'a> Request<'a> {

@@ -57,8 +57,8 @@ pub(super) trait Probe {
         1.0
     }
 
-    /// Looks for larger differences, and stops early once one is above `ceiling`. It may shrink the
-    /// margin.
+    /// Looks for larger differences, and stops early once it is clear whether they stay below
+    /// `ceiling`. It may shrink the margin.
     fn widen(&mut self, _coarse: Self::Scheme, _fine: Self::Scheme, _ceiling: f64) -> Result<()> {
         Ok(())
     }

@@ -176,6 +176,22 @@ impl<'a> Prepared<'a> {
         self.finish(pairs, values)
     }
 
+    /// The final values of some pairs, from `solve`. The MMD and the score read no path's kernel
+    /// with itself, so a sweep leaves those out, and 1 stands in their place.
+    pub(super) fn counted_pairs(
+        &self,
+        pairs: &[Pair],
+        solve: impl FnOnce(&[Pair]) -> Result<Vec<f64>>,
+    ) -> Result<Vec<f64>> {
+        match &self.engine {
+            Engine::Sweep(sweep) if self.goal.is_mean() => {
+                let unread = |(x, y): Pair| (x == y).then_some(&[1.0][..]);
+                sweep.with_known(pairs, unread, solve, &self.monitor)
+            }
+            Engine::Sweep(_) | Engine::Products(_) => solve(pairs),
+        }
+    }
+
     /// `[pair][part]`, from the `[pair][layer]` of a sweep.
     pub(super) fn mixed(&self, layers: Vec<f64>) -> Vec<f64> {
         let Some(mix) = self.mix() else {
@@ -257,7 +273,7 @@ impl<'a> Prepared<'a> {
             });
         }
         let pairs: Vec<Pair> = tiles.iter().flat_map(|tile| tiling.pairs(tile)).collect();
-        let mut values = self.pairs(&pairs)?.into_iter();
+        let mut values = (self.counted_pairs(&pairs, |pairs| self.pairs(pairs))?).into_iter();
         tiles
             .iter()
             .try_for_each(|tile| visit(tile, tiling.block(tile, &mut values).view()))

@@ -24,6 +24,7 @@ use crate::plan::cost::{self, HELD_BLOCKS};
 use crate::plan::levels::mix::LevelMix;
 use crate::plan::request::Request;
 use crate::plan::scheme::Route;
+use crate::precision::Precision;
 use crate::progress::Monitor;
 use crate::tensor::features::Features;
 use crate::truncated::overflow::check_finite;
@@ -254,7 +255,8 @@ pub(super) fn add_products(
     right: ArrayView2<'_, f64>,
     monitor: &Monitor,
 ) -> Result<()> {
-    add_scaled_products(executor, out, [left, right], [1.0; 2], monitor)
+    let factors = [left.view(), right.view()];
+    add_scaled_products(executor, out, factors, [1.0; 2], monitor)
 }
 
 /// The same for factors that are first divided by their `sizes`, which are powers of two.
@@ -265,6 +267,9 @@ fn add_scaled_products(
     sizes: [f64; 2],
     monitor: &Monitor,
 ) -> Result<()> {
+    if executor.precision == Precision::F64 && sizes == [1.0; 2] {
+        return multiply(executor, out, factors, monitor);
+    }
     with_real!(executor.precision, T => add_narrowed::<T>(executor, out, factors, sizes, monitor))
 }
 
@@ -275,32 +280,40 @@ fn add_narrowed<T: Real>(
     sizes: [f64; 2],
     monitor: &Monitor,
 ) -> Result<()> {
-    let gpu = executor.gpu.as_deref();
-    // On the diagonal of a symmetric matrix both factors are one view.
-    let is_square = left.as_ptr() == right.as_ptr()
-        && left.dim() == right.dim()
-        && left.strides() == right.strides();
     for terms in pieces(left.ncols(), TERMS_AT_ONCE) {
         let narrowed = |factor: ArrayView2<'_, f64>, size: f64| {
             let inverse = size.recip();
             let own = factor.slice(s![.., terms.clone()]);
             own.mapv(|entry| T::narrow(entry * inverse))
         };
-        let mut products = Array2::<T>::zeros(out.dim());
-        let sums = products.view_mut();
         let rows = narrowed(left, sizes[0]);
-        if is_square {
-            matmul::add_gram(gpu, sums, rows.view(), monitor)?;
-        } else {
-            matmul::add_products(
-                gpu,
-                sums,
-                rows.view(),
-                narrowed(right, sizes[1]).view(),
-                monitor,
-            )?;
-        }
+        let columns = (!are_one_view([left, right])).then(|| narrowed(right, sizes[1]));
+        let factors = [rows.view(), columns.as_ref().unwrap_or(&rows).view()];
+        let mut products = Array2::<T>::zeros(out.dim());
+        multiply(executor, products.view_mut(), factors, monitor)?;
         out.zip_mut_with(&products, |sum, &product| *sum += product.into());
     }
     Ok(())
+}
+
+/// `out += left * right'`. If the factors are one view, `out` must be symmetric.
+fn multiply<T: Real>(
+    executor: &Executor,
+    out: ArrayViewMut2<'_, T>,
+    [left, right]: [ArrayView2<'_, T>; 2],
+    monitor: &Monitor,
+) -> Result<()> {
+    let gpu = executor.gpu.as_deref();
+    if are_one_view([left, right]) {
+        matmul::add_gram(gpu, out, left, monitor)
+    } else {
+        matmul::add_products(gpu, out, left, right, monitor)
+    }
+}
+
+/// That is so on the diagonal of a symmetric matrix.
+fn are_one_view<T>([left, right]: [ArrayView2<'_, T>; 2]) -> bool {
+    left.as_ptr() == right.as_ptr()
+        && left.dim() == right.dim()
+        && left.strides() == right.strides()
 }

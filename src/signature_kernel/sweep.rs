@@ -57,16 +57,44 @@ impl Sweep {
         monitor: &Monitor,
     ) -> Result<Vec<f64>> {
         let lifted = &self.input.lifted;
-        if pairs.iter().all(|pair| self.known.contains_key(pair)) {
-            monitor.advance(lifted.cells(pairs))?;
-            let values = pairs.iter().flat_map(|pair| &self.known[pair]);
-            return Ok(values.copied().collect());
+        let solve = |pairs: &[Pair]| {
+            if normalize {
+                goursat::solve_with_exponents(executor, &self.solver, lifted, pairs, monitor)
+            } else {
+                goursat::solve(executor, &self.solver, lifted, pairs, monitor)
+            }
+        };
+        if self.known.is_empty() {
+            return solve(pairs);
         }
-        if normalize {
-            goursat::solve_with_exponents(executor, &self.solver, lifted, pairs, monitor)
-        } else {
-            goursat::solve(executor, &self.solver, lifted, pairs, monitor)
+        let known = |pair| self.known.get(&pair).map(Vec::as_slice);
+        self.with_known(pairs, known, solve, monitor)
+    }
+
+    /// The values of the pairs, in their order. `solve` gets only those that are not `known`, and
+    /// the others count as done.
+    pub fn with_known<'k>(
+        &self,
+        pairs: &[Pair],
+        known: impl Fn(Pair) -> Option<&'k [f64]>,
+        solve: impl FnOnce(&[Pair]) -> Result<Vec<f64>>,
+        monitor: &Monitor,
+    ) -> Result<Vec<f64>> {
+        let (spared, missing): (Vec<Pair>, Vec<Pair>) =
+            pairs.iter().partition(|&&pair| known(pair).is_some());
+        monitor.advance(self.input.lifted.cells(&spared))?;
+        let solved = solve(&missing)?;
+        if spared.is_empty() {
+            return Ok(solved);
         }
+        let of_a_pair = solved.len() / missing.len().max(1);
+        let mut rest = &solved[..];
+        let mut values = Vec::new();
+        for &pair in pairs {
+            let own = known(pair).or_else(|| rest.split_off(..of_a_pair));
+            values.extend_from_slice(own.unwrap_or_default());
+        }
+        Ok(values)
     }
 
     /// The error for values that are not finite. `is_unsafe` if the planner has warned.

@@ -52,15 +52,14 @@ pub(super) fn pull(
 
     let mut raw = prepared.raw_weights();
     reduce(parts, prepared.goal.pairing.pairs(), |parts, pairs| {
-        let mut parts_bar = Vec::with_capacity(pairs.len() * parts.len());
-        for &pair in pairs {
-            parts_bar.extend(
-                parts
-                    .iter()
-                    .map(|part| raw.of_pair(pair, part.weight(pair))),
-            );
-        }
-        let values = prepared.finish(pairs, pull_pairs(pairs, &parts_bar)?)?;
+        let values = prepared.counted_pairs(pairs, |pairs| {
+            let mut parts_bar = Vec::with_capacity(pairs.len() * parts.len());
+            for &pair in pairs {
+                let weights = parts.iter().map(|part| part.weight(pair));
+                parts_bar.extend(weights.map(|weight| raw.of_pair(pair, weight)));
+            }
+            prepared.finish(pairs, pull_pairs(pairs, &parts_bar)?)
+        })?;
         raw.add_pairs(parts, pairs, &values);
         Ok(values)
     })?;

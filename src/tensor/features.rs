@@ -4,6 +4,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use ndarray::{Array2, ArrayView1, ArrayView2, s};
+use rayon::prelude::*;
 
 use super::basis::Basis;
 use super::layout::Layout;
@@ -12,6 +13,9 @@ use super::names::column_names;
 use crate::error::Result;
 use crate::limits::{Limits, zero_matrix};
 use crate::precision::Precision;
+
+/// The numbers of a huge page, 2 MiB.
+const NUMBERS_OF_A_THREAD: usize = 1 << 18;
 
 /// Signatures as rows: the leading 1, then each level's words in lexicographic order.
 ///
@@ -64,7 +68,18 @@ impl Features {
             starts.push(total);
         }
         let mut values = zero_matrix(total, layout.width())?;
-        values.column_mut(0).fill(1.0);
+        // Whoever touches a page first waits until the system has cleared it, so the threads share.
+        let numbers = values.as_slice_mut().unwrap_or_default();
+        let rows_of_a_thread = NUMBERS_OF_A_THREAD.div_ceil(layout.width());
+        let fill = |rows: &mut [f64]| {
+            let firsts = rows.iter_mut().step_by(layout.width());
+            firsts.for_each(|first| *first = 1.0);
+        };
+        if total <= rows_of_a_thread {
+            fill(numbers);
+        } else {
+            (numbers.par_chunks_mut(rows_of_a_thread * layout.width())).for_each(fill);
+        }
         Ok(Self {
             values,
             layout,

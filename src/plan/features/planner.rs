@@ -25,6 +25,11 @@ const TAIL_SHARE: f64 = 0.9;
 const ROUNDING_MARGIN: f64 = 3.0;
 /// The search starts here. A lower depth would save next to nothing.
 const LEAST_DEPTH: usize = 2;
+/// All paths are screened this many levels below the likely depth, for a ninth of its work in three
+/// letters.
+const SCREENED_BELOW: usize = 2;
+/// Screening pays if the paths are this many times those that go on from it.
+const SCREENED_SHARE: usize = 3;
 
 /// A depth that meets the tolerance.
 pub(in crate::plan) struct Certificate {
@@ -102,8 +107,7 @@ pub(in crate::plan) fn measure(
     let all: Vec<usize> = (0..planner.request.paths.len()).collect();
     let solved = search.tails(&all)?;
     let (tails, features) = solved.at(depth, &all)?;
-    let is_mean = planner.goal.amplification > 1.0;
-    let tail = if is_mean {
+    let tail = if planner.goal.is_mean() {
         solved.weighted_mean(&tails)
     } else {
         largest(tails)
@@ -174,6 +178,30 @@ impl<'a> DepthSearch<'a> {
         Ok(fits && work() <= budget && limits.check_work(work()).is_ok())
     }
 
+    /// The least depth from `first` on that is predicted to serve `which` of these paths, unless it
+    /// passes the `budget`.
+    fn predicted_depth(
+        &self,
+        (tails, which): (&Tails<'_>, &[usize]),
+        first: usize,
+        allowed: f64,
+        budget: f64,
+    ) -> Result<Option<usize>> {
+        let mut depth = first;
+        while largest(tails.predicted(depth, which)?) > allowed {
+            depth += 1;
+            if tails.floor() >= allowed || !self.is_affordable(depth, budget)? {
+                return Ok(None);
+            }
+        }
+        Ok(Some(depth))
+    }
+
+    /// Once the diagonal is paid for, less gain is enough.
+    fn late_budget(&self) -> f64 {
+        self.budget * LEAST_GAIN
+    }
+
     fn run(&self) -> Result<Option<Certificate>> {
         let budget = self.budget - self.diagonal_work();
         if !self.is_affordable(LEAST_DEPTH + 1, budget)? {
@@ -181,21 +209,40 @@ impl<'a> DepthSearch<'a> {
         }
         // A few large paths tell early if the depth will be too dear.
         let sample = self.tails(&self.planner.largest_paths())?;
-        let mut depth = LEAST_DEPTH;
-        while sample.predicted(depth)? > self.allowed_tail(0.0) {
-            depth += 1;
-            if sample.floor() >= self.allowed_tail(0.0) || !self.is_affordable(depth, budget)? {
-                return Ok(None);
-            }
-        }
-        let rounding = self.rounding(&sample, depth)?;
+        let whole_sample = (&sample, &Vec::from_iter(0..sample.len())[..]);
+        let most_tail = self.allowed_tail(0.0);
+        let Some(likely) = self.predicted_depth(whole_sample, LEAST_DEPTH, most_tail, budget)?
+        else {
+            return Ok(None);
+        };
+        let rounding = self.rounding(&sample, likely)?;
         let allowed = self.allowed_tail(rounding);
 
-        let mut open: Vec<usize> = (0..self.planner.request.paths.len()).collect();
-        let all = self.tails(&open)?;
+        let all = self.tails(&Vec::from_iter(0..self.planner.request.paths.len()))?;
         if all.floor() >= allowed {
             return Ok(None);
         }
+        // The largest paths need not have the longest tails. If that shows only at the likely
+        // depth, all signatures are computed twice.
+        let depth = if all.len() >= SCREENED_SHARE * sample.len() {
+            let shallow = likely.saturating_sub(SCREENED_BELOW).max(LEAST_DEPTH);
+            let hardest = all.hardest(shallow, sample.len())?;
+            self.predicted_depth((&all, &hardest), likely, allowed, self.late_budget())?
+        } else {
+            Some(likely)
+        };
+        depth.map_or(Ok(None), |depth| self.certify(&all, depth, rounding))
+    }
+
+    /// Goes up from this depth until the tail of every path is small enough.
+    fn certify(
+        &self,
+        all: &Tails<'_>,
+        mut depth: usize,
+        rounding: f64,
+    ) -> Result<Option<Certificate>> {
+        let allowed = self.allowed_tail(rounding);
+        let mut open = Vec::from_iter(0..all.len());
         let mut worst = 0.0;
         loop {
             let is_everything = open.len() == all.len();
@@ -218,8 +265,7 @@ impl<'a> DepthSearch<'a> {
             }
             open = missed.into_iter().map(|(path, _)| path).collect();
             depth += 1;
-            // The diagonal is paid for by now, so less gain is enough.
-            if !self.is_affordable(depth, self.budget * LEAST_GAIN)? {
+            if !self.is_affordable(depth, self.late_budget())? {
                 return Ok(None);
             }
         }

@@ -1,5 +1,8 @@
 //! What the levels above a depth hold, as a share of each path's kernel with itself.
 
+use ndarray::{ArrayView1, Axis};
+use rayon::prelude::*;
+
 use crate::device::executor::Executor;
 use crate::error::Result;
 use crate::goursat;
@@ -32,6 +35,8 @@ const DEEP_MARGIN: f64 = 100.0;
 const MOST_ROUNDS: usize = 4;
 /// The share of the tolerance that the diagonal's own error should take at most.
 const DIAGONAL_SHARE: f64 = 0.1;
+/// Fewer numbers are squared and summed sooner than another thread starts.
+const NUMBERS_OF_A_THREAD: usize = 1 << 17;
 
 /// Some paths, each with its kernel with itself.
 pub(super) struct Tails<'a> {
@@ -51,6 +56,18 @@ pub(super) struct Tails<'a> {
 struct Norms {
     all: f64,
     last: f64,
+}
+
+impl Norms {
+    /// `last_levels` is the column at which those start.
+    fn of(signature: ArrayView1<'_, f64>, last_levels: usize) -> Self {
+        let (first, last) = signature.split_at(Axis(0), last_levels);
+        let last = last.dot(&last);
+        Self {
+            all: first.dot(&first) + last,
+            last,
+        }
+    }
 }
 
 /// The cells that the diagonal of a path costs.
@@ -163,17 +180,32 @@ impl<'a> Tails<'a> {
         dot(tails, &self.diagonal) / self.diagonal.iter().sum::<f64>()
     }
 
-    /// The largest tail as the sketches tell it, which costs little.
-    pub fn predicted(&self, depth: usize) -> Result<f64> {
-        let Some(sketches) = &self.sketches else {
-            return Ok(largest(self.at(depth, &Vec::from_iter(0..self.len()))?.0));
+    /// The tails of some of the paths as the sketches tell them, which costs little.
+    pub fn predicted(&self, depth: usize, which: &[usize]) -> Result<Vec<f64>> {
+        let solved = self.sketches.as_ref().unwrap_or(&self.paths);
+        let (norms, _) = self.norms(solved, depth, which)?;
+        let of_path = |(&path, norms): (&usize, Norms)| {
+            let tail = self.tail(path, &norms);
+            if self.is_sketched(path) {
+                SKETCH_MARGIN * tail
+            } else {
+                tail
+            }
         };
-        let (norms, _) = self.norms(sketches, depth, &Vec::from_iter(0..self.len()))?;
-        let tails = norms
-            .iter()
-            .enumerate()
-            .map(|(path, norms)| self.tail(path, norms));
-        Ok(SKETCH_MARGIN * largest(tails))
+        Ok(which.iter().zip(norms).map(of_path).collect())
+    }
+
+    /// The paths whose tails are predicted to be the largest at this depth.
+    pub fn hardest(&self, depth: usize, count: usize) -> Result<Vec<usize>> {
+        let mut paths = Vec::from_iter(0..self.len());
+        let tails = self.predicted(depth, &paths)?;
+        paths.sort_by(|&a, &b| tails[b].total_cmp(&tails[a]));
+        paths.truncate(count);
+        Ok(paths)
+    }
+
+    fn is_sketched(&self, path: usize) -> bool {
+        self.sketches.is_some() && self.paths.points_of(path) - 1 > LONGEST_SOLVED
     }
 
     /// The tails of some of the paths, and their signatures if those were all held at once.
@@ -185,7 +217,7 @@ impl<'a> Tails<'a> {
         };
         let of_path = |((&path, own), sketch): ((&usize, Norms), Norms)| {
             let tail = self.tail(path, &sketch);
-            if self.sketches.is_none() || self.paths.path(path).segments() <= LONGEST_SOLVED {
+            if !self.is_sketched(path) {
                 return tail;
             }
             // The sketch shows loops whose low levels vanish, and how fast the levels fall. The
@@ -241,14 +273,11 @@ impl<'a> Tails<'a> {
                 which[piece].iter().map(|&path| paths.path(path)),
             );
             let features = solver.run(&Executor::cpu(Precision::F64), &batch, request.monitor)?;
-            for row in features.flat().rows() {
-                let (first, last) = row.split_at(ndarray::Axis(0), last_levels);
-                let last = last.dot(&last);
-                norms.push(Norms {
-                    all: first.dot(&first) + last,
-                    last,
-                });
-            }
+            let rows = features.flat();
+            let of_row = |row| Norms::of(rows.row(row), last_levels);
+            let each_row = (0..rows.nrows()).into_par_iter();
+            let rows_of_a_thread = NUMBERS_OF_A_THREAD.div_ceil(layout.width());
+            norms.par_extend(each_row.with_min_len(rows_of_a_thread).map(of_row));
             whole = (block >= which.len()).then_some(features);
         }
         Ok((norms, whole))

@@ -81,13 +81,9 @@ impl<'a> SweepPlanner<'a> {
         }
     }
 
-    fn first_probe(&self) -> Result<PairProbe<'_>> {
-        PairProbe::new(
-            &self.sitter(),
-            self.goal,
-            self.cells,
-            self.singularity.is_some(),
-        )
+    /// In proportion to a job of these `cells`.
+    fn probe_for(&self, cells: f64) -> Result<PairProbe<'_>> {
+        PairProbe::new(&self.sitter(), self.goal, cells, self.singularity.is_some())
     }
 
     /// Whether the levels have no weights and are not kept apart.
@@ -152,7 +148,7 @@ impl<'a> SweepPlanner<'a> {
         let Request {
             options, precision, ..
         } = *self.request;
-        let probe = self.first_probe()?;
+        let probe = self.probe_for(self.cells)?;
         // A sweep that is cut does not grow exponentially.
         if self.goal.depth.is_none()
             && will_overflow(&self.sitter(), self.range(), probe.largest_pair_cells())?
@@ -175,11 +171,15 @@ impl<'a> SweepPlanner<'a> {
     }
 
     /// A grain that meets the tolerance, to weigh features against. It need not be the cheapest.
-    pub fn glance(&self, probe: &mut PairProbe<'_>, tolerance: f64) -> Result<Grain> {
+    pub fn glance<'p>(&'p self, probe: &mut PairProbe<'p>, tolerance: f64) -> Result<Grain> {
         /// Features of one letter need no sweep at all, so a larger pair is not worth trying.
         const MOST_CELLS: f64 = 2e5;
         /// The model is for the worst cell, and knows nothing of how errors add up.
         const MODEL_MARGIN: f64 = 100.0;
+        /// From this size of a pair on, even the fewest pairs cost more than features often do.
+        const LONG_PAIR_CELLS: f64 = 1e6;
+        /// The probe of such a job is that of one with these cells: sketches of about 256 segments.
+        const GLANCED_CELLS: f64 = 1.6e7;
         let is_dear = probe.largest_pair_cells() > MOST_CELLS;
         if is_dear && self.has_one_letter() && self.singularity.is_none() {
             let model = self.model(self.stiffness(&probe.paths(), tolerance));
@@ -194,10 +194,17 @@ impl<'a> SweepPlanner<'a> {
                 return Ok(rung.scheme);
             }
         }
+        let mut smaller;
+        let probe = if probe.largest_pair_cells() >= LONG_PAIR_CELLS {
+            smaller = self.probe_for(self.cells.min(GLANCED_CELLS))?;
+            &mut smaller
+        } else {
+            probe
+        };
         Ok(self.search(probe, tolerance, Widening::Never)?.grain)
     }
 
-    /// The cheapest grain that a bound or the probe shows to meet the tolerance.
+    /// The cheapest grain that the probe shows to meet the tolerance.
     pub fn search(
         &self,
         probe: &mut PairProbe<'_>,
@@ -207,9 +214,6 @@ impl<'a> SweepPlanner<'a> {
         let Request {
             options, precision, ..
         } = *self.request;
-        if let Some(choice) = self.bounded(tolerance) {
-            return Ok(choice);
-        }
         let stiffness = self.stiffness(&probe.paths(), tolerance / self.goal.amplification);
         let model = self.model(stiffness);
         let mut ladder = model.ladder(options, probe.largest_pair_cells());
@@ -274,7 +278,7 @@ impl<'a> SweepPlanner<'a> {
 
     /// The error of a grain that was chosen elsewhere. It is infinite if nothing can judge it.
     pub fn measure(&self, grain: Grain, tolerance: f64) -> Result<f64> {
-        let mut probe = self.first_probe()?;
+        let mut probe = self.probe_for(self.cells)?;
         probe.complete();
         let stiffness = self.stiffness(&probe.paths(), tolerance);
         let cells = probe.largest_pair_cells();

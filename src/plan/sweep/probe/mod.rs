@@ -34,6 +34,9 @@ const LONGEST_SKETCH: f64 = 1024.0;
 const DRAWS: usize = 3;
 /// A path's kernel with itself is probed if it has at most this many times a probed pair's cells.
 const DIAGONAL_CELLS: f64 = 4.0;
+/// A job takes the values of a probe that has this share of its pairs. It must look up each pair.
+const KEPT_SHARE: f64 = 1.0 / 16.0;
+
 /// How much of the job a probe has seen.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Breadth {
@@ -214,9 +217,10 @@ impl<'a> PairProbe<'a> {
         )
     }
 
-    /// Each pair with its values, if those are the job's.
+    /// Each pair with its values, if those spare the job enough.
     pub fn job_values(&mut self, grain: Grain) -> Result<Found> {
-        if !self.is_the_job() {
+        let share = self.trials.pairs().len() as f64 / self.goal.pairing.count();
+        if self.trials.is_sketched() || share < KEPT_SHARE {
             return Ok(Found::Nothing);
         }
         let values = self.trials.values(grain)?;

@@ -24,6 +24,8 @@ const WORTH_WIDENING: f64 = 2.1;
 const QUIET_LINES: usize = 8;
 /// Lines are cut short so that the work allows at least this many.
 const FEWEST_LINES: usize = 4;
+/// An estimate is a little above the difference that it comes from, so that must leave some room.
+const CONFIRMED_SHARE: f64 = 0.8;
 
 impl PairProbe<'_> {
     /// Spends a share of the job's work on a closer look, if a cheaper rung is at stake.
@@ -50,17 +52,7 @@ impl PairProbe<'_> {
         }
         let pools = self.pools(cells);
         self.trials.expect(pools.concat());
-        let (lines, is_settled) = self.follow_lines([coarse, fine], ceiling, cells, &pools)?;
-        let sides = self.goal.pairing.sides();
-        let lines_are_whole = pools
-            .iter()
-            .zip(sides)
-            .all(|(pool, side)| pool.len() == side.len());
-        if lines_are_whole && (is_settled || lines >= QUIET_LINES) {
-            self.breadth = Breadth::Wide;
-        } else if is_settled || lines >= FEWEST_LINES {
-            self.breadth = Breadth::Partial;
-        }
+        self.breadth = self.follow_lines([coarse, fine], ceiling, cells, &pools)?;
         Ok(())
     }
 
@@ -108,26 +100,44 @@ impl PairProbe<'_> {
             .map(|side| pick::hardest(self.survey, side, length))
     }
 
-    /// Goes along lines until the `cells` are spent. Returns how many it took, and whether the last
-    /// ones were quiet.
+    /// Goes along lines until it is clear whether the differences are below the `ceiling`, or until
+    /// the `cells` are spent. Returns how much the probe has then seen.
     fn follow_lines(
         &mut self,
         [coarse, fine]: [Grain; 2],
         ceiling: f64,
         mut cells: f64,
         pools: &[Vec<usize>; 2],
-    ) -> Result<(usize, bool)> {
+    ) -> Result<Breadth> {
         let [rows, columns] = self.goal.pairing.sides();
+        let lines_are_whole = pools[0].len() == rows.len() && pools[1].len() == columns.len();
+        let widest = if lines_are_whole {
+            Breadth::Wide
+        } else {
+            Breadth::Partial
+        };
         // Lines through the worst entries take turns with those of the roughest paths.
         let mut roughest = pick::sources(self.survey, 0..columns.end, 4 * QUIET_LINES).into_iter();
         let mut followed = HashSet::new();
-        let mut worst = 0.0;
+        let mut known_worst = 0.0;
         let mut quiet = 0;
-        while quiet < QUIET_LINES {
+        loop {
             let errors = self.errors(coarse, fine)?;
-            let found = self.worst(&errors);
-            quiet = if found > worst { 0 } else { quiet + 1 };
-            worst = found;
+            let worst = self.worst(&errors);
+            let breadth = match followed.len() {
+                QUIET_LINES.. => widest,
+                FEWEST_LINES.. => Breadth::Partial,
+                _ => Breadth::Thin,
+            };
+            let is_hopeless = worst * widest.margin() > ceiling;
+            quiet = if worst > known_worst { 0 } else { quiet + 1 };
+            known_worst = worst;
+            // The margin of a wide probe is small, so it goes on until its lines show nothing new.
+            let is_confirmed = followed.len() >= FEWEST_LINES
+                && worst * Breadth::Partial.margin() <= CONFIRMED_SHARE * ceiling;
+            if is_confirmed || is_hopeless || quiet == QUIET_LINES {
+                return Ok(breadth);
+            }
             let is_new = |path: &usize| !followed.contains(path);
             let rough = if followed.len() % 2 == 1 {
                 roughest.find(is_new)
@@ -135,22 +145,18 @@ impl PairProbe<'_> {
                 None
             };
             let Some(path) = rough.or_else(|| self.worst_new_path(&errors, &followed)) else {
-                return Ok((followed.len(), true));
+                return Ok(widest);
             };
             let pool = &pools[usize::from(rows.contains(&path))];
             let mut line: Vec<Pair> = pool.iter().map(|&other| in_order(path, other)).collect();
             line.retain(|&pair| !self.trials.contains(pair));
-            cells -= line
-                .iter()
-                .map(|&pair| self.trials.cells(pair))
-                .sum::<f64>();
-            if worst > ceiling || cells < 0.0 {
-                break;
+            cells -= self.lifted.cells(&line);
+            if cells < 0.0 {
+                return Ok(breadth);
             }
             followed.insert(path);
             self.add_with_diagonals(&line);
         }
-        Ok((followed.len(), quiet == QUIET_LINES))
     }
 
     /// A path of the worst pair that has one whose line has not been followed.
