@@ -5,9 +5,19 @@ use std::ops::Range;
 use pyo3::exceptions::PyTypeError;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
-use vsig::{Limits, Plan, Result, Signature, SignatureKernel, StaticKernel, Transforms};
+use vsig::{
+    Limits, Plan, Result, Signature, SignatureKernel, StaticKernel, Transforms, VolterraKernel,
+};
 
+use crate::outcome::Notes;
 use crate::watch::Watch;
+
+#[derive(FromPyObject)]
+enum GivenPlan {
+    /// That of an earlier call. Writing and reading it would take as long as a small backward pass.
+    Ran(Py<Notes>),
+    Json(String),
+}
 
 /// Declares the options, and reads those that a dictionary has. A call names few, and looking up
 /// all the others would take as long as a small signature.
@@ -36,7 +46,7 @@ options! {
     pub device: String,
     pub permutations: Option<usize>,
     pub seed: Option<u64>,
-    kernel: String,
+    kernel: Option<String>,
     precision: Option<String>,
     method: Option<String>,
     tolerance: Option<f64>,
@@ -67,8 +77,7 @@ options! {
     max_memory: Option<u64>,
     max_work: Option<f64>,
     max_search_work: Option<f64>,
-    /// As JSON.
-    plan: Option<String>,
+    plan: Option<GivenPlan>,
     /// Whether the plan was made for these very paths.
     unchecked: Option<bool>,
 }
@@ -166,16 +175,24 @@ impl Options {
     }
 
     fn plan(&self) -> Result<Option<Plan>> {
-        let plan = self.plan.as_deref().map(Plan::from_json).transpose()?;
-        Ok(if self.unchecked == Some(true) {
-            plan.map(Plan::unchecked)
-        } else {
-            plan
-        })
+        let plan = match &self.plan {
+            None => return Ok(None),
+            Some(GivenPlan::Ran(notes)) => notes.get().ran().clone(),
+            Some(GivenPlan::Json(text)) => Plan::from_json(text)?,
+        };
+        let is_unchecked = self.unchecked == Some(true);
+        Ok(Some(if is_unchecked { plan.unchecked() } else { plan }))
+    }
+
+    fn kernel(&self) -> Result<VolterraKernel> {
+        // Reading the default's description would take a tenth of a small call.
+        self.kernel
+            .as_deref()
+            .map_or_else(|| Ok(VolterraKernel::classical()), str::parse)
     }
 
     pub fn signature(&self, watch: &Watch) -> Result<Signature> {
-        let mut signature = Signature::new(&self.kernel.parse()?, self.depth.unwrap_or(0));
+        let mut signature = Signature::new(&self.kernel()?, self.depth.unwrap_or(0));
         if let Some([step, horizon]) = self.stream_range {
             signature = signature.stream_range(step, horizon);
         }
@@ -193,7 +210,7 @@ impl Options {
 
     pub fn signature_kernel(&self, watch: &Watch) -> Result<SignatureKernel> {
         let kernel = with!(
-            SignatureKernel::new(&self.kernel.parse()?),
+            SignatureKernel::new(&self.kernel()?),
             static_kernel = self.rbf_gamma.map(|gamma| StaticKernel::Rbf { gamma }),
             static_kernel = self.static_kernel.as_deref().map(str::parse).transpose()?,
             level_weights = self.level_weights.as_deref(),

@@ -74,6 +74,13 @@ impl<T: Values> From<Computed<T>> for Found {
 #[pyclass(frozen)]
 pub struct Notes(Report);
 
+impl Notes {
+    /// The plan that the call followed.
+    pub fn ran(&self) -> &Plan {
+        self.0.plan()
+    }
+}
+
 #[pymethods]
 impl Notes {
     fn warnings(&self) -> Vec<String> {
@@ -90,7 +97,7 @@ impl Notes {
 
     /// As JSON.
     fn plan(&self) -> String {
-        self.0.plan().to_json()
+        self.ran().to_json()
     }
 }
 

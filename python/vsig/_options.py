@@ -181,7 +181,7 @@ def _weights(weights: Any) -> list[float]:
 
 def for_native(options: Mapping[str, Any]) -> dict[str, object]:
     """The options that are set, with values of the library's types."""
-    native: dict[str, object] = {"kernel": "classical", "device": "auto"}
+    native: dict[str, object] = {"device": "auto"}
     for name, value in options.items():
         if value is None:
             continue

@@ -9,23 +9,32 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from . import _algebra_passes
+from . import _algebra_passes, _native
 from ._call import call_natively
-from ._inputs import arranged, mended, sides, warn_of_doubts
+from ._inputs import are_ready, arranged, mended, sides, warn_of_doubts
 from ._options import kernel_text
-from ._paths import Array
+from ._paths import Array, Batch
 from ._pullback import as_given
 from ._report import Report, warn
 from ._request import SIDES, Place, Request
 from ._shapes import signature_layout
+
+RanPlan = str | _native.Notes | None
+"""The plan of a forward pass: as JSON, or still in its notes."""
 
 
 class Result(NamedTuple):
     values: Array
     rows: list[int] | None
     """If the caller gets a list: the rows of each of its arrays."""
-    plan: str
+    notes: _native.Notes | None
+    """The algebra has none."""
     report: Report | None
+
+    @property
+    def plan(self) -> str:
+        """As the library's JSON."""
+        return self.notes.plan() if self.notes else ""
 
 
 class Passes:
@@ -37,16 +46,23 @@ class Passes:
         self._given = request.filled(leaves)
         self._options = _library_options(self._given)
         self._sides = sides(self._given["X"], self._given["Y"], self._options)
-        self._arranged = [arranged(side, self._options) for side in self._sides]
-        self._x, *y = (mended(batch, self._options) for batch in self._arranged)
+        # Plain batches are the usual input of a training step, which may be over in microseconds.
+        self._is_plain = are_ready(self._given["X"], self._given["Y"], self._options)
+        if self._is_plain:
+            self._arranged = [Batch(side.paths, None) for side in self._sides]
+            self._x, *y = self._arranged
+        else:
+            self._arranged = [arranged(side, self._options) for side in self._sides]
+            self._x, *y = (mended(batch, self._options) for batch in self._arranged)
         # The library checks the paths once for both passes.
         dt = self._options.get("dt")
         self._natives = self._x.native(dt), y[0].native(dt) if y else None
 
     def forward(self, report: bool = False) -> Result:
         """The values, with any warnings raised, and if asked the report."""
-        for side, batch in zip(self._sides, self._arranged, strict=True):
-            warn_of_doubts(side, batch, self._options)
+        if not self._is_plain:
+            for side, batch in zip(self._sides, self._arranged, strict=True):
+                warn_of_doubts(side, batch, self._options)
         outcome = call_natively(self._request.command, *self._natives, self._options)
         for warning in outcome.notes.warnings():
             warn(warning)
@@ -55,18 +71,21 @@ class Passes:
             width = values.shape[1]
             shape, rows = signature_layout(len(self._x), self._x.lengths(), width, self._options)
             values = values.reshape(shape)
-        return Result(values, rows, outcome.plan, outcome.report if report else None)
+        return Result(values, rows, outcome.notes, outcome.report if report else None)
 
-    def backward(self, cotangent: NDArray[Any], plan: str, wanted: Sequence[int]) -> list[Array]:
+    def backward(
+        self, cotangent: NDArray[Any], plan: RanPlan, wanted: Sequence[int]
+    ) -> list[Array]:
         """The gradients of the `wanted` leaves, by the plan of the forward pass."""
         places = [self._request.places[index] for index in wanted]
         fields = {place: _field(place) for place in places if place[0] not in SIDES}
         names = list(dict.fromkeys(map(_library_name, fields.values())))
-        of_sides, of_parameters = self._library_gradients(cotangent, plan, names)
+        varying = {place[0] for place in places}
+        of_sides, of_parameters = self._library_gradients(cotangent, plan, names, varying)
         of_paths = {
             side.name: as_given(gradients, side.paths, batch, self._options)
             for side, batch, gradients in zip(self._sides, self._arranged, of_sides, strict=False)
-            if any(place[0] == side.name for place in places)
+            if side.name in varying
         }
         gradients = []
         for index, place in zip(wanted, places, strict=True):
@@ -79,14 +98,16 @@ class Passes:
         return gradients
 
     def _library_gradients(
-        self, cotangent: NDArray[Any], plan: str, names: list[str]
+        self, cotangent: NDArray[Any], plan: RanPlan, names: list[str], varying: set[str]
     ) -> tuple[list[Any], dict[str, Array]]:
-        """For each side and each of these parameters."""
+        """For each side and each of these parameters. Only those of the `varying` arguments count."""
         *leading, columns = cotangent.shape or (1,)
         wide = np.asarray(cotangent, np.float64, order="C")
         reverse = wide.reshape(math.prod(leading), columns), names
         options = {**self._options, "plan": plan, "unchecked": True}
         command = self._request.command
+        if command == "mmd" and varying in ({"X"}, {"Y"}):
+            return self._one_sample_gradients(wide, options, "Y" in varying), {}
         if command != "signature" or names:
             outcome = call_natively(command, *self._natives, options, reverse)
             return [outcome.x_gradients, outcome.y_gradients], outcome.parameter_gradients
@@ -98,6 +119,20 @@ class Passes:
         ends = np.cumsum([len(path) for path in points], dtype=int).tolist()
         return [[flat[end - len(path) : end] for path, end in zip(points, ends, strict=True)]], {}
 
+    def _one_sample_gradients(
+        self, cotangent: Array, options: Mapping[str, Any], is_y: bool
+    ) -> list[Any]:
+        """Of the MMD. The pairs within the other sample are a constant, and the rest of it is the
+        mean score of this sample for the other's paths.
+        """
+        x, y = self._natives
+        assert y is not None, "the forward pass has had both samples"
+        sample, outcomes = (y, x) if is_y else (x, y)
+        count = len(self._arranged[0 if is_y else 1])
+        shares = np.full((1, count), cotangent.item() / count)
+        gradients = call_natively("score", sample, outcomes, options, (shares, [])).x_gradients
+        return [None, gradients] if is_y else [gradients, None]
+
 
 class _Algebra(NamedTuple):
     """The same two passes for `join`, `log` and `exp`, which have no plan and no report."""
@@ -106,9 +141,11 @@ class _Algebra(NamedTuple):
     leaves: Sequence[NDArray[Any]]
 
     def forward(self, report: bool = False) -> Result:
-        return Result(_algebra_passes.forward(self.request, self.leaves, 0), None, "", None)
+        return Result(_algebra_passes.forward(self.request, self.leaves, 0), None, None, None)
 
-    def backward(self, cotangent: NDArray[Any], plan: str, wanted: Sequence[int]) -> list[Array]:
+    def backward(
+        self, cotangent: NDArray[Any], plan: RanPlan, wanted: Sequence[int]
+    ) -> list[Array]:
         return _algebra_passes.backward(self.request, self.leaves, 0, cotangent, wanted)
 
 
@@ -120,7 +157,7 @@ def passes_of(request: Request, leaves: Sequence[NDArray[Any]]) -> Passes | _Alg
 def _library_options(given: Mapping[str, Any]) -> dict[str, Any]:
     options = {name: value for name, value in given.items() if name not in SIDES}
     # A kernel's file is read once for both passes.
-    options["kernel"] = kernel_text(options.get("kernel") or "classical")
+    options["kernel"] = kernel_text(options["kernel"]) if options.get("kernel") else None
     if isinstance(options.get("rbf_gamma"), list | tuple | np.ndarray):
         options["rbf_gamma"] = np.asarray(options["rbf_gamma"]).item()
     return options

@@ -29,6 +29,8 @@ def as_given(
     """
     if needs_mending(options) and len(arranged):
         gradients = _unmended(list(gradients), arranged, options)
+    if arranged.points is given and isinstance(gradients, np.ndarray):
+        return gradients
     is_turned = bool(options.get("channels_first"))
     if lists_arrays(given, 2):
         pairs = zip(gradients, given, strict=True)

@@ -34,6 +34,9 @@ def array_of(tensor: Tensor) -> NDArray[Any]:
 
 def result_kind(request: Request, leaves: Sequence[Tensor]) -> Kind:
     """The widest float among the paths, and the device of their first tensor."""
+    if len(leaves) == 1 and request.places[0] == ("X",) and request.arguments["Y"] is None:
+        # One tensor is all the paths.
+        return leaves[0].dtype if leaves[0].is_floating_point() else torch.float64, leaves[0].device
     floats = set()
     for name in SIDES:
         paths = request.arguments[name]

@@ -8,7 +8,7 @@ from typing import Any, NoReturn
 import torch
 from torch import Tensor
 
-from ._passes import passes_of
+from ._passes import RanPlan, passes_of
 from ._request import SECOND_DERIVATIVE, request_of
 from ._torch_arrays import array_of, gradient_tensors, is_tensor, result_kind, result_tensor
 from ._torch_transforms import FORWARD_MODE, transformed
@@ -29,7 +29,7 @@ def eager(command: str, given: Mapping[str, Any], report: bool = False) -> Any:
     passes = passes_of(request, arrays)
     result = passes.forward(report)
     tensor = result_tensor(result.values, result_kind(request, leaves))
-    values = _Attached.apply((tensor, passes, result.plan, wanted), *leaves)
+    values = _Attached.apply((tensor, passes, result.notes, wanted), *leaves)
     if result.rows is not None:
         values = list(values.split(result.rows)) if result.rows else []
     return (values, result.report) if report else values
@@ -39,7 +39,9 @@ class _Attached(torch.autograd.Function):
     """Ties finished values to their leaves."""
 
     @staticmethod
-    def forward(context: Any, found: tuple[Tensor, Any, str, list[int]], *leaves: Tensor) -> Any:
+    def forward(
+        context: Any, found: tuple[Tensor, Any, RanPlan, list[int]], *leaves: Tensor
+    ) -> Any:
         values, context.passes, context.plan, context.wanted = found
         varying = [leaves[index] for index in context.wanted]
         context.kinds = [(leaf.dtype, leaf.device) for leaf in varying]

@@ -101,6 +101,11 @@ CASES = {
         lambda v, a, b, y: v.mmd([a, b], y, times=[[0, 1, 3], [0, 2]], times_y=[0, 1, 2], **FIXED),
         [normal(3, 2), normal(2, 2), Y],
     ),
+    "mmd against constant data": (lambda v, x: v.mmd(x, Y, rbf_gamma=0.7, **FIXED), [X]),
+    "normalised mmd of constant data": (
+        lambda v, y: v.mmd(X, y, times_y=[0, 1, 3], normalize=True, basepoint=True, **FIXED),
+        [Y],
+    ),
     "score": (lambda v, x, y: v.score(x, y, **FIXED), [X, Y]),
     "logarithms of windows with a basepoint": (
         lambda v, x: v.signature(x, 3, window=2, stride=2, basepoint=True, log="brackets", **CPU),
