@@ -7,6 +7,7 @@ use ndarray::{ArrayView2, ArrayView3};
 use super::Paths;
 use super::path::Path;
 use super::points::PointStore;
+use super::room::make_room;
 use super::shared::SharedPoints;
 use super::times::{TimeStore, Timing};
 use crate::error::{Result, require};
@@ -270,15 +271,4 @@ impl Paths {
         );
         Ok(())
     }
-}
-
-/// Makes room for so many more points, where the allocator would abort the process.
-pub(super) fn make_room<T>(items: &mut Vec<T>, points: usize, channels: usize) -> Result<()> {
-    require!(
-        items.try_reserve(points.saturating_mul(channels)).is_ok(),
-        Limit,
-        "the system refused the memory for {points} points of {channels} channel(s)",
-        "take fewer or shorter paths at a time"
-    );
-    Ok(())
 }

@@ -4,8 +4,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::Paths;
-use super::build::make_room;
 use super::points::{PointSource, PointStore};
+use super::room::make_room;
 use super::shared::PointSlice;
 use super::times::{TimeStore, Timing};
 use crate::error::Result;

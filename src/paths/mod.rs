@@ -6,6 +6,7 @@ mod checks;
 mod joined;
 pub(crate) mod path;
 mod points;
+mod room;
 pub(crate) mod shared;
 pub(crate) mod times;
 pub(crate) mod transforms;
@@ -17,9 +18,9 @@ use ndarray::{ArrayView1, ArrayView2};
 
 use crate::error::Result;
 use crate::limits::zeros;
-use build::make_room;
 use path::Path;
 use points::PointStore;
+use room::make_room;
 use shared::PointSlice;
 use times::{TimeStore, Timing};
 

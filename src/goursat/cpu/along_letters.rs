@@ -291,8 +291,8 @@ impl LaneProducts {
     }
 
     /// The reverse of [`fill`](Self::fill), with the `slopes` of
-    /// [`pull_letters`](super::products_reverse::pull_letters). Each lane in use has a weight, which
-    /// includes one factor of the `scale`.
+    /// [`pull_letters`](super::products_reverse::pull_letters). Each lane in use has a weight,
+    /// which includes one factor of the `scale`.
     pub fn pull<T: Real, S: Simd>(
         &mut self,
         paths: &Lifted,

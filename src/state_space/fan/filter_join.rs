@@ -1,7 +1,7 @@
 //! Joins the two parts of a blade with memory, for the walks of either device.
 //!
-//! A *suffix* is `[state][word]`. The *readings* are `[column][word]`, spelt forward: the readout of
-//! the state of the walk ahead at the blade's last point.
+//! A *suffix* is `[state][word]`. The *readings* are `[column][word]`, spelt forward: the readout
+//! of the state of the walk ahead at the blade's last point.
 
 use std::ops::Range;
 
