@@ -10,6 +10,8 @@ use vsig::{
 use crate::failure::{Failure, Outcome, flag};
 
 const POINTS: usize = 65;
+/// Hardware sweeps a few paths of this length with a shader of their own.
+const LONG_POINTS: usize = 1025;
 const CHANNELS: usize = 3;
 
 /// A check starts with few paths. It takes more until one device needs long enough to be timed.
@@ -41,6 +43,7 @@ fn adapter_index(text: &str) -> Result<usize, &'static str> {
 /// What a family of shaders is tried with.
 enum Trial {
     Gram(SignatureKernel),
+    LongGram(SignatureKernel),
     GramGradient(SignatureKernel),
     Signatures(Signature),
     SignatureGradient(Signature),
@@ -76,6 +79,9 @@ fn trials() -> vsig::Result<Vec<(&'static str, Trial)>> {
         ("sweep, 1 node", Trial::Gram(sweep(&classical, 1))),
         ("sweep, 2 nodes, RBF", Trial::Gram(lifted)),
         ("sweep, 4 nodes", Trial::Gram(sweep(&memory, 4))),
+        ("sweep, 6 nodes", Trial::Gram(sweep(&memory, 6))),
+        ("sweep, long paths", Trial::LongGram(sweep(&classical, 1))),
+        ("sweep by levels", Trial::Gram(sweep(&memory, 2).depth(3))),
         ("predictor-corrector", Trial::Gram(stencil.refine(0))),
         ("sweep's gradient", Trial::GramGradient(sweep(&memory, 2))),
         (
@@ -89,6 +95,10 @@ fn trials() -> vsig::Result<Vec<(&'static str, Trial)>> {
         (
             "recursion's gradient",
             Trial::SignatureGradient(Signature::new(&memory, 3)),
+        ),
+        (
+            "windows",
+            Trial::Signatures(Signature::new(&memory, 3).window(POINTS / 2)),
         ),
         (
             "matrix product",
@@ -107,13 +117,13 @@ fn trials() -> vsig::Result<Vec<(&'static str, Trial)>> {
 }
 
 /// Smooth curves that all differ and have a length near 1.
-fn curves(count: usize) -> vsig::Result<Paths> {
-    let points = Array3::from_shape_fn((count, POINTS, CHANNELS), |(path, point, channel)| {
+fn curves(count: usize, points: usize) -> vsig::Result<Paths> {
+    let values = Array3::from_shape_fn((count, points, CHANNELS), |(path, point, channel)| {
         let phase = (path * CHANNELS + channel) as f64;
         let frequency = 2.0 + phase.sin();
-        0.4 * (frequency * point as f64 / POINTS as f64 + phase).sin()
+        0.4 * (frequency * point as f64 / points as f64 + phase).sin()
     });
-    Paths::from_array(points.view())
+    Paths::from_array(values.view())
 }
 
 impl Sample {
@@ -145,10 +155,18 @@ fn largest(values: impl IntoIterator<Item = f64>) -> f64 {
 }
 
 impl Trial {
+    fn points(&self) -> usize {
+        if matches!(self, Self::LongGram(_)) {
+            LONG_POINTS
+        } else {
+            POINTS
+        }
+    }
+
     fn run(&self, device: &Device, precision: Precision, paths: &Paths) -> vsig::Result<Sample> {
         let count = paths.len();
         Ok(match self {
-            Self::Gram(kernel) => {
+            Self::Gram(kernel) | Self::LongGram(kernel) => {
                 let gram = kernel.clone().precision(precision).gram(device, paths)?;
                 Sample::of(gram, |matrix| matrix.iter().copied().collect())
             }
@@ -165,7 +183,7 @@ impl Trial {
                 Sample::of(features, |own| own.flat().iter().copied().collect())
             }
             Self::SignatureGradient(signature) => {
-                let one_row = signature.compute(&Device::cpu(), &curves(1)?)?;
+                let one_row = signature.compute(&Device::cpu(), &curves(1, POINTS)?)?;
                 let ones = Array2::ones((count, one_row.values().flat().ncols()));
                 let signature = signature.clone().precision(precision);
                 Sample::of_gradients(signature.gradients(device, paths, ones.view(), &[])?)
@@ -177,7 +195,7 @@ impl Trial {
         let cpu = Device::cpu();
         let mut finding = Finding::default();
         for count in PATH_COUNTS {
-            let paths = curves(count)?;
+            let paths = curves(count, self.points())?;
             let expected = self.run(&cpu, Precision::F64, &paths)?;
             let on_cpu = self.run(&cpu, precision, &paths)?;
             let on_gpu = self.run(gpu, precision, &paths)?;
