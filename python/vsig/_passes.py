@@ -100,7 +100,7 @@ class Passes:
     def _library_gradients(
         self, cotangent: NDArray[Any], plan: RanPlan, names: list[str], varying: set[str]
     ) -> tuple[list[Any], dict[str, Array]]:
-        """For each side and each of these parameters. Only those of the `varying` arguments count."""
+        """For each side and each of these parameters. Only the `varying` sides are sure of any."""
         *leading, columns = cotangent.shape or (1,)
         wide = np.asarray(cotangent, np.float64, order="C")
         reverse = wide.reshape(math.prod(leading), columns), names

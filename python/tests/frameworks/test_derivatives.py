@@ -340,7 +340,8 @@ def test_a_backward_pass_follows_its_forward_pass(framework, plan_bytes, monkeyp
 
     def watched(command, x, y, options, reverse=None):
         outcome = call(command, x, y, options, reverse)
-        plans.append(options["plan"] if reverse else outcome.plan)
+        plan = options["plan"] if reverse else outcome.plan
+        plans.append(plan if isinstance(plan, str) else plan.plan())
         return outcome
 
     monkeypatch.setattr(_passes, "call_natively", watched)
