@@ -63,6 +63,12 @@ def measure(side: str, row: Row, settings: Settings) -> Timing:
     )
 
 
+def measure_apart(side: str, row: Row, settings: Settings) -> Timing:
+    """In a new process, whose peak memory is then that of the row."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(measure, side, row, settings).result()
+
+
 class Reference:
     """A far tighter solution by vsig in f64. The peer's error against it checks it in turn."""
 
@@ -84,8 +90,7 @@ class Reference:
             self.sizes = np.sqrt(np.outer(*diagonals))
 
     def run(self, side: str, settings: Settings) -> Timing:
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
-            timing = process.submit(measure, side, self.row, settings).result()
+        timing = measure_apart(side, self.row, settings)
         timing.error = float((np.abs(timing.values - self.values) / self.sizes).max())
         if self.gradients is not None and timing.gradients is not None:
             off = np.abs(timing.gradients - self.gradients).max() / np.abs(self.gradients).max()

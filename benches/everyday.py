@@ -10,6 +10,7 @@ import os
 import statistics
 import sys
 import time
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -212,6 +213,8 @@ def main() -> None:
     if arguments.threads:
         os.environ["RAYON_NUM_THREADS"] = str(arguments.threads)
         torch.set_num_threads(arguments.threads)
+    # Some shapes have more channels than points, and are meant so.
+    warnings.filterwarnings("ignore", ".*looks swapped")
     clock = time.process_time if arguments.cpu_time else time.perf_counter
     is_right = run(shapes, Stopwatch(clock, arguments.seconds), arguments.threads or -1)
     sys.exit(0 if is_right else 1)

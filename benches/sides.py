@@ -13,7 +13,7 @@ Call = Callable[[], tuple[Array, Array | None]]
 
 
 def with_vsig(row: Row, settings: Settings) -> Call:
-    from vsig._call import batches, call_quietly
+    from vsig._call import batches, call_natively
 
     x, y, times = row.walks(1), row.walks(2), row.times() if row.uneven else None
     options = {"kernel": row.kernel, "rbf_gamma": row.rbf_gamma, "depth": row.depth, **settings}
@@ -22,7 +22,9 @@ def with_vsig(row: Row, settings: Settings) -> Call:
 
     def run() -> tuple[Array, Array | None]:
         command, other = ("signature", None) if row.depth else ("gram", y)
-        outcome = call_quietly(command, *batches(x, other, {"times": times}), options, reverse)
+        first, second = batches(x, other, {"times": times})
+        natives = first.native(None), None if second is None else second.native(None)
+        outcome = call_natively(command, *natives, options, reverse)
         return outcome.values, np.array(outcome.x_gradients) if reverse else None
 
     return run
