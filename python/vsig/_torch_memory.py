@@ -101,7 +101,8 @@ class Memory(torch.nn.Module):
         return {**vars(self), "_fields": [tuple(field) for field in self._fields]}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        super().__setstate__({**state, "_fields": [_Field(*own) for own in state["_fields"]]})
+        restored = {**state, "_fields": [_Field(*own) for own in state["_fields"]]}
+        super().__setstate__(restored)  # type: ignore[no-untyped-call, unused-ignore]
 
 
 # Pickles name the class, and the public name is the one that lasts.
