@@ -133,7 +133,7 @@ impl Lifted {
                 numbers.of(&steps_between(paths.times_of(path)))
             };
             lifted.push(LiftedPath {
-                segments: paths.points_of(path) - 1,
+                segments: paths.segments_of(path),
                 step_indices,
                 trace,
             });

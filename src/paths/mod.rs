@@ -100,6 +100,10 @@ impl Paths {
         self.starts[index + 1] - self.starts[index]
     }
 
+    pub(crate) fn segments_of(&self, index: usize) -> usize {
+        self.points_of(index) - 1
+    }
+
     /// Writes the increments of some steps of a path, `[step][channel]`, to all of `out`.
     pub(crate) fn fill_increments(&self, index: usize, steps: Range<usize>, out: &mut [f64]) {
         match &self.points {
@@ -132,7 +136,7 @@ impl Paths {
 
     /// A path's increments, `[step][channel]`. It lays nothing out.
     pub(crate) fn increments_of(&self, index: usize) -> Result<Vec<f64>> {
-        let steps = self.points_of(index) - 1;
+        let steps = self.segments_of(index);
         let mut increments = zeros(steps * self.channels)?;
         self.fill_increments(index, 0..steps, &mut increments);
         Ok(increments)
@@ -167,15 +171,19 @@ impl Paths {
         self.starts[self.len()]
     }
 
+    pub(crate) fn total_segments(&self) -> usize {
+        self.total_points() - self.len()
+    }
+
     /// The number of each path's segments, as the cost of a job counts them.
     pub(crate) fn lengths(&self) -> Vec<f64> {
-        let segments = |index| (self.points_of(index) - 1) as f64;
+        let segments = |index| self.segments_of(index) as f64;
         (0..self.len()).map(segments).collect()
     }
 
     /// The segments of the longest path.
     pub(crate) fn longest(&self) -> usize {
-        let segments = (0..self.len()).map(|index| self.points_of(index) - 1);
+        let segments = (0..self.len()).map(|index| self.segments_of(index));
         segments.max().unwrap_or(0)
     }
 

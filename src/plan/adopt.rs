@@ -211,7 +211,7 @@ fn measure(
         return note_estimate(planned, estimate, tolerance);
     }
     // The MMD adds the mean errors of its blocks, which are well below the worst entry's.
-    let spread = planner.goal.amplification.sqrt();
+    let spread = planner.goal.amplification().sqrt();
     if is_vouched_for(planner, &planned.plan, grain, tolerance / spread) {
         return Ok(());
     }
@@ -231,7 +231,7 @@ fn is_vouched_for(planner: &SweepPlanner<'_>, plan: &Plan, grain: Grain, toleran
         return false;
     };
     // Equal to the last digit, they are the planned paths, on which the search kept its margin.
-    let is_same_job = now == then && !planner.goal.normalize && planner.goal.amplification == 1.0;
+    let is_same_job = now == then && !planner.goal.normalize && !planner.goal.is_mean();
     is_same_job || estimate * now.error_ratio(&then, grain.nodes) * OTHER_PATHS_MARGIN <= tolerance
 }
 

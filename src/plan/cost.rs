@@ -59,7 +59,7 @@ fn signatures(system: &Realization, layout: Layout, paths: &Paths) -> f64 {
     };
     let step = states
         * (layout.size() * (components + decay) + inner * components * (states + components));
-    let segments = (paths.total_points() - paths.len()) as f64;
+    let segments = paths.total_segments() as f64;
     RECURSION_WEIGHT * step * segments + STORE_WEIGHT * layout.size() * paths.len() as f64
 }
 

@@ -54,8 +54,18 @@ pub(crate) struct KernelGoal {
     /// Whether each level up to the depth is a result of its own.
     pub levels_apart: bool,
     pub pairing: Pairing,
-    /// How often the errors of single values can add up in the result: 4 in the MMD.
-    pub amplification: f64,
+    pub statistic: Statistic,
+}
+
+/// What a call makes of its pairs' values.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Statistic {
+    /// They are the result.
+    Entries,
+    /// Two means of them, less twice a third.
+    Mmd,
+    /// One mean, less twice another.
+    Score,
 }
 
 /// What the plan will be used for.
@@ -92,7 +102,16 @@ impl KernelGoal {
 
     /// Whether the result is made of means over pairs of different paths: the MMD, or scores.
     pub fn is_mean(self) -> bool {
-        self.amplification > 1.0
+        self.statistic != Statistic::Entries
+    }
+
+    /// How often the errors of single values can add up in the result.
+    pub fn amplification(self) -> f64 {
+        match self.statistic {
+            Statistic::Entries => 1.0,
+            Statistic::Mmd => 4.0,
+            Statistic::Score => 3.0,
+        }
     }
 }
 

@@ -11,7 +11,7 @@ use crate::options::Options;
 use crate::paths::Paths;
 use crate::plan::pairing::Pairing;
 use crate::plan::planned::Planned;
-use crate::plan::request::{Goal, KernelGoal, Purpose, Request};
+use crate::plan::request::{Goal, KernelGoal, Purpose, Request, Statistic};
 use crate::plan::scale::scaling::Scaling;
 use crate::plan::truncated::ladder::leans_on_fft;
 use crate::plan::{Plan, choose};
@@ -20,10 +20,6 @@ use crate::report::Computed;
 
 /// The multiply-adds of a typical cell, by which a device is chosen before there is a plan.
 const TYPICAL_CELL: f64 = 50.0;
-/// The MMD is two means of entries, less twice a third.
-const MMD_AMPLIFICATION: f64 = 4.0;
-/// A score is one mean of entries, less twice another.
-const SCORE_AMPLIFICATION: f64 = 3.0;
 
 /// The batches of a call, and which of their pairs it computes.
 #[derive(Clone, Copy)]
@@ -31,7 +27,7 @@ pub(crate) struct Inputs<'a> {
     pub x: &'a Paths,
     pub y: Option<&'a Paths>,
     pairing: Pairing,
-    amplification: f64,
+    statistic: Statistic,
     levels_apart: bool,
 }
 
@@ -48,7 +44,7 @@ impl<'a> Inputs<'a> {
             x,
             y,
             pairing,
-            amplification: 1.0,
+            statistic: Statistic::Entries,
             levels_apart: false,
         }
     }
@@ -74,7 +70,7 @@ impl<'a> Inputs<'a> {
         };
         Self {
             pairing,
-            amplification: MMD_AMPLIFICATION,
+            statistic: Statistic::Mmd,
             ..Self::matrix(x, Some(y))
         }
     }
@@ -86,7 +82,7 @@ impl<'a> Inputs<'a> {
         };
         Self {
             pairing,
-            amplification: SCORE_AMPLIFICATION,
+            statistic: Statistic::Score,
             ..Self::matrix(x, Some(y))
         }
     }
@@ -213,7 +209,7 @@ impl SignatureKernel {
                 depth: self.depth,
                 levels_apart: inputs.levels_apart,
                 pairing: inputs.pairing,
-                amplification: inputs.amplification,
+                statistic: inputs.statistic,
             };
 
             let work = TYPICAL_CELL * goal.pairing.weigh(&paths.lengths());

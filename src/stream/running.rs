@@ -61,7 +61,7 @@ impl Stream {
         let options = &self.states.request.options;
         let moves = self.moves(paths, points)?;
         let moves = options.transforms.applied(&moves)?;
-        let segments = moves.total_points() - moves.len();
+        let segments = moves.total_segments();
         let monitor = Monitor::new(options.progress.as_ref()).split(segments as f64);
         self.states.advance(paths, &moves, &monitor)?;
         for (&index, path) in paths.iter().zip(points.iter()) {

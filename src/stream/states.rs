@@ -90,7 +90,7 @@ impl RunningStates {
 
     /// Moves each listed path along its path of `moves`. After an error nothing has changed.
     pub fn advance(&mut self, paths: &[usize], moves: &Paths, monitor: &Monitor) -> Result<()> {
-        let segments = moves.total_points() - moves.len();
+        let segments = moves.total_segments();
         self.solver.model.check_tracks(self.paths, segments)?;
         match &self.home {
             StateHome::Host(states) => {

@@ -64,7 +64,7 @@ impl Halves {
             let back = add(fan.path, fan.cut, true);
             let ahead = add(fan.path, fan.cut, false);
             rows.extend(fan.blades.iter().map(|blade| BladeRows {
-                head: (blade.head).map(|head| add(head, 0, false) + paths.points_of(head) - 1),
+                head: (blade.head).map(|head| add(head, 0, false) + paths.segments_of(head)),
                 back: back + blade.back,
                 ahead: ahead + blade.ahead,
             }));

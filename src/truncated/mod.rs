@@ -107,7 +107,7 @@ impl<'a> TruncatedSolver<'a> {
     /// The multiply-adds of a batch.
     pub fn batch_work(&self, paths: &Paths) -> f64 {
         match &self.solver {
-            Either::Recursion(_) => self.work(paths.total_points() - paths.len()),
+            Either::Recursion(_) => self.work(paths.total_segments()),
             Either::Convolution(_) => paths.iter().map(|path| self.work(path.segments())).sum(),
         }
     }
@@ -206,7 +206,7 @@ impl<'a> TruncatedSolver<'a> {
             .map(|path| if reading.prefixes { path.len() } else { 1 });
         let mut features = Features::units(layout, rows_of_paths)?;
         let (bars, parameters) = sums.unzip();
-        let segments = (paths.total_points() - paths.len()) as f64;
+        let segments = paths.total_segments() as f64;
         let members = members(paths, &mut features, reading.prefixes, bars);
         match &mut self.solver {
             Either::Recursion(solver) => {
@@ -288,7 +288,7 @@ impl TruncatedSolver<'_> {
         // A cotangent of size 1 suits f32.
         let size = largest_magnitude(&rows).clamp(f64::MIN_POSITIVE, f64::MAX);
         rows.iter_mut().for_each(|bar| *bar /= size);
-        let of_half = |half| zeros((halves.paths.points_of(half) - 1) * layout.letters);
+        let of_half = |half| zeros(halves.paths.segments_of(half) * layout.letters);
         let mut increments = (0..halves.paths.len())
             .map(of_half)
             .collect::<Result<Vec<_>>>()?;
@@ -345,7 +345,7 @@ impl ClassicalSolver<'_> {
     }
 
     fn check_work(&self, paths: &Paths) -> Result<()> {
-        let segments = (paths.total_points() - paths.len()) as f64;
+        let segments = paths.total_segments() as f64;
         self.truncation
             .limits
             .check_work(self.solver.work() * segments)
@@ -358,7 +358,7 @@ impl ClassicalSolver<'_> {
         bars: Option<(&[f64], &mut dyn Iterator<Item = &mut [f64]>)>,
         monitor: &Monitor,
     ) -> Result<()> {
-        let monitor = monitor.split((paths.total_points() - paths.len()) as f64);
+        let monitor = monitor.split(paths.total_segments() as f64);
         let kernel = self.truncation.kernel;
         (self.solver).classical(kernel, paths, features.as_deref_mut(), bars, &monitor)?;
         if let Some(features) = features {

@@ -148,29 +148,41 @@ impl VolterraKernel {
     /// Applies the maps to points or increments. Each becomes `[component][letter]`.
     pub(crate) fn mapped<'a>(&self, vectors: impl Into<Cow<'a, [f64]>>) -> Cow<'a, [f64]> {
         let vectors = vectors.into();
-        let Some((rows, channels)) = self.map_rows() else {
+        let Some(length) = self.mapped_length(&vectors) else {
             return vectors;
         };
-        vectors
-            .chunks_exact(channels)
-            .flat_map(|vector| rows.chunks_exact(channels).map(|row| dot(row, vector)))
-            .collect()
+        let mut mapped = vec![0.0; length];
+        self.fill_mapped(&vectors, &mut mapped);
+        mapped.into()
     }
 
     /// As [`mapped`](Self::mapped), with an error where the allocator would abort the process.
     pub(crate) fn try_mapped(&self, vectors: Vec<f64>) -> Result<Vec<f64>> {
-        let Some((rows, channels)) = self.map_rows() else {
+        let Some(length) = self.mapped_length(&vectors) else {
             return Ok(vectors);
         };
-        let width = rows.len() / channels;
-        let mut mapped = zeros((vectors.len() / channels).saturating_mul(width))?;
-        let outs = mapped.chunks_exact_mut(width);
+        let mut mapped = zeros(length)?;
+        self.fill_mapped(&vectors, &mut mapped);
+        Ok(mapped)
+    }
+
+    /// The numbers that the maps make of these vectors, if there are maps.
+    fn mapped_length(&self, vectors: &[f64]) -> Option<usize> {
+        let (rows, channels) = self.map_rows()?;
+        Some((vectors.len() / channels).saturating_mul(rows.len() / channels))
+    }
+
+    /// Writes what [`mapped`](Self::mapped) gives to all of `out`.
+    pub(crate) fn fill_mapped(&self, vectors: &[f64], out: &mut [f64]) {
+        let Some((rows, channels)) = self.map_rows() else {
+            return out.copy_from_slice(vectors);
+        };
+        let outs = out.chunks_exact_mut(rows.len() / channels);
         for (out, vector) in outs.zip(vectors.chunks_exact(channels)) {
             for (out, row) in out.iter_mut().zip(rows.chunks_exact(channels)) {
                 *out = dot(row, vector);
             }
         }
-        Ok(mapped)
     }
 
     /// `A_p dx`, segment after segment.

@@ -12,6 +12,7 @@ use fearless_simd::prelude::*;
 use ndarray::linalg::general_mat_mul;
 use ndarray::{ArrayView2, ArrayViewMut2};
 
+use super::products::plus_term;
 use super::side::TileSide;
 use super::tile::Reused;
 use crate::device::simd::{Real, Vector};
@@ -203,13 +204,7 @@ fn add_terms<S: Simd, const RADIAL: bool, const COLUMNS: usize>(
 ) {
     for i in 0..ROWS {
         for j in 0..COLUMNS {
-            sums[i][j] = if RADIAL {
-                // The expanded square would cancel where the points are far from their centre.
-                let difference = x[i] - y[j];
-                (-difference).mul_add(difference, sums[i][j])
-            } else {
-                x[i].mul_add(y[j], sums[i][j])
-            };
+            sums[i][j] = plus_term::<S, _, RADIAL>(sums[i][j], x[i], y[j]);
         }
     }
 }

@@ -60,14 +60,20 @@ fn add_letter<S: Simd, V: SimdFloat<S>, const RADIAL: bool>(
 ) {
     for j in 0..LINES {
         for i in 0..HALF {
-            block[i][j] = if RADIAL {
-                // The expanded square would cancel where the points are far from their centre.
-                let difference = x[i] - y[j];
-                (-difference).mul_add(difference, block[i][j])
-            } else {
-                x[i].mul_add(y[j], block[i][j])
-            };
+            block[i][j] = plus_term::<S, V, RADIAL>(block[i][j], x[i], y[j]);
         }
+    }
+}
+
+/// Adds one letter's part of an inner product, or with `RADIAL` of minus a squared distance.
+#[inline(always)]
+pub(super) fn plus_term<S: Simd, V: SimdFloat<S>, const RADIAL: bool>(sum: V, x: V, y: V) -> V {
+    if RADIAL {
+        // The expanded square would cancel where the points are far from their centre.
+        let difference = x - y;
+        (-difference).mul_add(difference, sum)
+    } else {
+        x.mul_add(y, sum)
     }
 }
 

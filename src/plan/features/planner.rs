@@ -131,7 +131,7 @@ impl<'a> DepthSearch<'a> {
     fn spread(&self) -> f64 {
         let goal = self.planner.goal;
         // Normalising divides by a diagonal that misses its tail too.
-        goal.amplification * if goal.normalize { 2.0 } else { 1.0 }
+        goal.amplification() * if goal.normalize { 2.0 } else { 1.0 }
     }
 
     fn allowed_tail(&self, rounding: f64) -> f64 {

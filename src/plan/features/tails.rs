@@ -205,7 +205,7 @@ impl<'a> Tails<'a> {
     }
 
     fn is_sketched(&self, path: usize) -> bool {
-        self.sketches.is_some() && self.paths.points_of(path) - 1 > LONGEST_SOLVED
+        self.sketches.is_some() && self.paths.segments_of(path) > LONGEST_SOLVED
     }
 
     /// The tails of some of the paths, and their signatures if those were all held at once.

@@ -44,7 +44,7 @@ impl SweepPlanner<'_> {
         if !self.has_bound() {
             return None;
         }
-        let allowed = tolerance / self.goal.amplification;
+        let allowed = tolerance / self.goal.amplification();
         let local: Vec<ByNodes> = (0..self.input.lifted.len())
             .map(|path| self.local_errors(path))
             .collect();

@@ -214,13 +214,13 @@ impl<'a> SweepPlanner<'a> {
         let Request {
             options, precision, ..
         } = *self.request;
-        let stiffness = self.stiffness(&probe.paths(), tolerance / self.goal.amplification);
+        let stiffness = self.stiffness(&probe.paths(), tolerance / self.goal.amplification());
         let model = self.model(stiffness);
         let mut ladder = model.ladder(options, probe.largest_pair_cells());
         let excess = (probe.cells() / (USUAL_PROBE * self.cells.max(1.0))).max(1.0);
         ladder.retain(|rung| excess * model.work(rung.scheme) <= self.dearest_cell);
         let climb_to = |probe: &mut PairProbe<'_>, allowed: f64| {
-            let of_entries = allowed / self.goal.amplification - stiffness.hidden;
+            let of_entries = allowed / self.goal.amplification() - stiffness.hidden;
             match climb_fully(probe, &ladder, of_entries, widening)? {
                 Verdict::Met(finding) => Ok(finding),
                 Verdict::Overflow => Err(advice::overflow(self.input, options, precision)),
@@ -339,7 +339,7 @@ impl<'a> SweepPlanner<'a> {
         best: Option<Finding<Grain>>,
         stiffness: Stiffness,
     ) -> Error {
-        let best = best.map(|best| best.estimate * self.goal.amplification);
+        let best = best.map(|best| best.estimate * self.goal.amplification());
         let found = match best {
             Some(estimate) => format!("the best error estimate is {estimate:.1e}"),
             None => "the cells are too coarse for an error estimate at any refinement within the \

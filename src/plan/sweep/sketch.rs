@@ -160,7 +160,7 @@ pub(in crate::plan) fn push_sketches(
     draw: usize,
 ) {
     for path in 0..paths.len() {
-        let segments = paths.points_of(path) - 1;
+        let segments = paths.segments_of(path);
         let points = if segments > longest_whole {
             kept_points(segments, kept, draw)
         } else {
@@ -174,7 +174,7 @@ pub(in crate::plan) fn push_sketches(
 ///
 /// The gaps are of two lengths, in an order that never repeats. Equal gaps could fall in step with
 /// a periodic path, and many lengths would need many tables.
-pub(in crate::plan) fn kept_points(all: usize, kept: usize, draw: usize) -> Vec<usize> {
+fn kept_points(all: usize, kept: usize, draw: usize) -> Vec<usize> {
     const GOLDEN_RATIO: f64 = 0.618_033_988_749_895;
     let short = (all / kept * 3 / 4).max(1);
     let long = (all / kept * 5 / 4).max(short + 1);

@@ -213,7 +213,7 @@ impl Ladders<'_> {
 
     fn route_at(&self, refine: u32, may_take_fft: bool) -> Route {
         let Request { options, paths, .. } = *self.request;
-        let mean_segments = (paths.total_points() - paths.len()) / paths.len().max(1);
+        let mean_segments = paths.total_segments() / paths.len().max(1);
         let is_faster = may_take_fft && mean_segments << refine >= FFT_CELLS;
         let is_named = options.method == Some(Method::Fft);
         Route::Convolution {

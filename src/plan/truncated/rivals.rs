@@ -61,7 +61,7 @@ fn recursion_cost(ladders: Ladders<'_>) -> Result<f64> {
     let distinct = distinct_steps(request.paths);
     let mut tables = SUMS_BUILT * distinct as f64 * doublings * doubling;
     if distinct == MOST_EXACT_TABLES {
-        let segments = request.paths.total_points() - request.paths.len();
+        let segments = request.paths.total_segments();
         tables += segments as f64 * table * MOST_EXACT_TABLES as f64 / 2.0;
     }
     Ok(steps * (1.0 + probed_share(request.paths)) + tables)

@@ -22,7 +22,7 @@ impl IncrementSource for MappedPaths<'_> {
         if self.kernel.has_maps() {
             let mut increments = vec![0.0; steps.len() * self.paths.channels()];
             self.paths.fill_increments(path, steps, &mut increments);
-            out.copy_from_slice(&self.kernel.mapped(increments));
+            self.kernel.fill_mapped(&increments, out);
         } else {
             self.paths.fill_increments(path, steps, out);
         }
@@ -48,7 +48,7 @@ pub(crate) fn legs<'a>(
     for path in 0..paths.len() {
         let leg = Leg {
             path,
-            steps: 0..paths.points_of(path) - 1,
+            steps: 0..paths.segments_of(path),
             row: rows.next(),
             bars: bars.next(),
         };

@@ -93,7 +93,7 @@ impl<'a> FanBundle<'a> {
 
     /// The way back through a blade's heads.
     pub fn head(&self, input: FanInput<'_>, blade: usize) -> Option<Stretch> {
-        let segments = input.paths.points_of(self.leader().blades[blade].head?) - 1;
+        let segments = input.paths.segments_of(self.leader().blades[blade].head?);
         let [back, _] = self.around(input, &self.heads(blade), segments);
         Some(back)
     }
@@ -177,7 +177,7 @@ impl<'a> FanBundle<'a> {
         let lanes = self.lanes();
         let size = input.model.increment_size();
         let of_part = |(lane, part): (usize, &LanePart)| {
-            let numbers = (input.paths.points_of(part.path) - 1) * size;
+            let numbers = input.paths.segments_of(part.path) * size;
             let places = bar[part.first_segment * size * lanes..].chunks_exact(lanes);
             (
                 part.path,

@@ -91,7 +91,7 @@ pub(super) fn run<T: Real>(
         monitor: input.monitor.part(blades().count() as f64 / passes),
     };
     let head = blades().find_map(|blade| blade.head);
-    let head_steps = head.map_or(0, |head| paths.points_of(head) - 1);
+    let head_steps = head.map_or(0, |head| paths.segments_of(head));
     let [back, ahead] =
         shapes(model, terms, head_steps).map(|shape| StationList::new(shape, paths, &fans));
     let mut back = WalkRuns::new::<T>(&source, back)?;
