@@ -279,7 +279,7 @@ impl Gpu {
         let mut list = CommandList::default();
         list.dispatch(pipeline, &[], [&spare()?, &spare()?, &spare()?], 0);
         let receipt = self.queue.submit(list, None)?;
-        self.queue.wait::<f32>(receipt)?;
+        self.queue.wait(receipt)?;
         Ok(())
     }
 }

@@ -14,7 +14,7 @@ use wgpu::ComputePipeline;
 use super::buffer::Buffer;
 use super::control::WORKGROUP;
 use super::gpu::Gpu;
-use super::recorder::{Dispatch, Recorder, TRANSFER_WORK};
+use super::recorder::{Dispatch, EACH_READ_IS_AWAITED, Recorder, TRANSFER_WORK};
 use super::shader::{Variant, job_struct};
 use super::simd::Real;
 use crate::error::Result;
@@ -222,9 +222,20 @@ impl<'a, 'o, T: Real> GpuProduct<'a, 'o, T> {
                 upper_only: factors.upper_only,
             })?;
         }
-        let rest = self.recorder.finish()?;
-        add_blocks(&mut self.out, &mut self.awaited, rest);
-        Ok(())
+        self.recorder.wait()?;
+        self.add_arrived()
+    }
+
+    /// Adds the sums that have arrived to the blocks that have waited longest.
+    fn add_arrived(&mut self) -> Result<()> {
+        self.recorder.for_each_arrived(|sums| {
+            let [rows, columns] = self.awaited.pop_front().expect(EACH_READ_IS_AWAITED);
+            let lines = sums.chunks_exact(columns.len());
+            let mut block = self.out.slice_mut(s![rows, columns]);
+            for (mut row, line) in block.rows_mut().into_iter().zip(lines) {
+                row.zip_mut_with(&ndarray::aview1(line), |entry, &sum| *entry += sum);
+            }
+        })
     }
 
     /// Records all blocks, for as many terms as the device may keep.
@@ -243,7 +254,7 @@ impl<'a, 'o, T: Real> GpuProduct<'a, 'o, T> {
                 let on_diagonal = factors.upper_only && column_index == row_index;
                 self.record_block(&mut left, &mut rights[column_index], on_diagonal)?;
                 self.awaited.push_back([rows.clone(), columns]);
-                add_blocks(&mut self.out, &mut self.awaited, self.recorder.arrived());
+                self.add_arrived()?;
             }
         }
         Ok(())
@@ -293,25 +304,6 @@ impl<'a, 'o, T: Real> GpuProduct<'a, 'o, T> {
         let slabs = in_slabs(factor.rows.slice(s![.., terms]));
         factor.uploaded.push(self.gpu.upload(&slabs)?);
         Ok(TRANSFER_WORK * slabs.len() as f64)
-    }
-}
-
-/// Adds the sums that have arrived to the blocks that have waited longest.
-fn add_blocks<T: Real>(
-    out: &mut ArrayViewMut2<'_, T>,
-    awaited: &mut VecDeque<[Range<usize>; 2]>,
-    arrived: Vec<Vec<T>>,
-) {
-    for ([rows, columns], sums) in awaited.drain(..arrived.len()).zip(arrived) {
-        let lines = sums.chunks_exact(columns.len());
-        for (mut row, line) in out
-            .slice_mut(s![rows, columns])
-            .rows_mut()
-            .into_iter()
-            .zip(lines)
-        {
-            row.zip_mut_with(&ndarray::aview1(line), |entry, &sum| *entry += sum);
-        }
     }
 }
 

@@ -93,13 +93,13 @@ pub(super) struct Receipt {
 }
 
 /// A submission that is proven to have run.
-pub(super) struct Proven<T> {
+pub(super) struct Proven {
     pub status: ShaderStatus,
-    pub read: Option<Vec<T>>,
+    pub read: Option<Readback>,
 }
 
 /// The start of a staging buffer, on its way to the host.
-struct Readback {
+pub(super) struct Readback {
     staging: wgpu::Buffer,
     bytes: u64,
     mapped: mpsc::Receiver<std::result::Result<(), wgpu::BufferAsyncError>>,
@@ -310,7 +310,7 @@ impl SealedQueue {
     }
 
     /// Waits for a submission and proves that it ran.
-    pub fn wait<T: bytemuck::Pod>(&self, receipt: Receipt) -> Result<Proven<T>> {
+    pub fn wait(&self, receipt: Receipt) -> Result<Proven> {
         let until_done = wgpu::PollType::Wait {
             submission_index: Some(receipt.index),
             timeout: None,
@@ -321,11 +321,19 @@ impl SealedQueue {
         self.check_proofs(receipt.serial)?;
         let status = receipt.status.get().copied();
         let status = status.ok_or_else(|| self.lose("a submission went unchecked"))?;
-        let read = receipt
-            .read
-            .map(|read| read.consume(&self.pool, to_numbers));
-        let read = read.transpose().map_err(|cause| self.lose(cause))?;
+        let read = receipt.read;
         Ok(Proven { status, read })
+    }
+
+    /// Shows the numbers of a proven read where they lie. `visit` must not wait for the device,
+    /// since wgpu gives a lost one up only when nothing is looked at.
+    pub fn show<T: bytemuck::Pod>(&self, read: Readback, visit: impl FnOnce(&[T])) -> Result<()> {
+        let shown = read.consume(&self.pool, |bytes| match bytemuck::try_cast_slice(bytes) {
+            Ok(numbers) => visit(numbers),
+            // Mapped bytes are aligned in practice.
+            Err(_) => visit(&bytemuck::pod_collect_to_vec(bytes)),
+        });
+        shown.map_err(|cause| self.lose(cause))
     }
 
     /// Checks the proofs up to this one that no thread has checked yet.
@@ -348,13 +356,5 @@ impl SealedQueue {
 
     fn ledger(&self) -> MutexGuard<'_, SealLedger> {
         self.ledger.lock().unwrap_or_else(PoisonError::into_inner)
-    }
-}
-
-/// Mapped bytes are aligned in practice, which saves clearing the vector first.
-fn to_numbers<T: bytemuck::Pod>(bytes: &[u8]) -> Vec<T> {
-    match bytemuck::try_cast_slice(bytes) {
-        Ok(numbers) => numbers.to_vec(),
-        Err(_) => bytemuck::pod_collect_to_vec(bytes),
     }
 }

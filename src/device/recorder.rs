@@ -1,6 +1,7 @@
 //! Collects a stage's commands, submits them in bounded amounts, and hands back what they read.
 
 use std::collections::VecDeque;
+use std::marker::PhantomData;
 use std::ops::Range;
 
 use wgpu::ComputePipeline;
@@ -8,7 +9,7 @@ use wgpu::ComputePipeline;
 use super::buffer::{Buffer, BufferPart};
 use super::commands::{CommandList, MOST_PROOF_BYTES};
 use super::gpu::Gpu;
-use super::queue::{Receipt, ShaderStatus};
+use super::queue::{Readback, Receipt, ShaderStatus};
 use crate::error::{Result, require};
 use crate::progress::Monitor;
 use crate::remedy::knobs;
@@ -28,6 +29,9 @@ const MOST_IN_FLIGHT: usize = 2;
 /// submission is done, so this also bounds that memory.
 pub(crate) const TRANSFER_WORK: f64 = 256.0;
 
+/// A stage notes what each read is for, in the order in which it asks for them.
+pub(crate) const EACH_READ_IS_AWAITED: &str = "each read is awaited";
+
 /// One dispatch, as a stage describes it.
 pub(crate) struct Dispatch<'a, J> {
     pub pipeline: &'a ComputePipeline,
@@ -39,7 +43,7 @@ pub(crate) struct Dispatch<'a, J> {
     pub multiply_adds: f64,
 }
 
-/// Work on numbers of type `T`. Use it inside [`Gpu::guarded`], and end with [`Self::finish`].
+/// Work on numbers of type `T`. Use it inside [`Gpu::guarded`], and end with [`Self::wait`].
 pub(crate) struct Recorder<'a, T> {
     gpu: &'a Gpu,
     monitor: &'a Monitor,
@@ -49,7 +53,9 @@ pub(crate) struct Recorder<'a, T> {
     progress: f64,
     /// Each submission with its progress, oldest first.
     in_flight: VecDeque<(Receipt, f64)>,
-    results: Vec<Vec<T>>,
+    /// The reads that have arrived and have not been taken, oldest first.
+    reads: Vec<Readback>,
+    numbers: PhantomData<T>,
 }
 
 impl<'a, T: bytemuck::Pod> Recorder<'a, T> {
@@ -61,7 +67,8 @@ impl<'a, T: bytemuck::Pod> Recorder<'a, T> {
             multiply_adds: 0.0,
             progress: 0.0,
             in_flight: VecDeque::new(),
-            results: Vec::new(),
+            reads: Vec::new(),
+            numbers: PhantomData,
         }
     }
 
@@ -113,18 +120,31 @@ impl<'a, T: bytemuck::Pod> Recorder<'a, T> {
         Ok(copy)
     }
 
-    /// Takes the reads that have arrived, oldest first.
-    pub fn arrived(&mut self) -> Vec<Vec<T>> {
-        std::mem::take(&mut self.results)
+    /// Takes the reads that have arrived, oldest first, and shows each without a copy.
+    pub fn for_each_arrived(&mut self, mut visit: impl FnMut(&[T])) -> Result<()> {
+        let mut reads = self.reads.drain(..);
+        reads.try_for_each(|read| self.gpu.queue.show(read, &mut visit))
+    }
+
+    /// Takes copies of them.
+    pub fn arrived(&mut self) -> Result<Vec<Vec<T>>> {
+        let mut copies = Vec::new();
+        self.for_each_arrived(|numbers| copies.push(numbers.to_vec()))?;
+        Ok(copies)
+    }
+
+    /// Waits for everything.
+    pub fn wait(&mut self) -> Result<()> {
+        if self.list.len() > 0 || self.progress > 0.0 {
+            self.submit()?;
+        }
+        self.wait_until(0)
     }
 
     /// Waits for everything, and returns the remaining reads in order.
     pub fn finish(mut self) -> Result<Vec<Vec<T>>> {
-        if self.list.len() > 0 || self.progress > 0.0 {
-            self.submit()?;
-        }
-        self.wait_until(0)?;
-        Ok(self.results)
+        self.wait()?;
+        self.arrived()
     }
 
     /// Sends off what is recorded, so that its buffers can be freed.
@@ -165,7 +185,7 @@ impl<'a, T: bytemuck::Pod> Recorder<'a, T> {
         {
             let proven = self.gpu.queue.wait(receipt)?;
             self.check(proven.status)?;
-            self.results.extend(proven.read);
+            self.reads.extend(proven.read);
             self.monitor.advance(progress)?;
         }
         Ok(())

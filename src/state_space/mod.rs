@@ -20,7 +20,6 @@ mod tables;
 pub(crate) mod track;
 
 use std::borrow::Cow;
-use std::sync::Arc;
 
 use crate::device::executor::Executor;
 use crate::device::with_real;
@@ -40,7 +39,7 @@ use classical::leg::LegBars;
 use cotangent::StepTableBars;
 use memory::copied;
 use model::StateModel;
-use track::{StateReadout, Track, TrackMaker};
+use track::{StateReadout, Track, TrackMaker, kindred};
 
 /// Whether [`StateSpaceSolver::classical`] can stand in for [`StateSpaceSolver::signatures`].
 pub(crate) fn is_classical(system: &Realization, executor: &Executor, reading: Reading) -> bool {
@@ -151,8 +150,7 @@ impl StateSpaceSolver {
 
     /// Builds the tables that these tracks will need.
     pub fn prepare(&mut self, tracks: &[Track<'_>]) {
-        let sharing = tracks.chunk_by(|a, b| Arc::ptr_eq(&a.steps, &b.steps));
-        let steps = sharing.flat_map(|same| same[0].steps.iter());
+        let steps = kindred(tracks).flat_map(|same| same[0].steps.iter());
         self.model.tables.prepare(steps.copied());
     }
 

@@ -5,6 +5,8 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::model::StateModel;
+use super::tables::narrow_into;
+use crate::device::simd::Real;
 use crate::paths::path::Path;
 use crate::tensor::batch::{MemberBars, Reading};
 use crate::volterra::VolterraKernel;
@@ -38,6 +40,25 @@ impl TrackIncrements<'_> {
             Self::OfPath(path) => path.values[index + path.channels] - path.values[index],
         }
     }
+
+    /// Writes those from the `first` number on to all of `out`.
+    pub fn fill<T: Real>(&self, first: usize, out: &mut [T]) {
+        match self {
+            Self::Mapped(increments) => narrow_into(out, &increments[first..]),
+            Self::OfPath(path) => {
+                let befores = &path.values[first..];
+                let afters = &befores[path.channels..];
+                for (out, (after, before)) in out.iter_mut().zip(afters.iter().zip(befores)) {
+                    *out = T::narrow(after - before);
+                }
+            }
+        }
+    }
+}
+
+/// Neighbours that have the same times, and so the same tables.
+pub(super) fn kindred<'a, 'b>(tracks: &'a [Track<'b>]) -> impl Iterator<Item = &'a [Track<'b>]> {
+    tracks.chunk_by(|a, b| Arc::ptr_eq(&a.steps, &b.steps))
 }
 
 /// Gives tracks their paths, one after another.

@@ -80,14 +80,14 @@ impl<'a, T: Real> GpuSession<'a, T> {
     pub fn read(&mut self, buffer: &Buffer, range: Range<usize>, read: AwaitedRead) -> Result<()> {
         self.awaited.push_back(read);
         self.recorder.read(buffer, range)?;
-        let arrived = self.recorder.arrived();
+        let arrived = self.recorder.arrived()?;
         self.receive(arrived)
     }
 
     /// Waits for all commands so far, and deals with their reads.
     pub fn wait(&mut self) -> Result<()> {
-        let fresh = Recorder::new(self.gpu, self.monitor);
-        let arrived = std::mem::replace(&mut self.recorder, fresh).finish()?;
+        self.recorder.wait()?;
+        let arrived = self.recorder.arrived()?;
         self.receive(arrived)
     }
 

@@ -53,15 +53,14 @@ impl BatchSide {
         beyond: usize,
     ) -> Self {
         let mut paths = Vec::new();
-        let mut slots = Vec::new();
         let mut known = vec![None; stages.paths.len()];
-        for path in of_pairs {
-            let slot = *known[path].get_or_insert(paths.len() as u32);
-            if slot as usize == paths.len() {
+        let slot_of = |path: usize| {
+            *known[path].get_or_insert_with(|| {
                 paths.push(path);
-            }
-            slots.push(slot);
-        }
+                paths.len() as u32 - 1
+            })
+        };
+        let slots = of_pairs.map(slot_of).collect();
         let lengths = paths.iter().map(|&path| stages.paths.segments(path));
         let segments = lengths.fold(1, usize::max).next_multiple_of(unit);
         Self {

@@ -10,6 +10,10 @@ use crate::device::buffer::Buffer;
 use crate::device::shader::job_struct;
 use crate::device::simd::Real;
 use crate::error::Result;
+use crate::numeric::pieces;
+
+/// The paths that are written side by side, so that each line of the cache is filled in one go.
+const PATHS_AT_ONCE: usize = 16;
 
 job_struct!(GridJob {
     pairs,
@@ -125,29 +129,50 @@ impl<T: Real> InputWriter<'_, T> {
         start
     }
 
-    /// Writes each segment's vector and the place of its table.
+    /// Writes each segment's vector and the place of its table, as `[segment][number][path]`.
     fn fill(&mut self, start: usize, side: &BatchSide, fine: &Range<usize>) {
+        let count = side.paths.len();
+        let at_once = count.min(PATHS_AT_ONCE);
+        let of_path = self.segments(fine).len() * (self.stages.paths.width() + 1);
+        let mut by_path = vec![T::zero(); at_once * of_path];
+        for slots in pieces(count, at_once) {
+            let paths = &side.paths[slots.clone()];
+            for (&path, out) in paths.iter().zip(by_path.chunks_exact_mut(of_path)) {
+                self.fill_path((side, path), fine, out);
+            }
+            let lines = self.numbers[start..].chunks_exact_mut(count);
+            for (index, line) in lines.take(of_path).enumerate() {
+                for (slot, out) in line[slots.clone()].iter_mut().enumerate() {
+                    *out = by_path[slot * of_path + index];
+                }
+            }
+        }
+    }
+
+    /// The same for one path, as `[segment][number]`.
+    fn fill_path(&mut self, (side, path): (&BatchSide, usize), fine: &Range<usize>, out: &mut [T]) {
         let SweepStages { solver, paths, .. } = *self.stages;
         let scale = solver.vector_scale(paths);
         let width = paths.width();
-        for (slot, &path) in side.paths.iter().enumerate() {
-            let padding = side.padding(self.stages, path) as isize;
-            let mut last_step = None;
-            let mut place = 0;
-            for (point, padded) in self.segments(fine).enumerate() {
-                let segment = padded - padding;
-                let at = |k: usize| start + (point * (width + 1) + k) * side.paths.len() + slot;
-                for (k, number) in paths.vector(path, segment).iter().enumerate() {
-                    self.numbers[at(k)] = T::narrow(scale * number);
-                }
-                // Most segments have the step of the one before, which saves the look-up.
-                let step = paths.step_index(path, segment);
-                if last_step != Some(step) {
-                    place = self.table_place(step);
-                    last_step = Some(step);
-                }
-                self.numbers[at(width)] = T::of_index(place);
+        let padding = side.padding(self.stages, path) as isize;
+        let mut last_step = None;
+        let mut place = T::zero();
+        for (padded, out) in self.segments(fine).zip(out.chunks_exact_mut(width + 1)) {
+            let segment = padded - padding;
+            let vector = paths.vector(path, segment);
+            if vector.is_empty() {
+                out.fill(T::zero());
             }
+            for (out, number) in out.iter_mut().zip(vector) {
+                *out = T::narrow(scale * number);
+            }
+            // Most segments have the step of the one before, which saves the look-up.
+            let step = paths.step_index(path, segment);
+            if last_step != Some(step) {
+                place = T::of_index(self.table_place(step));
+                last_step = Some(step);
+            }
+            out[width] = place;
         }
     }
 

@@ -36,17 +36,14 @@ pub(super) fn solve_in<T: Real>(
 ) -> Result<Vec<f64>> {
     let mut recorder = Recorder::<T>::new(stages.gpu, monitor);
     let mut values = Vec::with_capacity(pairs.len());
-    let mut take = |results: Vec<Vec<T>>| {
-        for result in results {
-            push_values(stages.solver, &result, &mut values);
-        }
-    };
+    let mut take = |result: &[T]| push_values(stages.solver, result, &mut values);
     for batch in batches(stages, pairs, stages.gpu.capacity::<T>()) {
         let readout = record_panels(&batch, &mut recorder, |_, _, _| Ok(()))?;
         recorder.read(&readout, 0..batch.result_numbers())?;
-        take(recorder.arrived());
+        recorder.for_each_arrived(&mut take)?;
     }
-    take(recorder.finish()?);
+    recorder.wait()?;
+    recorder.for_each_arrived(take)?;
     Ok(values)
 }
 
@@ -57,16 +54,18 @@ fn push_values<T: Real>(solver: &GoursatSolver, result: &[T], values: &mut Vec<f
     let pairs = count / shape.layers();
     let (states, rest) = result.split_at(shape.states * count);
     let (exponents, statuses) = rest.split_at(count);
+    let first = values.len();
+    values.resize(first + count, f64::NAN);
     // The device has the pair as its fastest index.
-    let places = (0..pairs).flat_map(|pair| (pair..count).step_by(pairs));
-    values.extend(places.map(|place| {
-        if statuses[place] == T::zero() {
-            let sum = read_out(solver, |state| states[place + state * count]);
-            value_of(shape, sum, exponents[place].into())
-        } else {
-            f64::NAN
+    for layer in 0..shape.layers() {
+        let of_layer = values[first + layer..].iter_mut().step_by(shape.layers());
+        for (value, place) in of_layer.zip(layer * pairs..) {
+            if statuses[place] == T::zero() {
+                let sum = read_out(solver, |state| states[place + state * count]);
+                *value = value_of(shape, sum, exponents[place].into());
+            }
         }
-    }));
+    }
 }
 
 /// A layer's value without level 0, from its readout states.

@@ -144,7 +144,7 @@ impl<'a> BatchReverse<'a> {
                 panel: saved.panel,
                 values_bar: &self.request.values_bar[self.first_pair..][..self.batch.pairs.len()],
             }));
-            inbox.take(recorder.arrived())?;
+            inbox.take(recorder.arrived()?)?;
         }
         Ok(())
     }

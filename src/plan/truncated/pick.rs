@@ -5,7 +5,6 @@
 use ndarray::Array3;
 
 use crate::error::Result;
-use crate::numeric::distance_squared;
 use crate::paths::Paths;
 use crate::paths::path::Path;
 use crate::volterra::VolterraKernel;
@@ -18,18 +17,25 @@ const CLOSED: f64 = 1e-3;
 /// Its largest jump, its longest step, how much one jump dominates, and how far it comes back.
 fn risks(path: Path<'_>) -> [f64; RISKS] {
     let mut jump = 0.0f64;
-    let mut gap = 0.0f64;
     let mut length = 0.0;
     let mut squared_reach = 0.0f64;
     let mut squared_distance = 0.0;
-    for point in 1..path.len() {
-        let size = distance_squared(path.point(point), path.point(point - 1)).sqrt();
+    let points = path.values.chunks_exact(path.channels);
+    let start = path.point(0);
+    for (before, point) in points.clone().zip(points.skip(1)) {
+        let mut squared_size = 0.0;
+        squared_distance = 0.0;
+        for ((number, before), start) in point.iter().zip(before).zip(start) {
+            squared_size += (number - before) * (number - before);
+            squared_distance += (number - start) * (number - start);
+        }
+        let size = squared_size.sqrt();
         jump = jump.max(size);
         length += size;
-        gap = gap.max(path.times[point] - path.times[point - 1]);
-        squared_distance = distance_squared(path.point(point), path.point(0));
         squared_reach = squared_reach.max(squared_distance);
     }
+    let steps = path.times.windows(2).map(|pair| pair[1] - pair[0]);
+    let gap = steps.fold(0.0, f64::max);
     if jump == 0.0 {
         return [0.0; RISKS];
     }

@@ -4,9 +4,9 @@ use std::collections::VecDeque;
 
 use super::fitted::FittedModel;
 use super::pass::SquadPass;
-use super::rows::deliver;
+use super::rows::AwaitedRows;
 use super::squad::Squad;
-use crate::device::recorder::Recorder;
+use crate::device::recorder::{EACH_READ_IS_AWAITED, Recorder};
 use crate::device::simd::Real;
 use crate::error::Result;
 use crate::progress::Monitor;
@@ -36,7 +36,7 @@ pub(super) fn advance<T: Real>(
                 Some(rows) => awaited.push_back(rows),
                 None => recorder.submit()?,
             }
-            deliver(fitted, recorder.arrived(), &mut awaited, tracks);
+            deliver(fitted, &mut recorder, &mut awaited, tracks)?;
             first = run.steps.end;
             if first == pass.steps {
                 break;
@@ -44,6 +44,20 @@ pub(super) fn advance<T: Real>(
         }
         halves.push(pass.squad.half);
     }
-    deliver(fitted, recorder.finish()?, &mut awaited, tracks);
+    recorder.wait()?;
+    deliver(fitted, &mut recorder, &mut awaited, tracks)?;
     Ok(halves)
+}
+
+/// Moves the readouts that have arrived into the tracks' rows.
+fn deliver<T: Real>(
+    fitted: &FittedModel<'_>,
+    recorder: &mut Recorder<'_, T>,
+    awaited: &mut VecDeque<AwaitedRows>,
+    tracks: &mut [Track<'_>],
+) -> Result<()> {
+    recorder.for_each_arrived(|values| {
+        let rows = awaited.pop_front().expect(EACH_READ_IS_AWAITED);
+        rows.deliver(fitted, values, tracks);
+    })
 }

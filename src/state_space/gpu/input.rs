@@ -5,7 +5,7 @@ use std::ops::Range;
 
 use crate::device::simd::Real;
 use crate::state_space::model::StateModel;
-use crate::state_space::track::{StateReadout, Track};
+use crate::state_space::track::{StateReadout, Track, kindred};
 
 /// The buffer's numbers, and the places of its parts.
 ///
@@ -21,12 +21,15 @@ pub(super) struct RunInput<T> {
     pub lowered: usize,
 }
 
+/// The lengths of these steps, once for each set of [`kindred`] tracks.
 fn step_lengths<'a>(
     tracks: &'a [Track<'_>],
     steps: &'a Range<usize>,
 ) -> impl Iterator<Item = f64> + 'a {
     let of_track = move |track: &'a Track<'_>| &track.steps[track.own_steps(steps)];
-    tracks.iter().flat_map(of_track).copied()
+    kindred(tracks)
+        .flat_map(move |same| of_track(&same[0]))
+        .copied()
 }
 
 /// A bound on the numbers of [`RunInput::new`].
@@ -53,7 +56,8 @@ impl<T: Real> RunInput<T> {
         readout: &StateReadout,
     ) -> Self {
         let segments = steps.len() * tracks.len() * (1 + model.increment_size());
-        let mut numbers = vec![T::zero(); segments];
+        let mut numbers = Vec::with_capacity(size(model, tracks, steps));
+        numbers.resize(segments, T::zero());
         numbers.extend(readout.weights.iter().map(|&weight| T::narrow(weight)));
 
         let raised = numbers.len();
@@ -79,27 +83,35 @@ impl<T: Real> RunInput<T> {
 
     /// Appends the tables, and fills the segments.
     fn add_segments(&mut self, model: &StateModel, tracks: &[Track<'_>], steps: &Range<usize>) {
-        let increment = model.increment_size();
+        let width = model.increment_size();
         // A path that has ended stands still, by a table that keeps everything and adds nothing.
         let idle = self.numbers.len();
         let first_table = idle + model.tables.len();
         self.numbers
             .resize(idle + model.system().states(), T::one());
         self.numbers.resize(first_table, T::zero());
-        for segment in self.numbers[..self.readout].chunks_exact_mut(1 + increment) {
-            segment[0] = T::of_index(idle);
-        }
 
         let tables = model.tables.fill_all::<T>(step_lengths(tracks, steps));
-        let mut places = tables.places.into_iter();
-        for (path, track) in tracks.iter().enumerate() {
-            for (step, place) in track.own_steps(steps).zip(places.by_ref()) {
-                let at = ((step - steps.start) * tracks.len() + path) * (1 + increment);
-                self.numbers[at] = T::of_index(first_table + place);
-                let out = &mut self.numbers[at + 1..][..increment];
-                for (index, out) in (step * increment..).zip(out) {
-                    *out = T::narrow(track.increments.at(index));
+        let mut unused_places = &tables.places[..];
+        let mut increments = Vec::new();
+        let mut start = 0;
+        for same in kindred(tracks) {
+            let own_steps = same[0].own_steps(steps);
+            let places;
+            (places, unused_places) = unused_places.split_at(own_steps.len());
+            increments.resize(own_steps.len() * width, T::zero());
+            for track in same {
+                (track.increments).fill(own_steps.start * width, &mut increments);
+                let lines =
+                    self.numbers[..self.readout].chunks_exact_mut(tracks.len() * (1 + width));
+                let mut segments = lines.map(|line| &mut line[start..][..1 + width]);
+                let moves = places.iter().zip(increments.chunks_exact(width));
+                for ((place, increment), segment) in moves.zip(&mut segments) {
+                    segment[0] = T::of_index(first_table + place);
+                    segment[1..].copy_from_slice(increment);
                 }
+                segments.for_each(|segment| segment[0] = T::of_index(idle));
+                start += 1 + width;
             }
         }
         self.numbers.extend(tables.numbers);

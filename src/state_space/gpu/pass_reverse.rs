@@ -3,14 +3,12 @@
 //! Each run of steps is taken again from a saved state, then reversed level by level from the top.
 //! Sums over words are formed on the device, and the host adds them up.
 
-use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::dots::{DotsTarget, LevelDots, WordDots};
 use super::fitted::ShaderChoice;
 use super::levels::LevelStage;
 use super::pass::{SquadPass, UploadedRun};
-use super::rows::deliver;
 use crate::device::buffer::Buffer;
 use crate::device::recorder::{Dispatch, Recorder};
 use crate::device::simd::Real;
@@ -89,7 +87,7 @@ impl SquadPass<'_> {
             let reads_bar = self.reads_bar::<T>(tracks, &steps);
             let run = self.upload(tracks, steps, reads_bar)?;
             self.record_steps(&run, &mut recorder)?;
-            let mut awaited = VecDeque::from_iter(self.record_readout(&run, &mut recorder)?);
+            let awaited = self.record_readout(&run, &mut recorder)?;
 
             self.record_reverse(&run, &state_bar, &mut recorder)?;
             recorder.count(self.progress(tracks, &run.steps));
@@ -97,7 +95,9 @@ impl SquadPass<'_> {
             let mut arrived = recorder.finish()?;
             let outputs = arrived.pop().unwrap_or_default();
             self.collect(&dots, &outputs, &run.steps, tracks, bars);
-            deliver(fitted, arrived, &mut awaited, tracks);
+            if let Some((rows, values)) = awaited.zip(arrived.pop()) {
+                rows.deliver(fitted, &values, tracks);
+            }
         }
         Ok(())
     }

@@ -1,6 +1,5 @@
 //! Moves readouts from the device into the tracks' rows.
 
-use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::fitted::FittedModel;
@@ -13,20 +12,19 @@ pub(super) struct AwaitedRows {
     pub rows: Range<usize>,
 }
 
-/// Moves the readouts that have arrived, each `[row][entry]`, into the tracks' rows.
-pub(super) fn deliver<T: Real>(
-    fitted: &FittedModel<'_>,
-    arrived: Vec<Vec<T>>,
-    awaited: &mut VecDeque<AwaitedRows>,
-    tracks: &mut [Track<'_>],
-) {
-    let width = fitted.model.layout.width();
-    let answered = awaited.drain(..arrived.len());
-    for (values, AwaitedRows { tasks, rows }) in arrived.iter().zip(answered) {
-        fitted.for_each_span(&tasks, |span| {
+impl AwaitedRows {
+    /// Moves the readouts, `[row][entry]`, into the tracks' rows.
+    pub fn deliver<T: Real>(
+        self,
+        fitted: &FittedModel<'_>,
+        values: &[T],
+        tracks: &mut [Track<'_>],
+    ) {
+        let width = fitted.model.layout.width();
+        let entries = values.len() / self.rows.len();
+        fitted.for_each_span(&self.tasks, |span| {
             let outs = tracks[span.path].out.chunks_exact_mut(width);
-            let given = values.chunks_exact(values.len() / rows.len());
-            for (out, row) in outs.skip(rows.start).zip(given) {
+            for (out, row) in outs.skip(self.rows.start).zip(values.chunks_exact(entries)) {
                 let out = &mut out[span.share.first_word..];
                 for (out, &value) in out.iter_mut().zip(&row[span.entries.clone()]) {
                     *out = value.into();

@@ -98,7 +98,7 @@ impl<'a> WalkRuns<'a> {
             saved_states.push(recorder.saved(&numbers, last_state)?);
             recorder.count(run.len() as f64);
             recorder.read(&numbers, tape.outputs.place(run.len()))?;
-            deliver(recorder.arrived());
+            deliver(recorder.arrived()?);
         }
         deliver(recorder.finish()?);
         self.saved_states = saved_states;
