@@ -43,18 +43,21 @@ impl Paths {
         })
     }
 
+    /// The paths that are worth a thread of their own, in one pass over their numbers.
+    pub(crate) fn paths_of_a_thread(&self) -> usize {
+        let shares = self.total_points().saturating_mul(self.channels) / SCANNED_BY_A_THREAD;
+        self.len().div_ceil(shares.max(1)).max(1)
+    }
+
     /// As [`check_values`](Self::check_values), on all threads if the paths are many and large.
     pub(super) fn check_values_in_parallel(&self) -> Result<()> {
-        let shares = self.total_points().saturating_mul(self.channels) / SCANNED_BY_A_THREAD;
-        if shares < 2 {
+        let of_a_thread = self.paths_of_a_thread();
+        if of_a_thread >= self.len() {
             return self.check_values();
         }
         let is_finite = |index| self.stored(index).is_some_and(|own| own.stays_finite(1.0));
         let paths = (0..self.len()).into_par_iter();
-        if paths
-            .with_min_len(self.len().div_ceil(shares))
-            .all(is_finite)
-        {
+        if paths.with_min_len(of_a_thread).all(is_finite) {
             return Ok(());
         }
         self.check_values()

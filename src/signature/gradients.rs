@@ -1,6 +1,7 @@
 //! Vector-Jacobian products of truncated signatures.
 
 use ndarray::{Array2, ArrayView2, CowArray, Ix2};
+use rayon::prelude::*;
 
 use super::Signature;
 use super::call::{Course, SignatureCall};
@@ -184,21 +185,24 @@ impl SignatureCall<'_> {
         };
 
         let transforms = request.options.transforms;
+        let of_a_thread = request.paths.paths_of_a_thread();
         if transforms == Transforms::new() {
             pull(&mut points_bar)?;
         } else {
             let mut all = zeros(request.paths.total_points() * request.paths.channels())?;
             let mut transformed_bar = by_path(request.paths, &mut all);
             pull(&mut transformed_bar)?;
-            for (out, own) in points_bar.iter_mut().zip(transformed_bar) {
-                transforms.add_pulled(self.paths.channels(), own, out);
-            }
+            let channels = self.paths.channels();
+            let each_path = points_bar.par_iter_mut().zip(transformed_bar);
+            (each_path.with_min_len(of_a_thread))
+                .for_each(|(out, own)| transforms.add_pulled(channels, own, out));
         }
         let precision = self.executor.precision;
         if let Some(values) = &values {
             check_finite(values, request.options, precision)?;
         }
-        check_gradients(points_bar.iter().all(|own| all_finite(own)), precision)?;
+        let each_path = points_bar.par_iter().with_min_len(of_a_thread);
+        check_gradients(each_path.all(|own| all_finite(own)), precision)?;
         Ok(Computed {
             values: bars.logarithms.or(values),
             report: course.report,

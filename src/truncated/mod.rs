@@ -3,13 +3,13 @@
 mod halves;
 pub(crate) mod overflow;
 
-use std::cell::Cell;
+use rayon::prelude::*;
 
 use crate::convolution::{ConvolutionScheme, ConvolutionSolver};
 use crate::device::executor::Executor;
 use crate::error::Result;
 use crate::limits::{Limits, zeros};
-use crate::numeric::largest_magnitude;
+use crate::numeric::{add_scaled, largest_magnitude, pieces};
 use crate::paths::Paths;
 use crate::precision::Precision;
 use crate::progress::Monitor;
@@ -335,12 +335,9 @@ impl ClassicalSolver<'_> {
             Some((rows_bar, &mut increments_bar)),
             monitor,
         )?;
-        for own in points_bar {
-            let own = Cell::from_mut(*own).as_slice_of_cells();
-            for (point, next) in own.iter().zip(&own[channels..]) {
-                point.set(point.get() - next.get());
-            }
-        }
+        let of_a_thread = paths.paths_of_a_thread();
+        let each_path = points_bar.par_iter_mut().with_min_len(of_a_thread);
+        each_path.for_each(|own| subtract_next(own, channels));
         Ok(())
     }
 
@@ -365,5 +362,17 @@ impl ClassicalSolver<'_> {
             features.round_to(self.precision);
         }
         Ok(())
+    }
+}
+
+/// Subtracts from each number the one that is `distance` after it, if there is one.
+fn subtract_next(numbers: &mut [f64], distance: usize) {
+    /// A copy of so many does not overlap them, which lets the loop use vectors.
+    const COPIED: usize = 64;
+    let mut copy = [0.0; COPIED];
+    for part in pieces(numbers.len() - distance, COPIED) {
+        let next = &mut copy[..part.len()];
+        next.copy_from_slice(&numbers[part.start + distance..part.end + distance]);
+        add_scaled(&mut numbers[part], -1.0, next);
     }
 }

@@ -4,15 +4,13 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
+use super::lanes::{MOST_LANES, RunCursor, into_lanes};
 use super::leg::{IncrementSource, Leg};
 use super::tiles::{RUN, Series, TaskLanes};
-use crate::device::simd::{Real, across_lanes};
+use crate::device::simd::Real;
 use crate::error::Result;
 use crate::paths::shared::PointSlice;
 use crate::state_space::memory::grow;
-
-/// The lanes of the widest vector.
-const MOST_LANES: usize = 8;
 
 /// Some numbers for each lane.
 type OfLanes<'a, A> = [&'a [A]; MOST_LANES];
@@ -126,27 +124,32 @@ fn gather<S: Simd, A: Real, const POINTS: bool>(
         #[inline(always)]
         move || {
             let letters = out.len();
+            let lead = if POINTS { letters } else { 0 };
             // With one length, one check of an index serves all lanes.
-            let length = (steps.len() + usize::from(POINTS)) * letters;
+            let length = steps.len() * letters + lead;
             let mut of_lanes = *numbers;
             for own in &mut of_lanes[..TaskLanes::<S>::LEN] {
                 *own = &own[steps.start * letters..][..length];
             }
-            for (letter, series) in out.iter_mut().enumerate() {
-                let mut at = letter;
-                let mut before = across_lanes::<f64, S, A>(simd, &of_lanes, at);
-                for out in &mut series[..steps.len()] {
-                    if POINTS {
-                        let after =
-                            across_lanes::<f64, S, A>(simd, &of_lanes, at.wrapping_add(letters));
-                        *out = after - before;
-                        before = after;
-                    } else {
-                        *out = across_lanes::<f64, S, A>(simd, &of_lanes, at);
+            let mut cursor = RunCursor::default();
+            into_lanes(
+                simd,
+                steps.len() * letters,
+                #[inline(always)]
+                |lane, first, increments| {
+                    let own = &of_lanes[lane][first..][..increments.len()];
+                    let later = &of_lanes[lane][first + lead..][..increments.len()];
+                    for (k, increment) in increments.iter_mut().enumerate() {
+                        let before = if POINTS { own[k].into() } else { 0.0 };
+                        *increment = later[k].into() - before;
                     }
-                    at = at.wrapping_add(letters);
-                }
-            }
+                },
+                #[inline(always)]
+                |vector| {
+                    let (letter, step) = cursor.advance(letters);
+                    out[letter][step] = vector;
+                },
+            );
         },
     );
 }

@@ -13,6 +13,7 @@ pub(crate) mod batch;
 mod bundle;
 pub(crate) mod chen;
 mod cut;
+mod lanes;
 pub(crate) mod leg;
 mod mirror;
 mod pack;

@@ -5,9 +5,10 @@ use std::ops::Range;
 use fearless_simd::prelude::*;
 
 use super::alphabet::AlphabetLoader;
+use super::lanes::{MOST_LANES, out_of_lanes};
 use super::leg::{IncrementSource, Leg};
 use super::tiles::{LetterRun, RUN, Series, TaskLanes};
-use super::tree::BlockTree;
+use super::tree::{BlockLevel, BlockTree};
 use super::walk::BlockWalk;
 use crate::error::Result;
 use crate::numeric::pieces;
@@ -169,20 +170,42 @@ impl<'a, S: Simd> LegPack<'a, S> {
 
     /// After [`advance`](Self::advance): gives the legs their tasks' words.
     pub fn write_rows(&self, tree: &BlockTree, legs: &mut [Leg<'_>]) {
-        for (lane, task) in self.tasks.iter().enumerate().take(Self::LANES) {
-            let Some(row) = &mut legs[task.leg].row else {
-                continue;
-            };
-            for level in &tree.levels {
-                let Some(words) = level.owned_words(task.prefix) else {
-                    continue;
-                };
-                let states = &self.state[level.positions.clone()];
-                for (out, state) in row[words].iter_mut().zip(states) {
-                    *out = state[lane];
-                }
-            }
+        if legs[0].row.is_none() {
+            return;
         }
+        self.simd.vectorize(
+            #[inline(always)]
+            || {
+                for level in &tree.levels {
+                    let owners = self.owners(level);
+                    let mut states = self.state[level.positions.clone()].iter();
+                    out_of_lanes(
+                        self.simd,
+                        states.len(),
+                        #[inline(always)]
+                        || *states.next().expect("they are counted"),
+                        #[inline(always)]
+                        |lane, first, numbers| {
+                            if let Some((leg, start)) = owners[lane]
+                                && let Some(row) = &mut legs[leg].row
+                            {
+                                row[start + first..][..numbers.len()].copy_from_slice(numbers);
+                            }
+                        },
+                    );
+                }
+            },
+        );
+    }
+
+    /// For each lane whose task owns its words of this level: its leg, and their place in a row.
+    #[inline(always)]
+    pub fn owners(&self, level: &BlockLevel) -> [Option<(usize, usize)>; MOST_LANES] {
+        let mut owners = [None; MOST_LANES];
+        for (owner, task) in owners.iter_mut().zip(&self.tasks) {
+            *owner = (level.first_owned_word(task.prefix)).map(|start| (task.leg, start));
+        }
+        owners
     }
 
     /// Whether an earlier pack of the bundle has left its letters and their cotangents.

@@ -7,13 +7,14 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
+use super::lanes::{MOST_LANES, RunCursor, into_lanes, out_of_lanes};
 use super::leg::Leg;
 use super::pack::{LegPack, leg_of};
 use super::tiles::{LetterRun, RUN};
 use super::tree::BlockTree;
 use super::walk::{BlockWalk, WalkBars};
 use crate::error::Result;
-use crate::numeric::pieces;
+use crate::numeric::{add_scaled, pieces};
 
 impl<S: Simd> LegPack<'_, S> {
     /// After [`advance`](Self::advance): pulls the legs' cotangents back, if they have any. They
@@ -62,22 +63,30 @@ impl<S: Simd> LegPack<'_, S> {
 
     /// A word's cotangent goes to the first task that holds it.
     fn load_rows_bar(&mut self, tree: &BlockTree, legs: &[Leg<'_>]) {
-        let zero = self.splat(0.0);
-        self.state_bar[..tree.words()].fill(zero);
-        for (lane, task) in self.tasks.iter().enumerate().take(Self::LANES) {
-            let Some(bars) = &legs[task.leg].bars else {
-                continue;
-            };
-            for level in &tree.levels {
-                let Some(words) = level.owned_words(task.prefix) else {
-                    continue;
-                };
-                let states_bar = &mut self.state_bar[level.positions.clone()];
-                for (out, &bar) in states_bar.iter_mut().zip(&bars.row[words]) {
-                    out[lane] = bar;
+        let simd = self.simd;
+        simd.vectorize(
+            #[inline(always)]
+            || {
+                for level in &tree.levels {
+                    let owners = self.owners(level);
+                    let mut states_bar = self.state_bar[level.positions.clone()].iter_mut();
+                    into_lanes(
+                        simd,
+                        states_bar.len(),
+                        #[inline(always)]
+                        |lane, first, out| {
+                            if let Some((leg, start)) = owners[lane]
+                                && let Some(bars) = &legs[leg].bars
+                            {
+                                out.copy_from_slice(&bars.row[start + first..][..out.len()]);
+                            }
+                        },
+                        #[inline(always)]
+                        |vector| *states_bar.next().expect("they are counted") = vector,
+                    );
                 }
-            }
-        }
+            },
+        );
     }
 
     /// Adds the cotangents of the prefixes' letters to those of the alphabet.
@@ -106,23 +115,47 @@ impl<S: Simd> LegPack<'_, S> {
         } else {
             self.tasks.len()
         };
-        for lane in 0..lanes.min(Self::LANES) {
-            let leg = &mut legs[leg_of(&self.tasks, lane, count)];
-            let own = leg.own_steps(steps);
-            let Some(bars) = &mut leg.bars else {
-                continue;
-            };
-            // Writing first spares fresh memory a second page fault.
-            let is_first = lane < count && (self.keeps_letters || self.started == 1);
-            let out = &mut bars.increments[own.start * letters..own.end * letters];
-            for (step, out) in (0..RUN).zip(out.chunks_exact_mut(letters)) {
-                let pairs = out.iter_mut().zip(alphabet);
-                if is_first {
-                    pairs.for_each(|(out, series)| *out = series[step][lane]);
-                } else {
-                    pairs.for_each(|(out, series)| *out += series[step][lane]);
-                }
-            }
-        }
+        let of_lanes: [Option<usize>; MOST_LANES] =
+            std::array::from_fn(|lane| (lane < lanes).then(|| leg_of(&self.tasks, lane, count)));
+        // Writing first spares fresh memory a second page fault.
+        let is_first_pack = self.keeps_letters || self.started == 1;
+        let writing_lanes = if is_first_pack { count } else { 0 };
+        let start = steps.start * letters;
+        let mut cursor = RunCursor::default();
+        self.simd.vectorize(
+            #[inline(always)]
+            || {
+                out_of_lanes(
+                    self.simd,
+                    steps.len() * letters,
+                    #[inline(always)]
+                    || {
+                        let (letter, step) = cursor.advance(letters);
+                        alphabet[letter][step]
+                    },
+                    #[inline(always)]
+                    |lane, first, numbers| {
+                        if let Some(leg) = of_lanes[lane]
+                            && let Some(bars) = &mut legs[leg].bars
+                            && let Some(out) = bars.increments.get_mut(start + first..)
+                        {
+                            deposit(out, numbers, lane < writing_lanes);
+                        }
+                    },
+                );
+            },
+        );
+    }
+}
+
+/// Writes or adds as many of the numbers as there is room for, since a leg may end among them.
+#[inline(always)]
+fn deposit(out: &mut [f64], numbers: &[f64], overwrites: bool) {
+    // With a length that is known, each of the first two arms is one instruction.
+    match out.get_mut(..numbers.len()) {
+        Some(out) if overwrites => out.copy_from_slice(numbers),
+        Some(out) => add_scaled(out, 1.0, numbers),
+        None if overwrites => out.copy_from_slice(&numbers[..out.len()]),
+        None => add_scaled(out, 1.0, numbers),
     }
 }

@@ -140,16 +140,16 @@ impl BlockTree {
 }
 
 impl BlockLevel {
-    /// Where the words of the task with this prefix lie in a signature, if it is the first of the
+    /// Where the words of the task with this prefix start in a signature, if it is the first of the
     /// tasks that hold them.
     #[inline]
-    pub fn owned_words(&self, prefix: usize) -> Option<Range<usize>> {
+    pub fn first_owned_word(&self, prefix: usize) -> Option<usize> {
         let words = self.positions.len();
         let first = match self.sharers {
             1 => prefix,
             sharers if prefix.is_multiple_of(sharers) => prefix / sharers,
             _ => return None,
         };
-        Some(self.start + first * words..self.start + (first + 1) * words)
+        Some(self.start + first * words)
     }
 }
