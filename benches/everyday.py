@@ -32,6 +32,8 @@ PEER_SETTINGS: dict[str, list[Settings]] = {
 }
 # Below this many seconds the peer may be faster without its threads.
 SHORT_CALL = 0.02
+# In a virtual machine, the first calls may wait for memory that the host has never handed out.
+LEAST_CALLS = 3
 # Neither side promises a tolerance for gradients. A larger gap than this is a fault in one.
 MOST_GRADIENT_GAP = 0.02
 
@@ -42,14 +44,14 @@ class Stopwatch:
     patience: float
 
     def best(self, call: Call) -> float:
-        """The fastest of the calls that fit in `patience` seconds, and of one at least."""
-        best = math.inf
+        """The fastest of the calls that fit in `patience` seconds, and of a few at least."""
+        times: list[float] = []
         deadline = time.perf_counter() + self.patience
-        while best == math.inf or time.perf_counter() < deadline:
+        while len(times) < LEAST_CALLS or time.perf_counter() < deadline:
             started = self.clock()
             call()
-            best = min(best, self.clock() - started)
-        return best
+            times.append(self.clock() - started)
+        return min(times)
 
 
 @dataclass

@@ -10,8 +10,8 @@ use vsig::ErrorKind;
 use crate::watch::Watch;
 use crate::wording::exception;
 
-/// A call of fewer multiply-adds is small: it takes about a tenth of a millisecond.
-pub const SMALL_WORK: f64 = 5e5;
+/// A call of fewer multiply-adds is small: it takes a few tenths of a millisecond.
+pub const SMALL_WORK: f64 = 2.5e6;
 /// A call that only looked small starts again on other threads after this time. Until then it is
 /// deaf to Ctrl-C.
 const PATIENCE: Duration = Duration::from_millis(2);

@@ -19,6 +19,8 @@ const GRADIENT_PASSES: f64 = 3.0;
 const STEP_WORK: f64 = 30.0;
 /// What a cell of a signature kernel costs beside its inner product.
 const CELL_WORK: f64 = 100.0;
+/// What a simple kernel with memory costs, in classical ones.
+const MEMORY_WORK: f64 = 5.0;
 
 /// What to compute from the first batch, with the second where there is one.
 #[derive(Clone, Copy)]
@@ -76,16 +78,22 @@ impl<'a> Command<'a> {
         })
     }
 
-    /// The multiply-adds of a simple kernel, to tell small calls from the others.
+    /// About the multiply-adds, to tell small calls from the others.
     fn rough_work(self, x: &Paths, y: Option<&Paths>, options: &Options) -> f64 {
         let channels = x.paths.channels() as f64;
         let points = x.points as f64;
-        match self {
+        let classical = match self {
             Self::Signature | Self::SignatureForPaths | Self::SignaturePlan => {
                 points * (options.words(channels) + STEP_WORK)
             }
             _ => points * y.unwrap_or(x).points as f64 * (channels + CELL_WORK),
-        }
+        };
+        classical
+            * if options.names_kernel() {
+                MEMORY_WORK
+            } else {
+                1.0
+            }
     }
 }
 

@@ -133,6 +133,10 @@ impl Options {
         self.levels == Some(true)
     }
 
+    pub fn names_kernel(&self) -> bool {
+        self.kernel.is_some()
+    }
+
     pub fn may_use_cpu(&self) -> bool {
         matches!(self.device.as_str(), "cpu" | "auto")
     }
