@@ -8,6 +8,7 @@ use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 
+use super::turned::TurnedLines;
 use crate::error::Result;
 use crate::numeric::{add_scaled, largest, largest_magnitude};
 use crate::paths::Paths;
@@ -30,7 +31,9 @@ pub(crate) struct Lifted {
     /// The distinct step lengths, each of which gets a table. Never empty.
     pub steps: Vec<f64>,
     paths: Vec<LiftedPath>,
-    /// Some pairs' sums over letters, `[line of x][line of y]`, which serve any number of sweeps.
+    /// The segments of each path, if they are known to be the same for all.
+    pub(super) common_segments: Option<usize>,
+    /// Some pairs' sums over letters, a row for each line of x, which serve any number of sweeps.
     pub(super) held_sums: HashMap<Pair, Vec<f64>>,
 }
 
@@ -49,6 +52,7 @@ struct LiftedTrace {
     lengths: OnceLock<Vec<f64>>,
     /// Likewise.
     squares: OnceLock<LineSquares>,
+    turned: OnceLock<TurnedLines>,
 }
 
 /// The squared length of each component of each of a path's vectors.
@@ -63,6 +67,7 @@ impl LiftedTrace {
             vectors,
             lengths: OnceLock::new(),
             squares: OnceLock::new(),
+            turned: OnceLock::new(),
         })
     }
 }
@@ -138,7 +143,10 @@ impl Lifted {
                 trace,
             });
         }
+        let longest = paths.longest();
+        let are_alike = lifted.iter().all(|path| path.segments == longest);
         Ok(Self {
+            common_segments: are_alike.then_some(longest),
             lift,
             components: kernel.components(),
             letters,
@@ -173,6 +181,12 @@ impl Lifted {
     /// The largest absolute value in any vector.
     pub fn magnitude(&self) -> f64 {
         largest((0..self.len()).map(|path| largest_magnitude(self.vectors(path))))
+    }
+
+    /// Whether all vectors lie within this size. It is much faster than [`Self::magnitude`].
+    pub fn is_within(&self, size: f64) -> bool {
+        let is_within = |all: bool, number: &f64| all & (number.abs() <= size);
+        (0..self.len()).all(|path| self.vectors(path).iter().fold(true, is_within))
     }
 
     /// A copy whose vectors are multiplied by a factor.
@@ -222,6 +236,9 @@ impl Lifted {
 
     /// The cells of these pairs' grids, before refinement.
     pub fn cells(&self, pairs: &[Pair]) -> f64 {
+        if let Some(segments) = self.common_segments {
+            return (segments as f64).powi(2) * pairs.len() as f64;
+        }
         let of_pair = |&(x, y): &Pair| self.segments(x) as f64 * self.segments(y) as f64;
         pairs.iter().map(of_pair).sum()
     }
@@ -250,7 +267,7 @@ impl Lifted {
 
     /// The number of [`vector`](Self::vector) among the path's, unless it is empty.
     #[inline(always)]
-    pub(super) fn vector_number(&self, path: usize, segment: isize) -> Option<usize> {
+    fn vector_number(&self, path: usize, segment: isize) -> Option<usize> {
         let segments = self.segments(path) as isize;
         match self.lift {
             Lift::Linear => (0..segments).contains(&segment).then_some(segment as usize),
@@ -286,21 +303,32 @@ impl Lifted {
         })
     }
 
+    pub(super) fn turned(&self, path: usize) -> Result<&TurnedLines> {
+        let known = &self.paths[path].trace.turned;
+        if let Some(turned) = known.get() {
+            return Ok(turned);
+        }
+        let turned = TurnedLines::new(self.vectors(path), self.letters)?;
+        Ok(known.get_or_init(|| turned))
+    }
+
     /// Each segment's step, and the length of its increment in the static kernel's feature space.
     pub fn sizes(&self, path: usize) -> impl Iterator<Item = (f64, f64)> + '_ {
-        let lengths = self.paths[path].trace.lengths.get_or_init(|| {
-            let segments = 0..self.segments(path) as isize;
-            segments.map(|segment| self.length(path, segment)).collect()
-        });
+        let lengths = (self.paths[path].trace.lengths).get_or_init(|| self.lengths(path));
         let step = move |segment| self.steps[self.step_index(path, segment)];
         (0..)
             .zip(lengths)
             .map(move |(segment, &length)| (step(segment), length))
     }
 
-    fn length(&self, path: usize, segment: isize) -> f64 {
-        let vector = self.vector(path, segment);
-        (self.lifted_squared(self.vector(path, segment - 1), vector)).sqrt()
+    fn lengths(&self, path: usize) -> Vec<f64> {
+        let vectors = self.vectors(path).chunks_exact(self.width());
+        if self.lift == Lift::Linear {
+            return vectors.map(|vector| norm_squared(vector).sqrt()).collect();
+        }
+        let ways = vectors.clone().zip(vectors.skip(1));
+        ways.map(|(before, point)| self.lifted_squared(before, point).sqrt())
+            .collect()
     }
 
     /// The squared length in the feature space of the way to a vector. If that is a point, the way
@@ -399,12 +427,15 @@ fn sum_over_letters(one: &[f64], other: &[f64], term: impl Fn(f64, f64) -> f64) 
     const SUMS: usize = 8;
     let (one_chunks, one_rest) = one.as_chunks::<SUMS>();
     let (other_chunks, other_rest) = other.as_chunks::<SUMS>();
+    let rest = one_rest.iter().zip(other_rest).map(|(&a, &b)| term(a, b));
+    if one_chunks.is_empty() {
+        return rest.sum();
+    }
     let mut sums = [0.0; SUMS];
     for (a, b) in one_chunks.iter().zip(other_chunks) {
         for (k, sum) in sums.iter_mut().enumerate() {
             *sum += term(a[k], b[k]);
         }
     }
-    let rest = one_rest.iter().zip(other_rest).map(|(&a, &b)| term(a, b));
     sums.iter().sum::<f64>() + rest.sum::<f64>()
 }

@@ -29,6 +29,7 @@ pub(crate) mod shape;
 pub(crate) mod solver;
 pub(crate) mod tables;
 mod tables_reverse;
+mod turned;
 
 use crate::device::executor::Executor;
 use crate::device::with_real;
@@ -78,9 +79,14 @@ pub(crate) fn solve_with_exponents(
     Ok(values)
 }
 
-/// Prepares for several sweeps of these pairs in f64 on the CPU. It changes no value.
+/// Prepares for sweeps of these pairs in f64 on the CPU. It changes no value.
 pub(crate) fn expect_sweeps(paths: &mut Lifted, pairs: &[Pair], monitor: &Monitor) -> Result<()> {
     cpu::held::hold(paths, pairs, monitor)
+}
+
+/// Whether that computes the inner products of so many cells once and for all.
+pub(crate) fn can_hold(paths: &Lifted, cells: f64) -> bool {
+    cpu::held::has_room(paths, cells)
 }
 
 fn solve_as(

@@ -25,7 +25,13 @@ pub(super) fn size_classes<'a>(
     paths: &Lifted,
     pairs: &'a [Pair],
 ) -> impl Iterator<Item = &'a [Pair]> {
-    pairs.chunk_by(|&one, &next| size_class(paths, one) == size_class(paths, next))
+    let mut rest = pairs;
+    std::iter::from_fn(move || {
+        let class = size_class(paths, *rest.first()?);
+        // Sorted pairs have their classes in order.
+        let count = rest.partition_point(|&pair| size_class(paths, pair) == class);
+        rest.split_off(..count)
+    })
 }
 
 /// A number that grows with the size of a pair. Its last bits keep pairs with one x together.
@@ -49,7 +55,8 @@ pub(super) struct SizeOrder {
 impl SizeOrder {
     pub fn new(paths: &Lifted, pairs: &[Pair]) -> Self {
         let size = |&(x, y): &Pair| (paths.segments(x), paths.segments(y));
-        if pairs.iter().all(|pair| size(pair) == size(&pairs[0])) {
+        if paths.common_segments.is_some() || pairs.iter().all(|pair| size(pair) == size(&pairs[0]))
+        {
             return Self { places: None };
         }
         let keys = pairs.iter().map(|&pair| size_key(paths, pair));

@@ -160,7 +160,7 @@ impl<'a> GramJob<'a> {
 
     /// With a checkpoint, or as a shard.
     fn run_in_pieces(&self, device: &Device, delivery: &Delivery<'_>) -> Result<Report> {
-        self.part()?;
+        let (_, shards) = self.part()?;
         let fingerprint = fingerprint(self.kernel, self.x, self.y)?;
         let is_precision_open =
             self.kernel.options.precision.is_none() && device.chooses_precision();
@@ -183,6 +183,10 @@ impl<'a> GramJob<'a> {
                     call.executor.precision = log.head.precision;
                 }
                 plan = stored_plan(log, &call)?;
+            }
+            if shards > 1 {
+                // Shards must come to one plan, whatever their devices.
+                call.speed = 1.0;
             }
             let call = call.or_from(plan.as_ref());
             let mut prepared = call.prepare(Purpose::Values)?;

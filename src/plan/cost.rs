@@ -7,7 +7,7 @@ use super::pairing::Pairing;
 use super::request::Request;
 use super::scheme::Grain;
 use crate::goursat::lifted::Lifted;
-use crate::goursat::shape::CellShape;
+use crate::goursat::shape::{CellShape, Stencil};
 use crate::limits::Limits;
 use crate::paths::Paths;
 use crate::tensor::layout::Layout;
@@ -17,6 +17,8 @@ use crate::volterra::realization::Realization;
 const RECURSION_WEIGHT: f64 = 1.3;
 /// What a multiply-add of a matrix product costs: its factors must be packed first.
 const PRODUCT_WEIGHT: f64 = 1.5;
+/// What it still costs the host if a GPU multiplies: the factors are uploaded for each tile.
+const FEEDING_WEIGHT: f64 = 0.3;
 /// What it costs to write a number of a signature to memory and to read it again.
 const STORE_WEIGHT: f64 = 150.0;
 /// What an inner product of increments costs for each term: it loads both factors.
@@ -42,8 +44,18 @@ pub(super) fn cell(system: &Realization, lifted: &Lifted, grain: Grain) -> f64 {
 
 /// The same for a cell of this shape, which may be cut at a depth.
 pub(super) fn shaped_cell(shape: CellShape, letters: usize, grain: Grain) -> f64 {
-    let products = INCREMENT_WEIGHT * (shape.components as f64).powi(2) * letters as f64;
-    grain.split().powi(2) * shape.work() + products
+    grain.split().powi(2) * shape.work() + products(shape, letters)
+}
+
+/// The inner products of a cell's increments.
+fn products(shape: CellShape, letters: usize) -> f64 {
+    INCREMENT_WEIGHT * (shape.components as f64).powi(2) * letters as f64
+}
+
+/// Whether they cost more than the rest of a cell of two nodes, which is the usual one.
+pub(super) fn is_mostly_products(system: &Realization, lifted: &Lifted) -> bool {
+    let shape = CellShape::new(Stencil::Collocation { nodes: 2 }, system);
+    products(shape, lifted.letters) > shape.work()
 }
 
 /// The signatures of a batch by the recursion.
@@ -63,13 +75,31 @@ fn signatures(system: &Realization, layout: Layout, paths: &Paths) -> f64 {
     RECURSION_WEIGHT * step * segments + STORE_WEIGHT * layout.size() * paths.len() as f64
 }
 
-/// A kernel's values as products of signatures.
+/// What a kernel's values cost as products of signatures.
+#[derive(Clone, Copy)]
+pub(super) struct FeatureCost {
+    signatures: f64,
+    /// The multiply-adds of the matrix product.
+    terms: f64,
+}
+
+impl FeatureCost {
+    pub fn total(self) -> f64 {
+        self.with_products_at(1.0)
+    }
+
+    /// If the product runs this many times as fast as the signatures.
+    pub fn with_products_at(self, speed: f64) -> f64 {
+        self.signatures + (PRODUCT_WEIGHT / speed).max(FEEDING_WEIGHT) * self.terms
+    }
+}
+
 pub(super) fn features(
     request: &Request<'_>,
     pairing: Pairing,
     system: &Realization,
     layout: Layout,
-) -> f64 {
+) -> FeatureCost {
     let paths = request.paths.len();
     let block = paths_in_a_block(layout, paths, feature_bytes(&request.options.limits));
     // Each block is computed again for each row of blocks that needs it, and once to certify it.
@@ -79,8 +109,10 @@ pub(super) fn features(
     } else {
         1.0
     };
-    runs * signatures(system, layout, request.paths)
-        + PRODUCT_WEIGHT * pairing.count() * layout.size()
+    FeatureCost {
+        signatures: runs * signatures(system, layout, request.paths),
+        terms: pairing.count() * layout.size(),
+    }
 }
 
 /// The most bytes of signatures to hold at a time, at a depth that the user has not asked for.

@@ -30,6 +30,8 @@ pub(crate) struct Request<'a> {
     pub precision: Precision,
     /// Whether an error about accuracy leads to a second attempt in f64.
     pub can_widen: bool,
+    /// How many times as fast as the planner the job will run.
+    pub speed: f64,
     pub purpose: Purpose,
     /// A plan to run from, in place of a search.
     pub given: Option<&'a Plan>,

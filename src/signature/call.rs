@@ -98,6 +98,7 @@ impl Signature {
                     paths: &transformed,
                     precision: executor.precision,
                     can_widen: executor.can_widen,
+                    speed: executor.speed(),
                     purpose: Purpose::Values,
                     given,
                     monitor: &uncounted,

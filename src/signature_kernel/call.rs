@@ -126,6 +126,8 @@ pub(crate) struct Call<'a> {
     /// After the transforms, those of Y after those of X.
     pub paths: &'a Paths,
     pub executor: Executor,
+    /// How many times as fast as the CPU the plan takes the executor to be.
+    pub speed: f64,
     /// A plan to run from, in place of a search.
     given: Option<&'a Plan>,
     pub monitor: &'a Monitor,
@@ -149,6 +151,7 @@ impl<'a> Call<'a> {
             paths: self.paths,
             precision: self.executor.precision,
             can_widen: self.executor.can_widen,
+            speed: self.speed,
             purpose,
             given: self.given,
             monitor: self.uncounted,
@@ -223,6 +226,7 @@ impl SignatureKernel {
                     options: &options,
                     goal,
                     paths: &paths,
+                    speed: executor.speed(),
                     executor,
                     given,
                     monitor: &monitor,

@@ -11,6 +11,7 @@ use crate::error::{Error, Result, fault, require};
 use crate::goursat::lifted::Pair;
 use crate::goursat::shape::layers_at;
 use crate::numeric::dot;
+use crate::paths::shared::all_finite;
 use crate::plan::levels::mix::LevelMix;
 use crate::plan::planned::{Found, Planned};
 use crate::plan::request::{KernelGoal, Request};
@@ -59,7 +60,8 @@ impl<'a> Prepared<'a> {
             (Some((input, stencil)), _) => {
                 let sizes = input.lengths();
                 let states = Some(input.system.states());
-                let sweep = Sweep::new(input, stencil, scheme, found, limits)?;
+                let mut sweep = Sweep::new(input, stencil, scheme, found, limits)?;
+                sweep.expect(goal.pairing, executor, request.monitor)?;
                 (Engine::Sweep(sweep), sizes, states)
             }
             (None, Some(signatures)) => {
@@ -206,7 +208,7 @@ impl<'a> Prepared<'a> {
 
     /// Checks and normalises the parts of some pairs.
     pub(super) fn finish(&self, pairs: &[Pair], mut values: Vec<f64>) -> Result<Vec<f64>> {
-        if !values.iter().all(|value| value.is_finite()) {
+        if !all_finite(&values) {
             return Err(self.overflow());
         }
         if self.norms.is_some() {
@@ -272,7 +274,7 @@ impl<'a> Prepared<'a> {
                 visit(tile, self.multiplied(products, tiling, tile, 0)?.view())
             });
         }
-        let pairs: Vec<Pair> = tiles.iter().flat_map(|tile| tiling.pairs(tile)).collect();
+        let pairs = tiling.pairs(tiles);
         let mut values = (self.counted_pairs(&pairs, |pairs| self.pairs(pairs))?).into_iter();
         tiles
             .iter()
@@ -286,7 +288,7 @@ impl<'a> Prepared<'a> {
             let of_part = |part| self.multiplied(products, tiling, tile, part);
             return (0..parts).map(of_part).collect();
         }
-        let values = self.pairs(&Vec::from_iter(tiling.pairs(tile)))?;
+        let values = self.pairs(&tiling.pairs(std::slice::from_ref(tile)))?;
         let of_part =
             |part| tiling.block(tile, &mut values.iter().copied().skip(part).step_by(parts));
         Ok((0..parts).map(of_part).collect())

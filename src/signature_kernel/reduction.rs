@@ -177,7 +177,7 @@ pub(super) fn reduce<R: Reduction>(
         return Ok(());
     };
     for tile in tiling.tiles() {
-        let pairs: Vec<Pair> = tiling.pairs(&tile).collect();
+        let pairs = tiling.pairs(std::slice::from_ref(&tile));
         let values = values_of(parts, &pairs)?;
         for (part, reduction) in parts.iter_mut().enumerate() {
             let mut own = values.iter().copied().skip(part).step_by(count);

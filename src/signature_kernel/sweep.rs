@@ -10,6 +10,7 @@ use crate::goursat::shape::Stencil;
 use crate::goursat::solver::GoursatSolver;
 use crate::limits::Limits;
 use crate::options::Options;
+use crate::plan::pairing::Pairing;
 use crate::plan::planned::Found;
 use crate::plan::scheme::Scheme;
 use crate::plan::sweep::advice;
@@ -17,6 +18,9 @@ use crate::plan::sweep::subject::SweepInput;
 use crate::precision::Precision;
 use crate::progress::Monitor;
 use crate::remedy::knobs;
+
+/// So many pairs fill half of the widest vector.
+const FEW_PAIRS: f64 = 4.0;
 
 pub(super) struct Sweep {
     pub input: SweepInput,
@@ -45,6 +49,27 @@ impl Sweep {
             solver,
             known,
         })
+    }
+
+    /// Few pairs are cut into small tiles, to fill the lanes. Their inner products are better
+    /// computed in one piece, before that.
+    pub fn expect(
+        &mut self,
+        pairing: Pairing,
+        executor: &Executor,
+        monitor: &Monitor,
+    ) -> Result<()> {
+        let is_wide_cpu = executor.gpu.is_none() && executor.precision == Precision::F64;
+        if !is_wide_cpu || pairing.count() > FEW_PAIRS {
+            return Ok(());
+        }
+        let lifted = &mut self.input.lifted;
+        let is_open = |pair: &Pair| !self.known.contains_key(pair);
+        let pairs = Vec::from_iter(pairing.pairs().filter(is_open));
+        if !goursat::can_hold(lifted, lifted.cells(&pairs)) {
+            return Ok(());
+        }
+        goursat::expect_sweeps(lifted, &pairs, monitor)
     }
 
     /// `[pair][layer]`. They may be infinite. Those that will be normalised may pass the range of

@@ -1,5 +1,6 @@
 //! A Gram matrix as square tiles, numbered row by row.
 
+use std::iter::repeat;
 use std::ops::Range;
 
 use ndarray::{Array2, ArrayRef2, ArrayView2, s};
@@ -120,20 +121,30 @@ impl Tiling {
         self.symmetric && tile.rows.start == tile.columns.start
     }
 
-    /// The entries of a tile that are computed, row by row.
-    pub fn entries(&self, tile: &Tile) -> impl Iterator<Item = (usize, usize)> + use<> {
+    /// Each row of a tile, with its columns that are computed.
+    fn lines(&self, tile: &Tile) -> impl Iterator<Item = (usize, Range<usize>)> + use<> {
         let columns = tile.columns.clone();
         let is_triangle = self.on_diagonal(tile);
-        tile.rows.clone().flat_map(move |row| {
+        tile.rows.clone().map(move |row| {
             let first = if is_triangle { row } else { columns.start };
-            (first..columns.end).map(move |column| (row, column))
+            (row, first..columns.end)
         })
     }
 
-    /// The same as pairs of paths.
-    pub fn pairs(&self, tile: &Tile) -> impl Iterator<Item = Pair> {
-        self.entries(tile)
-            .map(|(row, column)| (row, self.path_of(column)))
+    /// The entries of a tile that are computed, row by row.
+    pub fn entries(&self, tile: &Tile) -> impl Iterator<Item = (usize, usize)> + use<> {
+        let of_line = |(row, columns): (usize, Range<usize>)| repeat(row).zip(columns);
+        self.lines(tile).flat_map(of_line)
+    }
+
+    /// The same for some tiles, as pairs of paths.
+    pub fn pairs(&self, tiles: &[Tile]) -> Vec<Pair> {
+        let lines = || tiles.iter().flat_map(|tile| self.lines(tile));
+        let mut pairs = Vec::with_capacity(lines().map(|(_, columns)| columns.len()).sum());
+        for (row, columns) in lines() {
+            pairs.extend(self.paths_of(&columns).map(|path| (row, path)));
+        }
+        pairs
     }
 
     /// The sum of `sizes[x] * sizes[y]` over the computed entries of a tile.
@@ -151,8 +162,12 @@ impl Tiling {
     /// A whole tile, from the values of its [`entries`](Self::entries).
     pub fn block(&self, tile: &Tile, values: &mut impl Iterator<Item = f64>) -> Array2<f64> {
         let mut block = Array2::zeros((tile.rows.len(), tile.columns.len()));
-        for ((row, column), value) in self.entries(tile).zip(values) {
-            block[(row - tile.rows.start, column - tile.columns.start)] = value;
+        for (line, (_, columns)) in block.rows_mut().into_iter().zip(self.lines(tile)) {
+            let line = line.into_slice().unwrap_or_default();
+            let computed = &mut line[columns.start - tile.columns.start..];
+            for (entry, value) in computed.iter_mut().zip(&mut *values) {
+                *entry = value;
+            }
         }
         self.mirror(tile, &mut block);
         block

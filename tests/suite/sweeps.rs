@@ -74,8 +74,8 @@ fn an_isometry_into_more_channels_changes_nothing() {
         let classical = SignatureKernel::new(&kernel("classical"));
         let request = classical.static_kernel(lift).nodes(2);
         let (expected, slopes) = pulled(&request, &cpu, &plane, &[]);
-        // Around the letters that are gathered at once, and their multiples.
-        for channels in [3, 4, 16, 46, 47, 48, 94, 95, 200] {
+        // From 32 on, a lane's tile is a matrix product of its own.
+        for channels in [3, 4, 16, 31, 32, 47, 48, 95, 200] {
             let isometry = isometry(channels);
             let embed = |path: usize| plane.points(path).unwrap().dot(&isometry);
             let points: Vec<_> = (0..plane.len()).map(embed).collect();
@@ -129,6 +129,33 @@ fn nor_does_one_after_the_maps_of_two_components() {
             1e-12,
             "with {lift:?}"
         );
+    }
+}
+
+#[test]
+fn a_pair_in_many_channels_has_one_value_alone_and_in_a_matrix() {
+    let cpu = Device::cpu();
+    // Their lines end at every place in a vector and in a block of rows.
+    let lengths = [1, 2, 8, 9, 12, 19, 53, 150];
+    let plane = ragged(5, &lengths, 2);
+    let embed = |path: usize| plane.points(path).unwrap().dot(&isometry(41));
+    let points: Vec<_> = (0..plane.len()).map(embed).collect();
+    let wide = Paths::from_ragged(points.iter().map(|own| own.view())).unwrap();
+    let matern = "matern32:length=1.5".parse().unwrap();
+    for lift in LIFTS.into_iter().chain([matern]) {
+        let request = SignatureKernel::new(&kernel("classical")).static_kernel(lift);
+        let request = request.nodes(2);
+        let expected = request.gram(&cpu, &plane).unwrap().into_values();
+        let matrix = request
+            .cross_gram(&cpu, &wide, &wide)
+            .unwrap()
+            .into_values();
+        assert_below!(distance(&matrix, &expected), 1e-12, "with {lift:?}");
+        for ((x, y), entry) in matrix.indexed_iter() {
+            let [x, y] = [x, y].map(|path| single(points[path].view()));
+            let alone = request.cross_gram(&cpu, &x, &y).unwrap().into_values();
+            assert_below!((alone[(0, 0)] - entry).abs(), 1e-12, "with {lift:?}");
+        }
     }
 }
 

@@ -17,6 +17,8 @@ mod collocation;
 mod collocation_reverse;
 mod edges;
 pub(super) mod held;
+mod lane_lines;
+mod line_sums;
 mod modal;
 mod modal_cell;
 mod modes;

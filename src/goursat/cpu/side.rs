@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
+use super::lane_lines::LaneLines;
 use super::tile::{Reused, SideTables};
 use crate::device::simd::{Real, across_lanes, splat};
 use crate::error::Result;
@@ -116,17 +117,10 @@ impl<V: Copy> TileSide<V> {
         }
     }
 
-    /// A lane's path, and for each line of the side the path's line, unless it is all zeros.
-    pub fn lines_of_lane(&self, paths: &Lifted, lane: usize) -> (usize, Vec<Option<usize>>) {
+    pub fn lines_of_lane(&self, paths: &Lifted, lane: usize) -> LaneLines {
         let LaneStart { path, segment } = self.starts[lane];
         let count = self.layout(paths, 0).groups * LINES;
-        let mut lines = Vec::with_capacity(count);
-        for offset in self.vector_offsets(paths) {
-            let vector = paths.vector_number(path, segment + offset);
-            lines.extend((0..paths.components).map(|p| Some(vector? * paths.components + p)));
-        }
-        lines.resize(count, None);
-        (path, lines)
+        LaneLines::new(paths, (path, segment), self.segments, count)
     }
 
     pub fn tables_and_states(&mut self) -> (SideTables<'_, V>, &mut [V]) {

@@ -45,7 +45,7 @@ pub(super) struct TileProducts<'a, T: Real, S: Simd> {
 
 impl<'a, T: Real, S: Simd> TileProducts<'a, T, S> {
     pub fn new(simd: S, solver: &'a GoursatSolver, paths: &'a Lifted) -> Self {
-        let is_by_lanes = T::PRECISION == Precision::F64 && along_letters::suits::<S>(paths);
+        let is_by_lanes = T::PRECISION == Precision::F64 && along_letters::suits(paths);
         Self {
             simd,
             solver,
@@ -77,8 +77,8 @@ impl<'a, T: Real, S: Simd> TileProducts<'a, T, S> {
         self.paths.lift.lead() * self.corners().opposite()
     }
 
-    /// Computes the matrix, for sides that have entered their tiles.
-    pub fn fill(&mut self, mut sides: Sides<'_, T, S>) -> Result<()> {
+    /// Computes the matrix, for sides that have entered so many tiles.
+    pub fn fill(&mut self, mut sides: Sides<'_, T, S>, tiles: usize) -> Result<()> {
         let Self { simd, paths, .. } = *self;
         self.lines = Extent {
             rows: sides[0].layout(paths, 0).groups * LINES,
@@ -94,7 +94,7 @@ impl<'a, T: Real, S: Simd> TileProducts<'a, T, S> {
                 Lift::Radial(_) | Lift::Polynomial(_) => &mut self.sums,
             };
             let scale = self.solver.vector_scale(paths);
-            by_lanes.fill::<T, S>(simd, paths, [sides[0], sides[1]], scale, out)?;
+            by_lanes.fill::<T, S>(simd, paths, ([sides[0], sides[1]], tiles), scale, out)?;
         } else {
             self.sum_across_lanes(&mut sides)?;
         }

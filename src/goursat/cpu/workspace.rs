@@ -93,7 +93,8 @@ impl<'a, T: Real, S: Simd> TileWorkspace<'a, T, S> {
                 )?;
             }
         }
-        self.products.fill([&mut self.rows, &mut self.columns])
+        let sides = [&mut self.rows, &mut self.columns];
+        self.products.fill(sides, self.pairs.len())
     }
 
     /// Sets the states to those of the tiles, or to zeros.

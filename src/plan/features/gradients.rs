@@ -33,12 +33,8 @@ pub(in crate::plan) fn suit_purpose(
     let is_named = request.options.method == Some(Method::Features);
     for extra in EXTRA_LEVELS {
         let depth = depth + extra;
-        let work = cost::features(
-            request,
-            goal.pairing,
-            &input.system,
-            request.truncation(depth)?.layout,
-        );
+        let layout = request.truncation(depth)?.layout;
+        let work = cost::features(request, goal.pairing, &input.system, layout).total();
         let is_allowed = depth <= request.options.limits.deepest_level();
         let is_cheap = if extra == 1 {
             is_named || work <= sweep

@@ -71,7 +71,9 @@ pub(in crate::plan) fn choose(
             .map(Some)
             .ok_or_else(|| out_of_reach(planner, tolerance));
     }
-    let sweep = planner.cells * cost::cell(&planner.input.system, &planner.input.lifted, grain);
+    // A GPU sweeps by itself, but the host must compute all signatures to certify their depth.
+    let cell = cost::cell(&planner.input.system, &planner.input.lifted, grain);
+    let sweep = planner.cells * cell / planner.request.speed;
     if sweep < LEAST_SWEEP {
         return Ok(None);
     }
@@ -174,8 +176,12 @@ impl<'a> DepthSearch<'a> {
         // The solver's state is one signature for each of the system's states.
         let fits =
             Features::check_size(layout, cost::HELD_BLOCKS * system.states(), limits).is_ok();
-        let work = || cost::features(request, self.planner.goal.pairing, system, layout);
-        Ok(fits && work() <= budget && limits.check_work(work()).is_ok())
+        if !fits {
+            return Ok(false);
+        }
+        let work = cost::features(request, self.planner.goal.pairing, system, layout);
+        let is_allowed = limits.check_work(work.total()).is_ok();
+        Ok(is_allowed && work.with_products_at(request.speed) <= budget)
     }
 
     /// The least depth from `first` on that is predicted to serve `which` of these paths, unless it

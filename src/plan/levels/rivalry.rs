@@ -92,7 +92,7 @@ pub(in crate::plan) fn route(
     // A refinement asks for the sweep at any cost.
     let to_beat = match options.refine {
         Some(_) => f64::INFINITY,
-        None => cost::features(request, goal.pairing, &system, layout),
+        None => cost::features(request, goal.pairing, &system, layout).total(),
     };
     let nodes = match stand_in {
         Some(_) => MOST_NODES,

@@ -91,31 +91,29 @@ impl ErrorModel<'_> {
                 // judge. It may still be good enough.
                 let is_candidate = refine == 0 && is_stable(nodes, growth / CANDIDATE_SLACK);
                 let is_useful = rung.trusted || is_candidate;
-                let work = self.work(rung.scheme) * cells;
-                if is_asked || is_useful && options.limits.allows_search(refine - first, work) {
-                    rungs.push(rung);
+                let work = self.work(rung.scheme);
+                let is_allowed = options.limits.allows_search(refine - first, work * cells);
+                if is_asked || is_useful && is_allowed {
+                    rungs.push((rung, work));
                 }
                 settled += u32::from(nodes == 1 && rung.trusted && self.singularity.is_none());
             }
             let is_exhausted = rungs
                 .last()
-                .is_some_and(|top| top.trusted && top.predicted < EXHAUSTED);
+                .is_some_and(|(top, _)| top.trusted && top.predicted < EXHAUSTED);
             if is_exhausted || settled > SPARE_REFINEMENTS {
                 break;
             }
         }
         // Those that the user's refinement allows come first, since only later rungs judge them.
-        let key = |rung: &Rung<Grain>| (!rung.eligible, self.work(rung.scheme));
-        rungs.sort_by(|a, b| {
-            key(a)
-                .partial_cmp(&key(b))
-                .unwrap_or(std::cmp::Ordering::Equal)
+        rungs.sort_by(|(a, a_work), (b, b_work)| {
+            b.eligible.cmp(&a.eligible).then(a_work.total_cmp(b_work))
         });
-        self.thinned(rungs)
+        self.thinned(rungs.into_iter().map(|(rung, _)| rung))
     }
 
     /// Drops the rungs that gain too little over a cheaper one.
-    fn thinned(&self, rungs: Vec<Rung<Grain>>) -> Vec<Rung<Grain>> {
+    fn thinned(&self, rungs: impl Iterator<Item = Rung<Grain>>) -> Vec<Rung<Grain>> {
         let gain = if self.singularity.is_some() {
             SINGULAR_GAIN
         } else {

@@ -70,7 +70,7 @@ impl SweepInput {
     /// Two infinite points have no distance, and a radial kernel would take them to be far apart.
     fn check_points(&self, precision: Precision) -> Result<()> {
         let is_radial = matches!(self.lifted.lift, Lift::Radial(_));
-        if !is_radial || self.lifted.magnitude() <= precision.largest() {
+        if !is_radial || self.lifted.is_within(precision.largest()) {
             return Ok(());
         }
         let error = fault!(

@@ -141,6 +141,8 @@ pub(in crate::plan) struct Survey {
     pub has_odd_steps: bool,
     /// For each binary order of the step, the largest increment.
     jumps: BTreeMap<i32, f64>,
+    /// The [`mean_size`] of a kernel that has the same one over every span.
+    constant_size: Option<f64>,
 }
 
 impl Survey {
@@ -171,7 +173,12 @@ impl Survey {
             traits,
             has_odd_steps,
             jumps,
+            constant_size: system.is_constant().then(|| mean_size(system, 1.0)),
         }
+    }
+
+    fn mean_size(&self, system: &Realization, span: f64) -> f64 {
+        (self.constant_size).unwrap_or_else(|| mean_size(system, span))
     }
 
     /// The largest value of one trait.
@@ -183,7 +190,7 @@ impl Survey {
     pub fn cell_growth(&self, system: &Realization, refine: u32) -> f64 {
         let split = f64::from(refine).exp2();
         let growth = |(&order, jump): (&i32, &f64)| {
-            2.0 * jump / split * mean_size(system, f64::from(order).exp2() / split)
+            2.0 * jump / split * self.mean_size(system, f64::from(order).exp2() / split)
         };
         largest(self.jumps.iter().map(growth))
     }
@@ -191,7 +198,7 @@ impl Survey {
     /// The most by which the Volterra kernel multiplies an increment, over one step or over all.
     pub fn strength(&self, system: &Realization) -> f64 {
         let spans = [self.most(|path| path.gap), self.most(|path| path.horizon)];
-        largest(spans.map(|span| mean_size(system, span)))
+        largest(spans.map(|span| self.mean_size(system, span)))
     }
 }
 

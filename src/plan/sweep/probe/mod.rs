@@ -11,13 +11,16 @@ use super::sketch::{Sitter, Sketches};
 use super::survey::Survey;
 use super::trials::Trials;
 use crate::error::Result;
+use crate::goursat;
 use crate::goursat::lifted::{Lifted, Pair};
 use crate::numeric::largest;
+use crate::plan::cost;
 use crate::plan::pairing::Pairing;
 use crate::plan::planned::Found;
 use crate::plan::request::KernelGoal;
 use crate::plan::scheme::Grain;
 use crate::plan::search::{Probe, Trial};
+use crate::precision::Precision;
 use crate::volterra::realization::Realization;
 
 /// A job of up to this many pairs is probed whole: fewer would not even fill the lanes.
@@ -119,11 +122,12 @@ impl<'a> PairProbe<'a> {
         };
         // A singular kernel depends on each corner of a path.
         let is_dear = !is_singular && lifted.cells(&pairs) > FIRST_SHARE * job_cells;
-        let sketches = if is_dear {
-            sketches_for(sitter, &pairs, count, job_cells)?
-        } else {
-            None
-        };
+        let sketches =
+            if is_dear && !(breadth == Breadth::Everything && repeats_cheaply(sitter, job_cells)) {
+                sketches_for(sitter, &pairs, count, job_cells)?
+            } else {
+                None
+            };
         let mut probe = Self {
             trials: Trials::new(request, system, lifted, sketches),
             postponed: Vec::new(),
@@ -346,6 +350,19 @@ impl Probe for PairProbe<'_> {
         let bound = predicted * MODEL_MARGIN * self.margin().max(chance) + self.rounding;
         (!self.is_singular && self.goal.depth.is_none()).then_some(bound)
     }
+}
+
+/// Whether a job is mostly inner products that its trials can share, and then runs as the last of
+/// them.
+fn repeats_cheaply(sitter: &Sitter<'_>, cells: f64) -> bool {
+    let Sitter {
+        request,
+        system,
+        lifted,
+        ..
+    } = *sitter;
+    let runs_as_probed = request.precision == Precision::F64 && request.speed == 1.0;
+    runs_as_probed && goursat::can_hold(lifted, cells) && cost::is_mostly_products(system, lifted)
 }
 
 /// Sketches for a probe of these pairs, out of `count`, if any are faithful and cheap.

@@ -39,9 +39,9 @@ impl PairProbe<'_> {
         let of_cell = |grain| cost::cell(self.system, self.lifted, grain) + cost::PAIR / pair_cells;
         let [of_coarse, of_fine] = [coarse, fine].map(of_cell);
         let of_probed_cell = of_coarse + of_fine + PROBED_PAIR / pair_cells;
+        let job = self.job_cells * of_coarse / self.trials.request.speed;
         // Each line starts two sweeps.
-        let budget =
-            WIDE_SHARE * self.job_cells * of_coarse - 2.0 * cost::SWEEP * FEWEST_LINES as f64;
+        let budget = WIDE_SHARE * job - 2.0 * cost::SWEEP * FEWEST_LINES as f64;
         if of_fine < WORTH_WIDENING * of_coarse || budget <= 0.0 {
             return Ok(());
         }
