@@ -19,6 +19,7 @@ mod mirror;
 mod pack;
 mod pack_reverse;
 mod tiles;
+mod tiles_reverse;
 mod tree;
 mod walk;
 

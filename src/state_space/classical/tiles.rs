@@ -41,39 +41,6 @@ pub(super) struct TopWords<'a, S: Simd> {
     pub stride: usize,
 }
 
-/// Some words' cotangents, `[parent][letter]`, with this distance between two parents.
-pub(super) struct ChildBars<'a, B> {
-    pub values: &'a [B],
-    pub stride: usize,
-}
-
-/// The cotangents that [`LetterRun::pull`] adds to.
-pub(super) struct FactorBars<'a, S: Simd> {
-    pub letters: &'a mut [Series<S>],
-    pub parents: &'a mut [Series<S>],
-    /// Whether those of the parents hold nothing yet, and are overwritten.
-    pub is_fresh: bool,
-}
-
-/// A cotangent that is the same at all steps, or has a value for each.
-pub(super) trait OverRun<V> {
-    fn at(&self, step: usize) -> V;
-}
-
-impl<V: Copy> OverRun<V> for [V; 1] {
-    #[inline(always)]
-    fn at(&self, _: usize) -> V {
-        self[0]
-    }
-}
-
-impl<V: Copy> OverRun<V> for [V; RUN + 2] {
-    #[inline(always)]
-    fn at(&self, step: usize) -> V {
-        self[step]
-    }
-}
-
 /// Runs the body for each tile of a table, with the tile's sizes as the constants `M` and `K`.
 /// The limits are 4 at most.
 macro_rules! for_each_tile {
@@ -114,10 +81,12 @@ macro_rules! with_side {
     };
 }
 
+pub(super) use {for_each_tile, with_side};
+
 /// The starts and sizes of parts of at most `most`. None is much smaller than the others, since a
 /// small tile waits for its own results.
 #[inline(always)]
-fn tile_sides(length: usize, most: usize) -> impl Iterator<Item = (usize, usize)> {
+pub(super) fn tile_sides(length: usize, most: usize) -> impl Iterator<Item = (usize, usize)> {
     let mut end = 0;
     std::iter::from_fn(move || {
         let start = end;
@@ -136,24 +105,24 @@ fn tile_sides(length: usize, most: usize) -> impl Iterator<Item = (usize, usize)
 
 /// `N` items from `first` on.
 #[inline(always)]
-fn some<T, const N: usize>(items: &[T], first: usize) -> &[T; N] {
+pub(super) fn some<T, const N: usize>(items: &[T], first: usize) -> &[T; N] {
     &items[first..first + N].as_chunks().0[0]
 }
 
 #[inline(always)]
-fn some_mut<T, const N: usize>(items: &mut [T], first: usize) -> &mut [T; N] {
+pub(super) fn some_mut<T, const N: usize>(items: &mut [T], first: usize) -> &mut [T; N] {
     &mut items[first..first + N].as_chunks_mut().0[0]
 }
 
 impl<S: Simd> LetterRun<'_, S> {
     /// The steps, with a bound that spares the loops their checks.
     #[inline(always)]
-    fn each_step(self) -> std::ops::Range<usize> {
+    pub fn each_step(self) -> std::ops::Range<usize> {
         0..self.steps.min(RUN)
     }
 
     #[inline(always)]
-    fn splat(self, value: f64) -> TaskLanes<S> {
+    pub fn splat(self, value: f64) -> TaskLanes<S> {
         TaskLanes::<S>::splat(self.simd, value)
     }
 
@@ -280,84 +249,6 @@ impl<S: Simd> LetterRun<'_, S> {
                     z[k] += gains[i][k];
                 }
             }
-        });
-    }
-
-    /// The reverse of the products of each parent's sum with each letter.
-    pub fn pull<B: OverRun<TaskLanes<S>>>(
-        self,
-        parents: &[Series<S>],
-        children: ChildBars<'_, B>,
-        out: FactorBars<'_, S>,
-    ) {
-        let letters = self.letters.len();
-        for_each_tile!(self.simd, parent in parents.len(), M <= 4, letter in letters, K <= 4, {
-            let sums = some::<_, M>(parents, parent);
-            let sums_bar = some_mut::<_, M>(out.parents, parent);
-            let y = some::<_, K>(self.letters, letter);
-            let y_bar = some_mut::<_, K>(out.letters, letter);
-            let of_parent = |i| some(children.values, (parent + i) * children.stride + letter);
-            let bars: [&[B; K]; M] = std::array::from_fn(of_parent);
-            let is_fresh = out.is_fresh && letter == 0;
-            let zero = self.splat(0.0);
-            for step in self.each_step() {
-                let mut increments = [zero; K];
-                let mut increments_bar = [zero; K];
-                for k in 0..K {
-                    increments[k] = y[k][step];
-                    increments_bar[k] = y_bar[k][step];
-                }
-                for i in 0..M {
-                    let sum = sums[i][step];
-                    let mut sum_bar = if is_fresh { zero } else { sums_bar[i][step] };
-                    for k in 0..K {
-                        let bar = bars[i][k].at(step);
-                        sum_bar = bar.mul_add(increments[k], sum_bar);
-                        increments_bar[k] = bar.mul_add(sum, increments_bar[k]);
-                    }
-                    sums_bar[i][step] = sum_bar;
-                }
-                for k in 0..K {
-                    y_bar[k][step] = increments_bar[k];
-                }
-            }
-        });
-    }
-
-    /// Takes the cotangents of some words' states back through the run, and writes their value
-    /// after each step to `out`. They gain from `sums_bar`, `[partial sum][word]`, by `weights`.
-    pub fn pull_states(
-        self,
-        sums_bar: &[Series<S>],
-        weights: &[f64],
-        state_bar: &mut [TaskLanes<S>],
-        out: &mut [Series<S>],
-    ) {
-        let words = out.len();
-        for_each_tile!(self.simd, word in words, M <= 4, _letter in 1, _K <= 1, {
-            let state_bar = some_mut::<_, M>(state_bar, word);
-            let out = some_mut::<_, M>(out, word);
-            // The first sum has the weight 1. The others are added to it in `out`.
-            let first = some::<_, M>(sums_bar, word);
-            for (row, &weight) in weights.iter().enumerate().skip(1) {
-                let gains = some::<_, M>(sums_bar, row * words + word);
-                let weight = self.splat(weight);
-                for step in self.each_step() {
-                    for i in 0..M {
-                        let sum = if row == 1 { first[i][step] } else { out[i][step] };
-                        out[i][step] = gains[i][step].mul_add(weight, sum);
-                    }
-                }
-            }
-            let mut z_bar = *state_bar;
-            for step in self.each_step().rev() {
-                for i in 0..M {
-                    let gain = if weights.len() == 1 { first[i][step] } else { out[i][step] };
-                    out[i][step] = z_bar[i];
-                    z_bar[i] += gain;
-                }
-            }
-            *state_bar = z_bar;
         });
     }
 }

@@ -7,7 +7,8 @@ use std::ops::Range;
 
 use fearless_simd::prelude::*;
 
-use super::tiles::{ChildBars, FUSED_LETTERS, FactorBars, LetterRun, Series, TaskLanes, TopWords};
+use super::tiles::{FUSED_LETTERS, LetterRun, Series, TaskLanes, TopWords};
+use super::tiles_reverse::{ChildBars, FactorBars, TopBars};
 use super::tree::{BlockLevel, BlockTree};
 
 /// One pack in one run.
@@ -201,6 +202,36 @@ impl<'a, S: Simd> BlockWalk<'a, S> {
         }
     }
 
+    /// Takes back all children of a block with their own, which are the top level, if both have the
+    /// same few letters.
+    fn try_pull_from_top(
+        &self,
+        block: &SummedBlock<'_, S>,
+        sums_bar: &mut [Series<S>],
+        bars: &mut WalkBars<'_, S>,
+    ) -> bool {
+        let tree = self.tree;
+        let level = &tree.levels[block.level];
+        let letters = level.slots.len();
+        if tree.is_mirrored || level.slots != tree.top().slots || letters > FUSED_LETTERS {
+            return false;
+        }
+        let children = block.words.start * letters..block.words.end * letters;
+        let own = positions(level, &children);
+        let (_, first_leaf) = self.leaves(&children);
+        let (inner_bar, top) = bars.state.split_at_mut(first_leaf);
+        let count = block.words.len();
+        let bars = TopBars {
+            letters: &mut bars.letters[level.slots.clone()],
+            parents: sums_bar.split_at_mut(count).into(),
+            state: &mut inner_bar[own.clone()],
+            top,
+        };
+        let sums = block.sums.split_at(count).into();
+        (self.letters(&level.slots)).pull_from_top(sums, &self.state[own], bars);
+        true
+    }
+
     /// Takes back the descendants of a block, and overwrites the cotangent of its partial sums.
     fn retreat(
         &mut self,
@@ -224,6 +255,9 @@ impl<'a, S: Simd> BlockWalk<'a, S> {
                 is_fresh: true,
             };
             return self.letters(&slots).pull(block.sums, leaves, out);
+        }
+        if rows == 1 && self.try_pull_from_top(block, sums_bar, bars) {
+            return;
         }
         for children in child_blocks(level, block.words.clone()) {
             let count = children.words.len();

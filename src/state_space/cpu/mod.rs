@@ -19,6 +19,7 @@ mod recursion_reverse;
 mod routines;
 mod run;
 mod top;
+mod top_reverse;
 mod tree;
 mod walk;
 mod walk_reverse;

@@ -10,11 +10,14 @@ use super::recursion_reverse::{
 };
 use super::run::{ANY, KernelSizes, StepRun, StepRunBars};
 use super::top::{advance, retreat};
+use super::top_reverse::{TopChildren, descend_from_top};
 use crate::device::simd::{Real, Vector};
 use crate::precision::Precision;
 
 type Climb<R, V> = fn(&R, SumInputs<'_, V>, &mut [V]);
 type Descend<R, V> = fn(&R, SumInputs<'_, V>, &[V], SumInputBars<'_, V>, &mut StepRunBars<'_, V>);
+pub(super) type DescendFromTop<R, V> =
+    fn(&R, SumInputs<'_, V>, TopChildren<'_, V>, SumInputBars<'_, V>, &mut StepRunBars<'_, V>);
 type HornerRoutines<R, V> = BothWays<Climb<R, V>, Descend<R, V>>;
 type Advance<R, V> = fn(&R, Siblings<'_, V>);
 type Retreat<R, V> = fn(&R, SiblingBars<'_, V>, &mut StepRunBars<'_, V>);
@@ -78,6 +81,32 @@ impl<'a, T: Real, S: Simd> WordRoutines<StepRun<'a, T, S>, Vector<T, S>> {
                 _ => for_siblings!(advance, retreat, q = ANY),
             },
         })
+    }
+
+    /// For a word whose so many `children` are a top level that is read, if they are few.
+    pub fn fused_descent(
+        sizes: KernelSizes,
+        children: usize,
+    ) -> Option<DescendFromTop<StepRun<'a, T, S>, Vector<T, S>>> {
+        macro_rules! with_children {
+            ($children:literal) => {
+                Some(match sizes.states {
+                    1 => descend_from_top::<T, S, $children, 1> as _,
+                    2 => descend_from_top::<T, S, $children, 2> as _,
+                    3 => descend_from_top::<T, S, $children, 3> as _,
+                    _ => descend_from_top::<T, S, $children, ANY> as _,
+                })
+            };
+        }
+        if const { !matches!(T::PRECISION, Precision::F64) } {
+            return None;
+        }
+        match (sizes.q, children) {
+            (1, 2) => with_children!(2),
+            (1, 3) => with_children!(3),
+            (1, 4) => with_children!(4),
+            _ => None,
+        }
     }
 
     fn horner<const READ: bool>(

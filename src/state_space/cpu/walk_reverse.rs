@@ -10,7 +10,9 @@ use super::horner_reverse::SumInputBars;
 use super::readout::{pull_readout, pull_state};
 use super::recursion::SIBLINGS;
 use super::recursion_reverse::SiblingBars;
+use super::routines::WordRoutines;
 use super::run::{KernelSizes, RunTableBars, StepRunBars};
+use super::top_reverse::TopChildren;
 use super::tree::TreeLevel;
 use super::walk::{WordWalk, broods};
 use crate::device::simd::{Real, Vector};
@@ -121,11 +123,16 @@ impl<T: Real, S: Simd> ReverseWalk<'_, T, S> {
                         parent: parent.values,
                         parent_rows: level.parent_rows,
                     };
-                    let (mut sums, stack) = stack.split(above.parent_rows * run.steps());
-                    self.walk.climb(level, inputs, sums.values);
-                    self.retreat(below + 1, brood.child + sibling, &mut sums, stack);
                     // The partial sums do not read the states after the last step.
                     history_bar[length - states..].fill(zero);
+                    let child = brood.child + sibling;
+                    if self.try_from_top([level, above], child, inputs, [history_bar, parent.bars])
+                    {
+                        continue;
+                    }
+                    let (mut sums, stack) = stack.split(above.parent_rows * run.steps());
+                    self.walk.climb(level, inputs, sums.values);
+                    self.retreat(below + 1, child, &mut sums, stack);
                     self.descend(level, inputs, sums.bars, [history_bar, parent.bars]);
                 } else {
                     history_bar.fill(zero);
@@ -150,6 +157,40 @@ impl<T: Real, S: Simd> ReverseWalk<'_, T, S> {
             let recursion = routines.recursions[brood.positions.len() - 1];
             (recursion.reverse)(&run, siblings, &mut self.bars);
         }
+    }
+
+    /// Takes back a `word`'s partial sums and its children in one pass, if those are few and are
+    /// read by outlooks. No rows are read then.
+    fn try_from_top(
+        &mut self,
+        [level, above]: [&TreeLevel; 2],
+        word: usize,
+        inputs: SumInputs<'_, Vector<T, S>>,
+        [history, parent]: [&mut [Vector<T, S>]; 2],
+    ) -> bool {
+        let Some(read) = self.walk.read.as_ref().filter(|_| above.is_top()) else {
+            return false;
+        };
+        let count = above.slots.len();
+        let Some(descend) = WordRoutines::fused_descent(read.run.sizes, count) else {
+            return false;
+        };
+        let first = above.first + word * count;
+        let children = TopChildren {
+            slot: above.slots.start,
+            state_bar: &self.state_bar[self.walk.tree.numbers(&(first..first + count))],
+        };
+        let inputs = SumInputs {
+            group: &level.read,
+            ..inputs
+        };
+        let out = SumInputBars {
+            history,
+            is_fresh: true,
+            parent,
+        };
+        descend(&read.run, inputs, children, out, &mut self.bars);
+        true
     }
 
     /// The reverse of [`WordWalk::climb`]. The history's cotangent is overwritten.
