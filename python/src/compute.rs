@@ -88,12 +88,10 @@ impl<'a> Command<'a> {
             }
             _ => points * y.unwrap_or(x).points as f64 * (channels + CELL_WORK),
         };
+        if options.names_kernel() {
+            return MEMORY_WORK * classical;
+        }
         classical
-            * if options.names_kernel() {
-                MEMORY_WORK
-            } else {
-                1.0
-            }
     }
 }
 

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 use super::turned::TurnedLines;
 use crate::error::Result;
-use crate::numeric::{add_scaled, largest, largest_magnitude};
+use crate::numeric::{add_scaled, distance_squared, largest, largest_magnitude, norm_squared};
 use crate::paths::Paths;
 use crate::paths::path::steps_between;
 use crate::static_kernel::StaticKernel;
@@ -411,31 +411,4 @@ fn centred(mut points: Vec<f64>, centre: &[f64], scale: f64) -> Vec<f64> {
         }
     }
     points
-}
-
-fn norm_squared(vector: &[f64]) -> f64 {
-    sum_over_letters(vector, vector, |a, _| a * a)
-}
-
-fn distance_squared(one: &[f64], other: &[f64]) -> f64 {
-    sum_over_letters(one, other, |a, b| (a - b) * (a - b))
-}
-
-/// Keeps several sums side by side. With one, each of many letters would wait for the last.
-#[inline]
-fn sum_over_letters(one: &[f64], other: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
-    const SUMS: usize = 8;
-    let (one_chunks, one_rest) = one.as_chunks::<SUMS>();
-    let (other_chunks, other_rest) = other.as_chunks::<SUMS>();
-    let rest = one_rest.iter().zip(other_rest).map(|(&a, &b)| term(a, b));
-    if one_chunks.is_empty() {
-        return rest.sum();
-    }
-    let mut sums = [0.0; SUMS];
-    for (a, b) in one_chunks.iter().zip(other_chunks) {
-        for (k, sum) in sums.iter_mut().enumerate() {
-            *sum += term(a[k], b[k]);
-        }
-    }
-    sums.iter().sum::<f64>() + rest.sum::<f64>()
 }

@@ -55,8 +55,8 @@ pub(super) struct SizeOrder {
 impl SizeOrder {
     pub fn new(paths: &Lifted, pairs: &[Pair]) -> Self {
         let size = |&(x, y): &Pair| (paths.segments(x), paths.segments(y));
-        if paths.common_segments.is_some() || pairs.iter().all(|pair| size(pair) == size(&pairs[0]))
-        {
+        let is_like_first = |pair: &Pair| size(pair) == size(&pairs[0]);
+        if paths.common_segments.is_some() || pairs.iter().all(is_like_first) {
             return Self { places: None };
         }
         let keys = pairs.iter().map(|&pair| size_key(paths, pair));

@@ -69,8 +69,33 @@ pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
-pub(crate) fn distance_squared(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| (a - b) * (a - b)).sum()
+#[inline]
+pub(crate) fn norm_squared(vector: &[f64]) -> f64 {
+    sum_of_terms(vector, vector, |a, _| a * a)
+}
+
+#[inline]
+pub(crate) fn distance_squared(one: &[f64], other: &[f64]) -> f64 {
+    sum_of_terms(one, other, |a, b| (a - b) * (a - b))
+}
+
+/// Keeps several sums side by side. With one, each of many terms would wait for the last.
+#[inline]
+fn sum_of_terms(one: &[f64], other: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
+    const SUMS: usize = 8;
+    let (one_chunks, one_rest) = one.as_chunks::<SUMS>();
+    let (other_chunks, other_rest) = other.as_chunks::<SUMS>();
+    let rest = one_rest.iter().zip(other_rest).map(|(&a, &b)| term(a, b));
+    if one_chunks.is_empty() {
+        return rest.sum();
+    }
+    let mut sums = [0.0; SUMS];
+    for (a, b) in one_chunks.iter().zip(other_chunks) {
+        for (k, sum) in sums.iter_mut().enumerate() {
+            *sum += term(a[k], b[k]);
+        }
+    }
+    sums.iter().sum::<f64>() + rest.sum::<f64>()
 }
 
 /// The largest of some non-negative numbers, or 0. NaN counts as infinite.

@@ -148,8 +148,9 @@ impl<S: Simd> LetterRun<'_, S> {
                 let mut of_first = zero;
                 let mut of_higher = zero;
                 for i in 0..K {
-                    let mut sum_bar = top_bar[i][0] * increments[0];
-                    for k in 1..K {
+                    // Adding to -0 changes nothing, so the compiler drops the first addition.
+                    let mut sum_bar = self.splat(-0.0);
+                    for k in 0..K {
                         sum_bar = top_bar[i][k].mul_add(increments[k], sum_bar);
                     }
                     of_first = z_bar[i].mul_add(increments[i], of_first);

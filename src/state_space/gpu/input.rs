@@ -26,10 +26,8 @@ fn step_lengths<'a>(
     tracks: &'a [Track<'_>],
     steps: &'a Range<usize>,
 ) -> impl Iterator<Item = f64> + 'a {
-    let of_track = move |track: &'a Track<'_>| &track.steps[track.own_steps(steps)];
-    kindred(tracks)
-        .flat_map(move |same| of_track(&same[0]))
-        .copied()
+    let of_first = move |same: &'a [Track<'_>]| &same[0].steps[same[0].own_steps(steps)];
+    kindred(tracks).flat_map(of_first).copied()
 }
 
 /// A bound on the numbers of [`RunInput::new`].

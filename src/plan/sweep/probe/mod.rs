@@ -122,12 +122,12 @@ impl<'a> PairProbe<'a> {
         };
         // A singular kernel depends on each corner of a path.
         let is_dear = !is_singular && lifted.cells(&pairs) > FIRST_SHARE * job_cells;
-        let sketches =
-            if is_dear && !(breadth == Breadth::Everything && repeats_cheaply(sitter, job_cells)) {
-                sketches_for(sitter, &pairs, count, job_cells)?
-            } else {
-                None
-            };
+        let stays_whole = breadth == Breadth::Everything && repeats_cheaply(sitter, job_cells);
+        let sketches = if is_dear && !stays_whole {
+            sketches_for(sitter, &pairs, count, job_cells)?
+        } else {
+            None
+        };
         let mut probe = Self {
             trials: Trials::new(request, system, lifted, sketches),
             postponed: Vec::new(),
