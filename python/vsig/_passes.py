@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -116,7 +117,7 @@ class Passes:
         points = self._x.points
         if not isinstance(points, list):
             return [flat.reshape(points.shape)], {}
-        ends = np.cumsum([len(path) for path in points], dtype=int).tolist()
+        ends = accumulate(map(len, points))
         return [[flat[end - len(path) : end] for path, end in zip(points, ends, strict=True)]], {}
 
     def _one_sample_gradients(

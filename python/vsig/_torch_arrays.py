@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from functools import reduce
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import torch
@@ -18,7 +18,7 @@ from ._request import SIDES, Hole, Request
 Kind = tuple[torch.dtype, torch.device]
 
 _CPU = torch.device("cpu")
-_NUMPY_FLOATS = {torch.float32: np.float32, torch.float64: np.float64}
+_NUMPY_FLOATS = (torch.float32, torch.float64)
 _FLOATS_BY_SIZE = {2: torch.float16, 4: torch.float32}
 
 
@@ -56,10 +56,8 @@ def result_tensor(values: Array, kind: Kind) -> Tensor:
     """Refuses values that the type cannot hold."""
     dtype, device = kind
     if dtype in _NUMPY_FLOATS:
-        # NumPy is quicker at touching fresh memory, and sees an overflow without a second pass.
         try:
-            with np.errstate(over="raise", under="ignore"):
-                tensor = torch.from_numpy(np.asarray(values, _NUMPY_FLOATS[dtype], order="C"))
+            tensor = _converted(values, dtype, over="raise")
         except FloatingPointError:
             raise overflow(dtype) from None
     else:
@@ -72,10 +70,17 @@ def result_tensor(values: Array, kind: Kind) -> Tensor:
 def gradient_tensors(gradients: Sequence[Array], kinds: Sequence[Kind]) -> list[Tensor]:
     """A gradient may overflow, as the scaling of losses in half precision expects."""
     tensors = []
-    with np.errstate(over="ignore", under="ignore"):
-        for gradient, (dtype, device) in zip(gradients, kinds, strict=True):
-            narrow = np.asarray(gradient, _NUMPY_FLOATS.get(dtype, np.float64), order="C")
-            tensor = torch.from_numpy(narrow)
-            is_ready = tensor.dtype == dtype and device == _CPU
-            tensors.append(tensor if is_ready else tensor.to(device, dtype))
+    for gradient, (dtype, device) in zip(gradients, kinds, strict=True):
+        tensor = _converted(gradient, dtype, over="ignore")
+        is_ready = tensor.dtype == dtype and device == _CPU
+        tensors.append(tensor if is_ready else tensor.to(device, dtype))
     return tensors
+
+
+def _converted(values: Array, dtype: torch.dtype, over: Literal["raise", "ignore"]) -> Tensor:
+    """In f32 if that is the `dtype`, and else in f64."""
+    if dtype != torch.float32:
+        return torch.from_numpy(np.asarray(values, np.float64, order="C"))
+    # NumPy is quicker at touching fresh memory, and sees an overflow without a second pass.
+    with np.errstate(over=over, under="ignore"):
+        return torch.from_numpy(np.asarray(values, np.float32, order="C"))
