@@ -51,6 +51,7 @@ struct LiftedTrace {
     /// The lengths of the increments in the static kernel's feature space, once they are asked for.
     lengths: OnceLock<Vec<f64>>,
     /// Likewise.
+    jump: OnceLock<f64>,
     squares: OnceLock<LineSquares>,
     turned: OnceLock<TurnedLines>,
 }
@@ -66,6 +67,7 @@ impl LiftedTrace {
         Arc::new(Self {
             vectors,
             lengths: OnceLock::new(),
+            jump: OnceLock::new(),
             squares: OnceLock::new(),
             turned: OnceLock::new(),
         })
@@ -265,6 +267,16 @@ impl Lifted {
         &self.vectors(path)[self.place(path, segment)]
     }
 
+    /// The same, and unless the segment is padding, the vectors of all later ones.
+    pub(super) fn vectors_from(&self, path: usize, segment: isize) -> &[f64] {
+        let place = self.place(path, segment);
+        if (0..self.segments(path) as isize).contains(&segment) {
+            &self.vectors(path)[place.start..]
+        } else {
+            &self.vectors(path)[place]
+        }
+    }
+
     /// The number of [`vector`](Self::vector) among the path's, unless it is empty.
     #[inline(always)]
     fn vector_number(&self, path: usize, segment: isize) -> Option<usize> {
@@ -319,6 +331,12 @@ impl Lifted {
         (0..)
             .zip(lengths)
             .map(move |(segment, &length)| (step(segment), length))
+    }
+
+    /// The largest of those lengths.
+    pub(super) fn jump(&self, path: usize) -> f64 {
+        let lengths = self.sizes(path).map(|(_, length)| length);
+        *self.paths[path].trace.jump.get_or_init(|| largest(lengths))
     }
 
     fn lengths(&self, path: usize) -> Vec<f64> {

@@ -128,11 +128,15 @@ impl GoursatSolver {
             .map(|step_index| self.radius_within(step_index, nodes))
             .collect();
         // A cell's system is a product of one factor for its row and one for its column.
-        let factors = (0..paths.len()).flat_map(|path| {
-            let radii = &radii;
+        let factor = |path: usize| {
+            let radius = |segment: isize| radii[paths.step_index(path, segment)];
+            if paths.is_even(path) && paths.segments(path) > 0 {
+                return paths.jump(path) * radius(0);
+            }
             let sizes = (0..).zip(paths.sizes(path));
-            sizes.map(move |(segment, (_, size))| size * radii[paths.step_index(path, segment)])
-        });
+            largest(sizes.map(|(segment, (_, size))| size * radius(segment)))
+        };
+        let factors = (0..paths.len()).map(factor);
         (largest(factors) / self.split() as f64).powi(2)
     }
 

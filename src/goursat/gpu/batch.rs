@@ -271,7 +271,7 @@ impl<'a> PairBatch<'a> {
     }
 
     /// A bound on the numbers in a panel's input.
-    fn input_numbers(&self) -> usize {
+    pub fn input_numbers(&self) -> usize {
         let SweepStages { solver, paths, .. } = self.stages;
         // The lift's parameter follows the lists.
         let mut numbers = PAIR_LISTS * self.pairs.len() + 1;

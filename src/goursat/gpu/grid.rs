@@ -49,7 +49,7 @@ impl PanelInput {
         let stages = batch.stages;
         let mut input = InputWriter::<T> {
             stages,
-            numbers: Vec::new(),
+            numbers: Vec::with_capacity(batch.input_numbers()),
             table_places: HashMap::new(),
         };
         input.table_place(0);
@@ -131,48 +131,66 @@ impl<T: Real> InputWriter<'_, T> {
 
     /// Writes each segment's vector and the place of its table, as `[segment][number][path]`.
     fn fill(&mut self, start: usize, side: &BatchSide, fine: &Range<usize>) {
+        let width = self.stages.paths.width();
+        let padded = self.segments(fine);
+        let segments = padded.len();
         let count = side.paths.len();
         let at_once = count.min(PATHS_AT_ONCE);
-        let of_path = self.segments(fine).len() * (self.stages.paths.width() + 1);
+        let of_path = segments * (width + 1);
+        // Each path has its vectors, and then its places.
         let mut by_path = vec![T::zero(); at_once * of_path];
         for slots in pieces(count, at_once) {
             let paths = &side.paths[slots.clone()];
             for (&path, out) in paths.iter().zip(by_path.chunks_exact_mut(of_path)) {
-                self.fill_path((side, path), fine, out);
+                let first = padded.start - side.padding(self.stages, path) as isize;
+                let (vectors, places) = out.split_at_mut(segments * width);
+                self.fill_vectors(path, first, vectors);
+                self.fill_places(path, first, places);
             }
-            let lines = self.numbers[start..].chunks_exact_mut(count);
-            for (index, line) in lines.take(of_path).enumerate() {
-                for (slot, out) in line[slots.clone()].iter_mut().enumerate() {
-                    *out = by_path[slot * of_path + index];
+            let mut lines = self.numbers[start..].chunks_exact_mut(count);
+            for segment in 0..segments {
+                let vector = segment * width..(segment + 1) * width;
+                let place = segments * width + segment;
+                for (index, line) in vector.chain([place]).zip(&mut lines) {
+                    for (slot, out) in line[slots.clone()].iter_mut().enumerate() {
+                        *out = by_path[slot * of_path + index];
+                    }
                 }
             }
         }
     }
 
-    /// The same for one path, as `[segment][number]`.
-    fn fill_path(&mut self, (side, path): (&BatchSide, usize), fine: &Range<usize>, out: &mut [T]) {
+    /// Fills all of `out` with a path's vectors, from this segment on.
+    fn fill_vectors(&self, path: usize, mut segment: isize, mut out: &mut [T]) {
         let SweepStages { solver, paths, .. } = *self.stages;
         let scale = solver.vector_scale(paths);
         let width = paths.width();
-        let padding = side.padding(self.stages, path) as isize;
-        let mut last_step = None;
-        let mut place = T::zero();
-        for (padded, out) in self.segments(fine).zip(out.chunks_exact_mut(width + 1)) {
-            let segment = padded - padding;
-            let vector = paths.vector(path, segment);
-            if vector.is_empty() {
-                out.fill(T::zero());
+        while !out.is_empty() {
+            let vectors = paths.vectors_from(path, segment);
+            let run;
+            (run, out) = out.split_at_mut(vectors.len().clamp(width, out.len()));
+            if vectors.is_empty() {
+                run.fill(T::zero());
             }
-            for (out, number) in out.iter_mut().zip(vector) {
+            for (out, number) in run.iter_mut().zip(vectors) {
                 *out = T::narrow(scale * number);
             }
+            segment += (run.len() / width) as isize;
+        }
+    }
+
+    /// The same with the places of its tables.
+    fn fill_places(&mut self, path: usize, mut segment: isize, mut out: &mut [T]) {
+        let paths = self.stages.paths;
+        while !out.is_empty() {
             // Most segments have the step of the one before, which saves the look-up.
             let step = paths.step_index(path, segment);
-            if last_step != Some(step) {
-                place = T::of_index(self.table_place(step));
-                last_step = Some(step);
-            }
-            out[width] = place;
+            let has_step = |&later: &isize| paths.step_index(path, later) == step;
+            let alike = (segment..).take(out.len()).take_while(has_step).count();
+            let run;
+            (run, out) = out.split_at_mut(alike);
+            run.fill(T::of_index(self.table_place(step)));
+            segment += run.len() as isize;
         }
     }
 

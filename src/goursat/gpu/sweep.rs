@@ -55,23 +55,24 @@ fn push_values<T: Real>(solver: &GoursatSolver, result: &[T], values: &mut Vec<f
     let (states, rest) = result.split_at(shape.states * count);
     let (exponents, statuses) = rest.split_at(count);
     let first = values.len();
-    values.resize(first + count, f64::NAN);
-    // The device has the pair as its fastest index.
-    for layer in 0..shape.layers() {
-        let of_layer = values[first + layer..].iter_mut().step_by(shape.layers());
-        for (value, place) in of_layer.zip(layer * pairs..) {
-            if statuses[place] == T::zero() {
-                let sum = read_out(solver, |state| states[place + state * count]);
-                *value = value_of(shape, sum, exponents[place].into());
-            }
+    values.resize(first + count, 0.0);
+    let sums = &mut values[first..];
+    for (weight, of_state) in solver.readout.iter().zip(states.chunks_exact(count)) {
+        for (sum, &state) in sums.iter_mut().zip(of_state) {
+            *sum += weight * state.into();
         }
     }
-}
-
-/// A layer's value without level 0, from its readout states.
-pub(super) fn read_out<T: Real>(solver: &GoursatSolver, state: impl Fn(usize) -> T) -> f64 {
-    let term = |(r, weight): (usize, &f64)| weight * state(r).into();
-    solver.readout.iter().enumerate().map(term).sum()
+    for ((sum, &exponent), &status) in sums.iter_mut().zip(exponents).zip(statuses) {
+        let value = value_of(shape, *sum, exponent.into());
+        *sum = if status == T::zero() { value } else { f64::NAN };
+    }
+    if shape.layers() > 1 {
+        // The device has the pair as its fastest index.
+        let by_layer = values.split_off(first);
+        for pair in 0..pairs {
+            values.extend(by_layer[pair..].iter().step_by(pairs));
+        }
+    }
 }
 
 /// Sweeps a batch, a row of panels at a time. Returns the buffer of its readout states.

@@ -12,7 +12,7 @@ use super::columns;
 use super::grid::PanelInput;
 use super::stages::{AdapterBudget, SweepStages};
 use super::sums::PanelSums;
-use super::sweep::{PanelWaves, read_out, zero_column_states};
+use super::sweep::{PanelWaves, zero_column_states};
 use super::tape::{QUAD, TapedReadout};
 use super::tuning::SweepPurpose;
 use crate::device::buffer::Buffer;
@@ -87,7 +87,9 @@ impl ReadInbox<'_, '_> {
                 PanelRead::Readout(readout, solver) => {
                     for pair in 0..readout.pairs {
                         for layer in 0..solver.shape.layers() {
-                            let sum = read_out(solver, |r| read[readout.place(pair, layer, r)]);
+                            let state = |r| read[readout.place(pair, layer, r)].into();
+                            let weights = solver.readout.iter().enumerate();
+                            let sum = weights.map(|(r, weight)| weight * state(r)).sum();
                             self.values.push(value_of(solver.shape, sum, 0.0));
                         }
                     }
