@@ -42,6 +42,7 @@ impl TrackIncrements<'_> {
     }
 
     /// Writes those from the `first` number on to all of `out`.
+    #[inline]
     pub fn fill<T: Real>(&self, first: usize, out: &mut [T]) {
         match self {
             Self::Mapped(increments) => narrow_into(out, &increments[first..]),

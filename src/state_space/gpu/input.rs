@@ -47,14 +47,16 @@ pub(super) fn size(model: &StateModel, tracks: &[Track<'_>], steps: &Range<usize
 }
 
 impl<T: Real> RunInput<T> {
+    /// `room` is for these numbers and for those that the caller appends.
     pub fn new(
         model: &StateModel,
         tracks: &[Track<'_>],
         steps: &Range<usize>,
         readout: &StateReadout,
+        room: usize,
     ) -> Self {
         let segments = steps.len() * tracks.len() * (1 + model.increment_size());
-        let mut numbers = Vec::with_capacity(size(model, tracks, steps));
+        let mut numbers = Vec::with_capacity(room);
         numbers.resize(segments, T::zero());
         numbers.extend(readout.weights.iter().map(|&weight| T::narrow(weight)));
 
@@ -91,22 +93,18 @@ impl<T: Real> RunInput<T> {
 
         let tables = model.tables.fill_all::<T>(step_lengths(tracks, steps));
         let mut unused_places = &tables.places[..];
-        let mut increments = Vec::new();
         let mut start = 0;
         for same in kindred(tracks) {
             let own_steps = same[0].own_steps(steps);
             let places;
             (places, unused_places) = unused_places.split_at(own_steps.len());
-            increments.resize(own_steps.len() * width, T::zero());
             for track in same {
-                (track.increments).fill(own_steps.start * width, &mut increments);
                 let lines =
                     self.numbers[..self.readout].chunks_exact_mut(tracks.len() * (1 + width));
                 let mut segments = lines.map(|line| &mut line[start..][..1 + width]);
-                let moves = places.iter().zip(increments.chunks_exact(width));
-                for ((place, increment), segment) in moves.zip(&mut segments) {
+                for ((step, place), segment) in own_steps.clone().zip(places).zip(&mut segments) {
                     segment[0] = T::of_index(first_table + place);
-                    segment[1..].copy_from_slice(increment);
+                    track.increments.fill(step * width, &mut segment[1..]);
                 }
                 segments.for_each(|segment| segment[0] = T::of_index(idle));
                 start += 1 + width;

@@ -123,21 +123,23 @@ impl<'a> SquadPass<'a> {
         }
     }
 
+    /// A bound on the numbers in the input buffer of a run.
+    fn input_size(&self, tracks: &[Track<'_>], steps: &Range<usize>) -> usize {
+        let rows_bar = match (self.fitted.is_reverse(), self.readout.every) {
+            (false, _) => 0,
+            (true, false) => 1,
+            (true, true) => steps.len(),
+        };
+        let model = self.fitted.model;
+        input::size(model, &tracks[self.paths.clone()], steps)
+            + rows_bar * self.entries()
+            + usize::from(self.is_starved(1)) * scan::size(model, self.paths.len(), steps.len())
+    }
+
     /// As many steps from this one on as fit an input buffer.
     pub fn next_steps(&self, tracks: &[Track<'_>], first: usize) -> Range<usize> {
-        let size = |steps: &Range<usize>| {
-            let rows_bar = match (self.fitted.is_reverse(), self.readout.every) {
-                (false, _) => 0,
-                (true, false) => 1,
-                (true, true) => steps.len(),
-            };
-            let model = self.fitted.model;
-            input::size(model, &tracks[self.paths.clone()], steps)
-                + rows_bar * self.entries()
-                + usize::from(self.is_starved(1)) * scan::size(model, self.paths.len(), steps.len())
-        };
         let mut steps = first..self.steps.min(first + self.run_length);
-        while steps.len() > 1 && size(&steps) > self.fitted.capacity {
+        while steps.len() > 1 && self.input_size(tracks, &steps) > self.fitted.capacity {
             steps.end = first + steps.len() / 2;
         }
         steps
@@ -150,8 +152,9 @@ impl<'a> SquadPass<'a> {
         steps: Range<usize>,
         reads_bar: Option<Vec<T>>,
     ) -> Result<UploadedRun> {
+        let room = self.input_size(tracks, &steps);
         let tracks = &tracks[self.paths.clone()];
-        let mut input = RunInput::<T>::new(self.fitted.model, tracks, &steps, self.readout);
+        let mut input = RunInput::<T>::new(self.fitted.model, tracks, &steps, self.readout, room);
         let rows_read = reads_bar.as_ref().map_or(0, Vec::len) / self.entries();
         let chunk_tables = input.numbers.len();
         let mut scan_length = None;
