@@ -2,15 +2,42 @@
 
 #![allow(
     unsafe_code,
-    reason = "the numbers are read without the GIL, through NumPy's pointer"
+    reason = "the numbers are read through NumPy's pointer, and some without the GIL"
 )]
 
 use std::panic::AssertUnwindSafe;
 
-use numpy::{Element, PyArrayDyn, PyArrayMethods, PyUntypedArray, PyUntypedArrayMethods};
+use numpy::{Element, PyArray, PyArrayDyn, PyArrayMethods, PyUntypedArray, PyUntypedArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::PyList;
+use vsig::ndarray::{ArrayView, Dimension, Ix1, Ix2};
 use vsig::{PointSlice, SharedPoints};
+
+/// The points of one path in a list.
+pub type ListedPoints<'py> = Listed<'py, Ix2>;
+/// The times of one path in a list.
+pub type ListedTimes<'py> = Listed<'py, Ix1>;
+
+/// One of a list of arrays, to be read while the GIL is held.
+///
+/// A `PyReadonlyArray` is compared with every other view of the same memory, so the rows of one
+/// large array would take a time that is quadratic in their number.
+pub struct Listed<'py, D>(Bound<'py, PyArray<f64, D>>);
+
+impl<'py, D: Dimension> FromPyObject<'_, 'py> for Listed<'py, D> {
+    type Error = PyErr;
+
+    fn extract(array: Borrowed<'_, 'py, PyAny>) -> PyResult<Self> {
+        Ok(Self(array.cast()?.to_owned()))
+    }
+}
+
+impl<D: Dimension> Listed<'_, D> {
+    pub fn as_array(&self) -> ArrayView<'_, f64, D> {
+        // SAFETY: this module borrows no array for writing, and the reference keeps the numbers.
+        unsafe { self.0.as_array() }
+    }
+}
 
 /// A batch in one array of three axes, or in an array of two axes for each path.
 ///

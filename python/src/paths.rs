@@ -2,11 +2,11 @@
 
 use std::borrow::Cow;
 
-use numpy::{PyReadonlyArray1, PyReadonlyArray2, PyReadonlyArray3};
+use numpy::PyReadonlyArray3;
 use pyo3::prelude::*;
 
 use crate::alone::is_own_pool;
-use crate::borrowed::BorrowedPoints;
+use crate::borrowed::{BorrowedPoints, ListedPoints, ListedTimes};
 use crate::pools::free_pool;
 use crate::wording::exception;
 
@@ -24,7 +24,7 @@ pub struct Paths {
 #[derive(FromPyObject)]
 enum Points<'py> {
     Even(PyReadonlyArray3<'py, f64>),
-    Ragged(Vec<PyReadonlyArray2<'py, f64>>),
+    Ragged(Vec<ListedPoints<'py>>),
 }
 
 #[pymethods]
@@ -32,7 +32,7 @@ impl Paths {
     #[new]
     fn new(
         points: Points<'_>,
-        times: Option<Vec<PyReadonlyArray1<'_, f64>>>,
+        times: Option<Vec<ListedTimes<'_>>>,
         dt: Option<f64>,
     ) -> PyResult<Self> {
         let (paths, points) = match points {
@@ -42,7 +42,7 @@ impl Paths {
                 (vsig::Paths::from_array(array), paths.saturating_mul(points))
             }
             Points::Ragged(arrays) => {
-                let views = arrays.iter().map(PyReadonlyArray2::as_array);
+                let views = arrays.iter().map(ListedPoints::as_array);
                 (vsig::Paths::from_ragged(views), count_points(&arrays))
             }
         };
@@ -54,7 +54,7 @@ impl Paths {
     #[staticmethod]
     fn borrowed(
         points: &Bound<'_, PyAny>,
-        times: Option<Vec<PyReadonlyArray1<'_, f64>>>,
+        times: Option<Vec<ListedTimes<'_>>>,
         dt: Option<f64>,
     ) -> PyResult<Option<Self>> {
         let Some(borrowed) = BorrowedPoints::new(points) else {
@@ -74,21 +74,22 @@ impl Paths {
     }
 }
 
-pub fn count_points(arrays: &[PyReadonlyArray2<'_, f64>]) -> usize {
+pub fn count_points(arrays: &[ListedPoints<'_>]) -> usize {
     let lengths = arrays.iter().map(|array| array.as_array().nrows());
     lengths.fold(0, usize::saturating_add)
 }
 
 fn timed(
     paths: vsig::Result<vsig::Paths>,
-    times: Option<Vec<PyReadonlyArray1<'_, f64>>>,
+    times: Option<Vec<ListedTimes<'_>>>,
     dt: Option<f64>,
 ) -> PyResult<vsig::Paths> {
     let with_times = |paths: vsig::Paths| match (&times, dt) {
         (Some(times), _) => {
-            let lists = times.iter().map(|times| match times.as_slice() {
-                Ok(in_order) => Cow::Borrowed(in_order),
-                Err(_) => Cow::Owned(times.as_array().to_vec()),
+            let views = times.iter().map(ListedTimes::as_array);
+            let lists = views.map(|view| match view.to_slice() {
+                Some(in_order) => Cow::Borrowed(in_order),
+                None => Cow::Owned(view.to_vec()),
             });
             paths.with_ragged_times(lists)
         }

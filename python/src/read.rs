@@ -3,13 +3,14 @@
 use std::path::PathBuf;
 use std::str::FromStr;
 
-use numpy::{PyArray1, PyArray2, PyReadonlyArray1, PyReadonlyArray2};
+use numpy::{PyArray1, PyArray2};
 use pyo3::prelude::*;
 use pyo3::pybacked::PyBackedBytes;
 use vsig::Transforms;
 use vsig::io::{Dataset, Reader};
 use vsig::ndarray::s;
 
+use crate::borrowed::{ListedPoints, ListedTimes};
 use crate::paths::{Paths, count_points};
 use crate::wording::{exception, keyword};
 
@@ -128,14 +129,14 @@ pub fn read(py: Python<'_>, source: Source, options: ReadOptions) -> PyResult<Co
 #[pyfunction]
 pub fn read_arrays<'py>(
     py: Python<'py>,
-    arrays: Vec<PyReadonlyArray2<'py, f64>>,
-    times: Option<Vec<PyReadonlyArray1<'py, f64>>>,
+    arrays: Vec<ListedPoints<'py>>,
+    times: Option<Vec<ListedTimes<'py>>>,
     options: ReadOptions,
     for_basepoint: bool,
 ) -> PyResult<Contents<'py>> {
     let reader = options.reader().map_err(exception)?;
-    let views = Vec::from_iter(arrays.iter().map(PyReadonlyArray2::as_array));
-    let copy = |own: &PyReadonlyArray1<'_, f64>| own.as_array().to_vec();
+    let views = Vec::from_iter(arrays.iter().map(ListedPoints::as_array));
+    let copy = |own: &ListedTimes<'_>| own.as_array().to_vec();
     let times = times.map(|times| Vec::from_iter(times.iter().map(copy)));
     let data = reader.read_arrays(&views, times.as_deref());
     let data = data.map_err(exception)?;
@@ -152,11 +153,11 @@ pub fn read_arrays<'py>(
 /// A batch of what `read_arrays` returned, in which points may share a time.
 #[pyfunction]
 pub fn paths_with_jumps(
-    arrays: Vec<PyReadonlyArray2<'_, f64>>,
-    times: Vec<PyReadonlyArray1<'_, f64>>,
+    arrays: Vec<ListedPoints<'_>>,
+    times: Vec<ListedTimes<'_>>,
 ) -> PyResult<Paths> {
     let lists = times.iter().map(|own| own.as_array().to_vec());
-    vsig::Paths::from_ragged(arrays.iter().map(PyReadonlyArray2::as_array))
+    vsig::Paths::from_ragged(arrays.iter().map(ListedPoints::as_array))
         .and_then(|paths| paths.with_jumps().with_ragged_times(lists))
         .map(|paths| Paths {
             paths,

@@ -43,3 +43,14 @@ def test_faults_in_place_are_named() -> None:
         vsig.signature(bad, 2)
     with pytest.raises(ValueError, match="path 1 has 2 channels"):
         vsig.signature([NARROW[0], NARROW[1, :, :2].copy()], 2)
+
+
+def test_rows_of_one_array_give_what_their_copies_give() -> None:
+    wide = NARROW.astype(np.float64)[:, :, ::2]
+    # Fortran's order makes each row of the times a strided view.
+    times = np.asfortranarray(np.random.default_rng(1).uniform(0.01, 0.04, (5, 40)).cumsum(axis=1))
+    options: dict[str, Any] = {"kernel": "exponential:rates=1", "device": "cpu"}
+    expected = vsig.signature(wide.tolist(), 3, times=times.tolist(), **options)
+    np.testing.assert_array_equal(vsig.signature(list(wide), 3, times=times, **options), expected)
+    mended = vsig.signature(list(wide), 3, times=times, ties="jump", **options)
+    np.testing.assert_array_equal(mended, expected)
