@@ -49,45 +49,63 @@ pub struct BorrowedPoints {
     /// They live as long as the arrays, not for ever.
     paths: Vec<PointSlice<'static>>,
     channels: usize,
-    /// In all arrays together.
+    /// In all paths together.
     numbers: usize,
 }
 
 impl BorrowedPoints {
     /// `None` unless all arrays are of f32 or f64, aligned, in C order, not empty, and have the
     /// same channels. A copy serves the others, or says what is wrong with them.
-    pub fn new(points: &Bound<'_, PyAny>) -> Option<Self> {
+    ///
+    /// With `lengths`, each path keeps so many points, and the rest of it is padding.
+    pub fn new(points: &Bound<'_, PyAny>, lengths: Option<&[usize]>) -> Option<Self> {
         let (arrays, axes): (Vec<_>, _) = match points.cast::<PyList>() {
             Ok(list) => (list.iter().collect(), 2),
             Err(_) => (vec![points.clone()], 3),
         };
-        let mut paths = Vec::new();
-        let mut channels = None;
-        let mut total = 0;
+        let first = arrays.first()?.cast::<PyUntypedArray>().ok()?;
+        let mut batch = Self {
+            _arrays: AssertUnwindSafe(Vec::new()),
+            paths: Vec::new(),
+            channels: *first.shape().last()?,
+            numbers: 0,
+        };
         for array in &arrays {
             let untyped = array.cast::<PyUntypedArray>().ok()?;
             let shape = untyped.shape();
-            if shape.len() != axes || untyped.is_empty() {
+            if shape.len() != axes || shape[axes - 1] != batch.channels || untyped.is_empty() {
                 return None;
             }
-            let own_channels = shape[axes - 1];
-            if *channels.get_or_insert(own_channels) != own_channels {
-                return None;
-            }
-            total += untyped.len();
-            let length = shape[axes - 2] * own_channels;
-            paths.try_reserve(untyped.len() / length).ok()?;
+            let points = shape[axes - 2];
             match numbers(array) {
-                Some(wide) => paths.extend(wide.chunks_exact(length).map(PointSlice::F64)),
-                None => paths.extend(numbers(array)?.chunks_exact(length).map(PointSlice::F32)),
+                Some(wide) => batch.add(wide, PointSlice::F64, points, lengths)?,
+                None => batch.add(numbers(array)?, PointSlice::F32, points, lengths)?,
             }
         }
-        Some(Self {
-            _arrays: AssertUnwindSafe(arrays.into_iter().map(Bound::unbind).collect()),
-            paths,
-            channels: channels?,
-            numbers: total,
-        })
+        batch._arrays.0 = arrays.into_iter().map(Bound::unbind).collect();
+        Some(batch)
+    }
+
+    /// Adds the paths of one array, in which each has room for so many `points`.
+    fn add<T>(
+        &mut self,
+        numbers: &'static [T],
+        as_slice: impl Fn(&'static [T]) -> PointSlice<'static>,
+        points: usize,
+        lengths: Option<&[usize]>,
+    ) -> Option<()> {
+        let paths = numbers.chunks_exact(points * self.channels);
+        self.paths.try_reserve(paths.len()).ok()?;
+        for path in paths {
+            let length = match lengths {
+                Some(lengths) => points.min(*lengths.get(self.paths.len())?),
+                None => points,
+            };
+            let kept = &path[..length * self.channels];
+            self.numbers += kept.len();
+            self.paths.push(as_slice(kept));
+        }
+        Some(())
     }
 
     pub fn numbers(&self) -> usize {

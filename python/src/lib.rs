@@ -44,7 +44,7 @@ mod _native {
     #[pymodule_export]
     use super::outcome::Notes;
     #[pymodule_export]
-    use super::paths::Paths;
+    use super::paths::{Paths, are_plain_paths};
     #[pymodule_export]
     use super::read::{paths_with_jumps, read, read_arrays};
     #[pymodule_export]

@@ -2,8 +2,9 @@
 
 use std::borrow::Cow;
 
-use numpy::PyReadonlyArray3;
+use numpy::{PyArray2, PyReadonlyArray1, PyReadonlyArray3, PyUntypedArray};
 use pyo3::prelude::*;
+use pyo3::types::PyList;
 
 use crate::alone::is_own_pool;
 use crate::borrowed::{BorrowedPoints, ListedPoints, ListedTimes};
@@ -50,14 +51,17 @@ impl Paths {
         Ok(Self { paths, points })
     }
 
-    /// The same without a copy of the points, or `None` if they cannot be read in place.
+    /// The same without a copy of the points, or `None` if they cannot be read in place. With
+    /// `lengths`, the rest of each path is padding.
     #[staticmethod]
     fn borrowed(
         points: &Bound<'_, PyAny>,
+        lengths: Option<PyReadonlyArray1<'_, usize>>,
         times: Option<Vec<ListedTimes<'_>>>,
         dt: Option<f64>,
     ) -> PyResult<Option<Self>> {
-        let Some(borrowed) = BorrowedPoints::new(points) else {
+        let lengths = lengths.as_ref().map(PyReadonlyArray1::as_slice);
+        let Some(borrowed) = BorrowedPoints::new(points, lengths.transpose()?) else {
             return Ok(None);
         };
         let numbers = borrowed.numbers();
@@ -72,6 +76,16 @@ impl Paths {
         let points = numbers / paths.channels();
         Ok(Some(Self { paths, points }))
     }
+}
+
+/// Whether each item is a matrix of f64 or f32, and of NumPy's own class, which has no mask.
+#[pyfunction]
+pub fn are_plain_paths(paths: &Bound<'_, PyList>) -> bool {
+    paths.iter().all(|path| {
+        let is_matrix =
+            path.is_instance_of::<PyArray2<f64>>() || path.is_instance_of::<PyArray2<f32>>();
+        is_matrix && path.is_exact_instance_of::<PyUntypedArray>()
+    })
 }
 
 pub fn count_points(arrays: &[ListedPoints<'_>]) -> usize {

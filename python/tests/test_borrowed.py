@@ -54,3 +54,28 @@ def test_rows_of_one_array_give_what_their_copies_give() -> None:
     np.testing.assert_array_equal(vsig.signature(list(wide), 3, times=times, **options), expected)
     mended = vsig.signature(list(wide), 3, times=times, ties="jump", **options)
     np.testing.assert_array_equal(mended, expected)
+
+
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("whole_numbers", [np.int8, np.int64, np.uint64])
+def test_padding_is_cut_off_in_every_layout(layout: str, whole_numbers: type) -> None:
+    lengths = np.array([40, 1, 17, 2, 39], whole_numbers)
+    cut = [path[:length].tolist() for path, length in zip(NARROW, lengths, strict=True)]
+    found = vsig.signature(LAYOUTS[layout], 3, lengths=lengths, device="cpu")
+    np.testing.assert_array_equal(found, vsig.signature(cut, 3, device="cpu"))
+
+
+def test_padding_is_never_read() -> None:
+    padded = NARROW.copy()
+    padded[:, 30:] = np.nan
+    found = vsig.signature(padded, 3, lengths=[30] * 5, device="cpu")
+    np.testing.assert_array_equal(found, vsig.signature(NARROW[:, :30], 3, device="cpu"))
+    with pytest.raises(ValueError, match="path 2, point 30"):
+        vsig.signature(padded, 3, lengths=[30, 30, 31, 30, 30])
+
+
+def test_a_mask_in_a_list_is_not_overlooked() -> None:
+    masked = np.ma.masked_array(NARROW[1], mask=False)
+    masked[4, 2] = np.ma.masked
+    with pytest.raises(ValueError, match="path 1, point 4, channel 2"):
+        vsig.signature([NARROW[0], masked], 2)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from . import _native
 from ._frames import column_array, has_date_index, is_pandas
 from ._options import has_windows
+from ._padded import Lengths, Padded
 from ._paths import Array, Batch, is_batch_array, lists_arrays
 from ._reading import reader_options
 from ._report import warn
@@ -88,7 +89,7 @@ def arranged(side: Side, options: Mapping[str, Any], clock: Clock | None = None)
                 own[:length] if len(own) == len(path) else own
                 for own, path, length in zip(times, points, lengths, strict=True)
             ]
-        points = [path[:length] for path, length in zip(points, lengths, strict=True)]
+        points = _cut(points, lengths)
     unit = options.get("time_unit")
     if times is None:
         if unit is not None and options.get("times") is None and options.get("times_y") is None:
@@ -103,6 +104,12 @@ def _turned(given: Any, points: Any) -> Any:
         pairs = zip(given, points, strict=True)
         return [path.T if np.ndim(own) > 1 else path for own, path in pairs]
     return points.swapaxes(1, 2) if np.ndim(given) > 1 else points
+
+
+def _cut(points: Any, lengths: Lengths) -> Any:
+    if isinstance(points, np.ndarray) and len(points):
+        return Padded(points, lengths)
+    return [path[:length] for path, length in zip(points, lengths.tolist(), strict=True)]
 
 
 def _frames(paths: Any) -> list[Any]:
@@ -136,21 +143,20 @@ def _floats(lists: list[NDArray[Any]], unit: str | None) -> list[Array]:
     return [from_start(own, unit) for own in lists]
 
 
-def _lengths(side: Side, points: Any, options: Mapping[str, Any]) -> list[int] | None:
+def _lengths(side: Side, points: Any, options: Mapping[str, Any]) -> Lengths | None:
     """The points to keep of each path, if any may be padding."""
     trims = options.get("missing") not in (None, "refuse")
     if side.lengths is None and not trims:
         return None
-    lengths = [len(path) for path in points]
-    if side.lengths is not None:
-        lengths = _checked_lengths(side, lengths)
+    padded = np.full(len(points), Batch(points, None).lengths(), np.uintp)
+    lengths = padded if side.lengths is None else _checked_lengths(side, padded)
     if trims:
-        lengths = [_unpadded(path[:own]) for path, own in zip(points, lengths, strict=True)]
-    is_whole = all(own == len(path) for path, own in zip(points, lengths, strict=True))
-    return None if is_whole and side.lengths is None else lengths
+        lengths = np.fromiter(map(_unpadded, _cut(points, lengths)), np.uintp)
+    is_whole = side.lengths is None and np.array_equal(lengths, padded)
+    return None if is_whole else lengths
 
 
-def _checked_lengths(side: Side, padded: list[int]) -> list[int]:
+def _checked_lengths(side: Side, padded: Lengths) -> Lengths:
     keyword = "lengths" if side.name == "X" else "lengths_y"
     lengths = np.atleast_1d(np.asarray(column_array(side.lengths)))
     if lengths.size and lengths.dtype.kind not in "iu":
@@ -160,10 +166,12 @@ def _checked_lengths(side: Side, padded: list[int]) -> list[int]:
             f"`{keyword}` has shape {lengths.shape}, and {side.name} has {len(padded)} paths; "
             "give one length a path"
         )
-    for path, (length, most) in enumerate(zip(lengths, padded, strict=True)):
-        if not 1 <= length <= most:
-            raise ValueError(f"`{keyword}` is {length} for path {path}; give 1 to {most}")
-    return [int(length) for length in lengths]
+    is_outside = (lengths < 1) | (lengths > padded)
+    if is_outside.any():
+        path = is_outside.argmax()
+        length, most = lengths[path], padded[path]
+        raise ValueError(f"`{keyword}` is {length} for path {path}; give 1 to {most}")
+    return lengths.astype(np.uintp)
 
 
 def _unpadded(path: Array) -> int:
@@ -215,7 +223,7 @@ def mended(batch: Batch, options: Mapping[str, Any]) -> Batch:
     if any(len(new) != len(old) for new, old in zip(paths, arrays, strict=True)):
         return Batch(paths, contents["times"], is_mended=True)
     # An array stays one, and so do the results that have a row for each of its points.
-    points = paths if isinstance(batch.points, list) else np.stack(paths)
+    points = np.stack(paths) if isinstance(batch.points, np.ndarray) else paths
     if batch.times is None:
         return Batch(points, None)
     return Batch(points, contents["times"], is_mended=True)

@@ -14,6 +14,7 @@ from . import _algebra_passes, _native
 from ._call import call_natively
 from ._inputs import are_ready, arranged, mended, sides, warn_of_doubts
 from ._options import kernel_text
+from ._padded import Padded
 from ._paths import Array, Batch
 from ._pullback import as_given
 from ._report import Report, warn
@@ -115,8 +116,10 @@ class Passes:
         # The gradients of the paths alone come in one array, and without the signatures.
         flat = call_natively("signature_for_paths", *self._natives, options, reverse).values
         points = self._x.points
-        if not isinstance(points, list):
+        if isinstance(points, np.ndarray):
             return [flat.reshape(points.shape)], {}
+        if isinstance(points, Padded):
+            return [points.spread(flat)], {}
         ends = accumulate(map(len, points))
         return [[flat[end - len(path) : end] for path, end in zip(points, ends, strict=True)]], {}
 

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -12,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _native
 from ._frames import frame_numbers
+from ._padded import Padded
 
 Array = NDArray[np.float64]
 Points = NDArray[np.floating[Any]]
@@ -20,8 +20,6 @@ PathsLike = ArrayLike | Sequence[ArrayLike]
 # The library reads these as they are.
 _POINT_TYPES = np.dtype(np.float64), np.dtype(np.float32)
 _OBJECT = np.dtype(object)
-_AXES = attrgetter("ndim")
-_DTYPE = attrgetter("dtype")
 
 
 def real_array(values: object, what: str) -> Array:
@@ -73,18 +71,18 @@ def _one_path(array: Points, what: str) -> Points:
 
 def _listed_paths(paths: Any, name: str) -> list[Points]:
     # Many short paths take longer to convert one by one than to compute.
-    are_arrays = set(map(type, paths)) == {np.ndarray} and set(map(_AXES, paths)) == {2}
-    if are_arrays and set(map(_DTYPE, paths)).issubset(_POINT_TYPES):
-        return list(paths)
-    named = ((f"path {index} of {name}", path) for index, path in enumerate(paths))
+    listed = list(paths)
+    if _native.are_plain_paths(listed):
+        return listed
+    named = ((f"path {index} of {name}", path) for index, path in enumerate(listed))
     return [_one_path(_points(path, what), what) for what, path in named]
 
 
 @dataclass(frozen=True)
 class Batch:
-    """An array of shape (paths, points, channels) or a list of arrays, with any times."""
+    """An array of shape (paths, points, channels) or paths of any lengths, with any times."""
 
-    points: Points | list[Points]
+    points: Points | list[Points] | Padded
     times: list[Array] | None
     is_mended: bool = False
     """Whether the reader made the times, which then follow `dt` already and may repeat."""
@@ -109,8 +107,10 @@ class Batch:
         return Batch(self.points[part], times, self.is_mended)
 
     def lengths(self) -> int | list[int]:
-        """The points of each listed path, or of all paths in an array."""
+        """The points of all paths in an array, or else of each path."""
         points = self.points
+        if isinstance(points, Padded):
+            return list(points.lengths.tolist())
         return list(map(len, points)) if isinstance(points, list) else points.shape[1]
 
     def followed_by(self, other: Batch, dt: float | None) -> Batch:
@@ -135,8 +135,13 @@ class Batch:
         if dt is not None and self.times is not None:
             raise ValueError("`dt` is for paths without times; leave out `dt` or `times`")
         times = None if self.times is None else list(map(_aligned, self.times))
-        if (in_place := _native.Paths.borrowed(self.points, times, dt)) is not None:
+        points = self.points
+        if isinstance(points, Padded):
+            in_place = _native.Paths.borrowed(points.array, points.lengths, times, dt)
+        else:
+            in_place = _native.Paths.borrowed(points, None, times, dt)
+        if in_place is not None:
             return in_place
-        if isinstance(self.points, list):
-            return _native.Paths(list(map(_aligned, self.points)), times, dt)
-        return _native.Paths(_aligned(self.points), times, dt)
+        if isinstance(points, np.ndarray):
+            return _native.Paths(_aligned(points), times, dt)
+        return _native.Paths(list(map(_aligned, points)), times, dt)

@@ -40,7 +40,7 @@ def as_given(
         return np.zeros(shape)
     if len(shape) < 3:
         return _padded(gradients[0], shape, is_turned)
-    if isinstance(arranged.points, list):
+    if isinstance(gradients, list) and not isinstance(arranged.points, np.ndarray):
         return np.stack([_padded(own, shape[1:], is_turned) for own in gradients])
     whole = np.asarray(gradients)
     return whole.swapaxes(1, 2) if is_turned else whole

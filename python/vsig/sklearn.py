@@ -207,7 +207,9 @@ class SignatureKernel(_Transformer):
     def _fit(self, command: str, batch: Batch) -> Array:
         outcome = call(command, batch, None, self.get_params())
         self._keep(outcome)
-        self.paths_ = copy.deepcopy(batch.points)
+        # A pickle holds an array or a list of them.
+        points = batch.points
+        self.paths_ = copy.deepcopy(points if isinstance(points, np.ndarray) else list(points))
         self.times_ = copy.deepcopy(batch.times)
         return outcome.values
 

@@ -38,6 +38,31 @@ def test_every_front_end_takes_the_keywords(awkward):
     assert_allclose(features, vsig.signature(clean, 2, **OPTIONS))
 
 
+def test_every_front_end_takes_padded_paths(walks):
+    paths, lengths = walks(3, 5), [5, 2, 4]
+    clean = [path[:length] for path, length in zip(paths, lengths, strict=True)]
+    options = {**OPTIONS, "nodes": 3, "refine": 0}
+    expected = vsig.gram(clean, **options)
+    assert_allclose(vsig.dask.gram(paths, chunks=2, lengths=lengths, **options).compute(), expected)
+    model = SignatureKernel(**options).fit(paths, lengths=lengths)
+    assert type(model.paths_) is list
+    assert_allclose(model.transform(paths, lengths=lengths), expected)
+    prefixes = vsig.signature(paths, 2, prefixes=True, lengths=lengths)
+    assert list(map(len, prefixes)) == lengths
+
+
+@pytest.mark.parametrize("channels_first", [False, True])
+@pytest.mark.parametrize("lengths", [[5, 1, 4], [3, 3, 3]])
+def test_padding_has_no_gradient(walks, channels_first, lengths):
+    paths = walks(3, 5).swapaxes(1, 2) if channels_first else walks(3, 5)
+    keywords = {"lengths": lengths, "channels_first": channels_first, "device": "cpu"}
+
+    def results(x):
+        return vsig.torch.signature(x, 2, **keywords), vsig.torch.gram(x, nodes=2, **keywords)
+
+    assert torch.autograd.gradcheck(results, torch.tensor(paths, requires_grad=True))
+
+
 @pytest.mark.parametrize("missing", ["interpolate", "drop"])
 @pytest.mark.parametrize("is_cut", [False, True])
 def test_gradients_reach_the_values_that_were_given(awkward, missing, is_cut):
