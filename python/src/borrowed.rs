@@ -34,7 +34,7 @@ impl<'py, D: Dimension> FromPyObject<'_, 'py> for Listed<'py, D> {
 
 impl<D: Dimension> Listed<'_, D> {
     pub fn as_array(&self) -> ArrayView<'_, f64, D> {
-        // SAFETY: this module borrows no array for writing, and the reference keeps the numbers.
+        // SAFETY: the binding borrows no array for writing, and the reference keeps the numbers.
         unsafe { self.0.as_array() }
     }
 }
