@@ -109,11 +109,9 @@ def cheapest_setting(shape: Shape, error_at: Callable[[Settings], float]) -> Set
     )
 
 
-def finer_setting(shape: Shape, setting: Settings) -> Settings:
+def finer_setting(method: str, setting: Settings) -> Settings:
     """The peer's next setting, if it has one. Its gradients err far more than its values."""
-    if shape.is_signature or shape.peer_method is None:
-        return setting
-    settings = PEER_SETTINGS[shape.peer_method]
+    settings = PEER_SETTINGS[method]
     return settings[min(settings.index(setting) + 1, len(settings) - 1)]
 
 
@@ -136,7 +134,7 @@ def compare(shape: Shape, stopwatch: Stopwatch, threads: int) -> Comparison:
         return with_pysiglib(shape, x, y, setting | {"n_jobs": jobs})
 
     setting = cheapest_setting(shape, lambda own: reference.error(peer(own)()[0]))
-    peer_values, _ = peer(setting)()
+    peer_values, peer_gradient = peer(setting)()
     seconds = stopwatch.best(peer(setting))
     if threads != 1 and (seconds < SHORT_CALL or shape.paths == 1):
         seconds = min(seconds, stopwatch.best(peer(setting, jobs=1)))
@@ -146,7 +144,8 @@ def compare(shape: Shape, stopwatch: Stopwatch, threads: int) -> Comparison:
         f"{name} {setting[name]}" for name in setting.keys() - {"method"}
     )
     if shape.is_step:
-        _, peer_gradient = peer(finer_setting(shape, setting))()
+        if not shape.is_signature:
+            _, peer_gradient = peer(finer_setting(shape.peer_method, setting))()
         found.gradient_gap = gradient_gap(x, our_gradient, peer_gradient)
     return found
 

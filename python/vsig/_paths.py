@@ -110,7 +110,8 @@ class Batch:
         """The points of all paths in an array, or else of each path."""
         points = self.points
         if isinstance(points, Padded):
-            return list(points.lengths.tolist())
+            lengths: list[int] = points.lengths.tolist()
+            return lengths
         return list(map(len, points)) if isinstance(points, list) else points.shape[1]
 
     def followed_by(self, other: Batch, dt: float | None) -> Batch:
